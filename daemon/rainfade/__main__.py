@@ -1,0 +1,3 @@
+from rainfade.cli import main
+
+main()

@@ -1,0 +1,83 @@
+"""Every quantity, declared once. A series is `<owner>.<quantity>` in every output."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Kind = Literal["gauge", "link", "weather", "device"]
+Combine = Literal["sum", "mean", "min", "max", "direction", "union"]
+
+
+@dataclass(frozen=True)
+class Quantity:
+    name: str
+    unit: str
+    meaning: str
+    decimals: int = 3  # minutes are stored rounded to this
+    combine: Combine = "mean"  # how minutes make a longer interval
+
+
+_COMMON = (
+    Quantity("samples", "", "Readings that the minute rests on", 0, "sum"),
+    Quantity("flags", "", "Words joined by `+` that qualify the minute", 0, "union"),
+)
+
+QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
+    "gauge": (
+        Quantity("rain_mm", "mm", "Rain in the minute, as counted", 9, "sum"),
+        Quantity("rain_rate_mm_h", "mm/h", "60 times the minute's rain", 4),
+        Quantity(
+            "rain_rate_spread_mm_h", "mm/h", "Each tip spread over the time since the last", 4
+        ),
+        *_COMMON,
+    ),
+    "link": (
+        Quantity("level_dbm", "dBm", "Mean received level"),
+        Quantity("level_min_dbm", "dBm", "Lowest received level", combine="min"),
+        Quantity("level_max_dbm", "dBm", "Highest received level", combine="max"),
+        Quantity("level_std_db", "dB", "Standard deviation of the level within the minute"),
+        Quantity("tx_level_dbm", "dBm", "Mean transmit power"),
+        Quantity("baseline_dbm", "dBm", "Clear-air level at the minute's transmit power"),
+        Quantity("attenuation_db", "dB", "Baseline minus level"),
+        Quantity("xpd_db", "dB", "Co-polar minus cross-polar level"),
+        Quantity("path_rain_rate_mm_h", "mm/h", "Gauges' rain rate, averaged along the path", 4),
+        Quantity("path_coverage", "", "Share of the path whose gauges gave a rate", 4),
+        Quantity("modelled_attenuation_db", "dB", "Attenuation that the gauges' rain predicts"),
+        Quantity("link_rain_rate_mm_h", "mm/h", "Uniform rain rate that explains the attenuation"),
+        Quantity(
+            "r2", "", "Squared correlation of attenuation and path rain, in the event so far", 4
+        ),
+        *_COMMON,
+    ),
+    "weather": (
+        Quantity("temperature_c", "°C", "Mean air temperature"),
+        Quantity("humidity_pct", "%", "Mean relative humidity"),
+        Quantity("pressure_hpa", "hPa", "Mean air pressure"),
+        Quantity("wind_speed_m_s", "m/s", "Mean wind speed"),
+        Quantity(
+            "wind_direction_deg", "°", "Vector mean of where the wind is from", 1, "direction"
+        ),
+        Quantity("wind_gust_m_s", "m/s", "Highest wind speed", combine="max"),
+        Quantity("refractivity", "N", "Radio refractivity", 2),
+        *_COMMON,
+    ),
+    "device": (
+        Quantity("polls", "", "Polls that were due", 0, "sum"),
+        Quantity("errors", "", "Polls that got no good answer", 0, "sum"),
+        Quantity("reply_ms", "ms", "Mean time to answer", 1),
+        *_COMMON,
+    ),
+}
+
+BY_NAME = {quantity.name: quantity for group in QUANTITIES.values() for quantity in group}
+
+_DEVICE_PREFIX = "device:"
+
+
+def device_owner(device_id: str) -> str:
+    """Return the owner of a device's health series. A gauge may bear the same id."""
+    return _DEVICE_PREFIX + device_id
+
+
+def bare_id(owner: str) -> str:
+    """Return an owner's id as the station file spells it."""
+    return owner.removeprefix(_DEVICE_PREFIX)

@@ -1,0 +1,1 @@
+"""Buses, protocol parsers and instrument profiles."""

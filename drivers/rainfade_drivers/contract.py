@@ -1,12 +1,15 @@
 """What a driver gives and gets. Drivers in other packages build on this module."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+_Parsed = TypeVar("_Parsed")
 
 
 class Quality(IntEnum):
@@ -26,6 +29,7 @@ class Reading(NamedTuple):
     value: float  # NaN if there is none
     quality: Quality = Quality.GOOD
     time_s: float | None = None  # the device's own stamp, in UTC; None means now
+    age_s: float = 0.0  # without a stamp: it arrived about this long before now
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,18 @@ class DeviceError(Exception):
     """One device gave no answer that can be trusted. The bus still works."""
 
 
+class SilenceError(DeviceError):
+    """The device did not answer within the timeout."""
+
+
+class RefusalError(DeviceError):
+    """A Modbus device answered with an exception code."""
+
+    def __init__(self, message: str, code: int) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class BusError(Exception):
     """The port or connection failed. It is closed, and the next poll opens it again."""
 
@@ -51,6 +67,15 @@ class Settings(BaseModel):
     """A table of the station file. Relative paths start at `context["folder"]`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+def _check_channel_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9_-]+", name):
+        raise ValueError(f"{name!r} cannot name a channel: use lower-case letters, digits, _ and -")
+    return name
+
+
+ChannelName = Annotated[str, AfterValidator(_check_channel_name)]
 
 
 class DeviceSettings(Settings):
@@ -75,12 +100,81 @@ class Bus(ABC):
         return None
 
 
+class Request(NamedTuple):
+    """A Modbus read."""
+
+    unit: int
+    function: int  # 1 coils, 2 discrete inputs, 3 holding registers, 4 input registers
+    address: int  # zero-based, as on the wire
+    quantity: int
+
+    @property
+    def reply_bytes(self) -> int:
+        return 2 * self.quantity if self.function > 2 else (self.quantity + 7) // 8
+
+
+class ModbusBus(Bus):
+    """What a driver gets on a bus of kind `modbus-tcp` or `modbus-rtu`."""
+
+    @abstractmethod
+    def read(self, request: Request) -> bytes:
+        """Return the data bytes of the reply to this very request."""
+
+
+class Line(NamedTuple):
+    text: bytes  # whole, and without its terminator
+    age_s: float
+
+
+class SerialBus(Bus):
+    """What a driver gets on a bus of kind `serial`. Without a terminator, CR or LF ends a line."""
+
+    @abstractmethod
+    def ask(
+        self,
+        command: bytes,
+        parse: Callable[[bytes], _Parsed | None],
+        *,
+        terminator: bytes | None = None,
+        wait_s: float = 0.0,
+    ) -> _Parsed:
+        """Send a command, and return what `parse` makes of the reply.
+
+        `parse` is pure. It returns None for a line that is no reply to this command, and raises
+        DeviceError for a bad reply. `wait_s` adds to the timeout. An empty command only waits.
+        """
+
+    @abstractmethod
+    def listen(self, listener: object, terminator: bytes | None = None) -> list[Line]:
+        """Return the whole lines that have come since this listener last called."""
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+
+
+class MessageBus(Bus):
+    """What a driver gets on a bus of kind `mqtt`."""
+
+    @abstractmethod
+    def take(self, listener: object, topic: str) -> list[Message]:
+        """Return the messages on a topic that this listener has not had yet."""
+
+
 class Driver(ABC):
-    """Turns one device's replies into readings. Building one does no I/O on the bus."""
+    """Turns one device's replies into readings. Building one does no I/O on the bus.
+
+    The first line of a subclass's docstring describes it in `rainfade drivers`.
+    """
 
     settings_model: ClassVar[type[DeviceSettings]] = DeviceSettings
     bus_kinds: ClassVar[tuple[str, ...]]
+    factory_line: ClassVar[str] = ""  # the serial settings that it ships with, such as "19200 8E1"
+    example: ClassVar[Mapping[str, Any]] = {}  # keys of its own that make a valid device table
     channels: Mapping[str, Channel]
+    free_running: bool = False  # it sends unasked
 
     def __init__(self, settings: DeviceSettings) -> None:
         self.settings = settings
@@ -91,3 +185,11 @@ class Driver(ABC):
 
         A device that sends unasked gives what has come since the last poll, which may be nothing.
         """
+
+    def raw(self, channel: str) -> str:
+        """Return the words or text behind a channel's last reading, for a person to check."""
+        return ""
+
+    def hints(self, bus: Bus) -> list[str]:
+        """After a probing poll, name the likely mistakes in the settings. It may read again."""
+        return []

@@ -1,0 +1,153 @@
+"""The `[buses.<id>]` tables."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from rainfade_drivers.contract import Settings
+
+_PARITIES = {"none": "N", "even": "E", "odd": "O"}
+
+
+def split_address(address: str, default_port: int | None) -> tuple[str, int]:
+    """Split `host:port`. Raises ValueError."""
+    try:
+        parts = urlsplit(f"//{address}")
+        host, port = parts.hostname, default_port if parts.port is None else parts.port
+        if host and port and parts.netloc == address and not re.search(r"[@\s]", address):
+            host.encode("idna")  # what a socket would refuse later
+            return host, port
+    except ValueError:
+        pass
+    raise ValueError('write the address as "host:port", with a port from 1 to 65535')
+
+
+def _check_address(address: str) -> str:
+    split_address(address, 1)
+    return address
+
+
+def _from_folder(path: Path, info: ValidationInfo) -> Path:
+    return Path((info.context or {}).get("folder", "")) / path
+
+
+_Address = Annotated[str, AfterValidator(_check_address)]
+_File = Annotated[Path, Field(strict=False), AfterValidator(_from_folder)]
+
+
+class BusSettings(Settings):
+    kind: str
+    timeout_s: float = Field(default=1.0, gt=0, le=60)
+
+    def warnings(self) -> list[str]:
+        """Name what is allowed, but likely to cause trouble."""
+        return []
+
+
+class ModbusTcpSettings(BusSettings):
+    kind: Literal["modbus-tcp"] = "modbus-tcp"
+    address: _Address
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        return split_address(self.address, 502)
+
+
+class PortSettings(BusSettings):
+    """A serial port, on this machine or behind a device server."""
+
+    port: str = Field(min_length=1)
+    baudrate: int = Field(default=9600, ge=50, le=4_000_000)
+    bytesize: Literal[7, 8] = 8
+    parity: Literal["N", "E", "O"] = "N"
+    stopbits: Literal[1, 2] = 1
+    quiet_s: float | None = Field(default=None, ge=0, le=60)
+
+    @field_validator("parity", mode="before")
+    @classmethod
+    def _spell_parity(cls, parity: object) -> object:
+        return _PARITIES.get(parity.lower(), parity.upper()) if isinstance(parity, str) else parity
+
+    @field_validator("port")
+    @classmethod
+    def _check_port(cls, port: str, info: ValidationInfo) -> str:
+        scheme, is_url, rest = port.partition("://")
+        if not is_url:
+            is_windows = re.fullmatch(r"COM\d+", port, re.IGNORECASE)
+            return port if is_windows else str(_from_folder(Path(port), info))
+        if scheme in ("socket", "rfc2217"):
+            split_address(rest.partition("?")[0].rstrip("/"), None)
+        elif scheme not in ("alt", "cp2110", "hwgrep", "loop", "spy"):
+            raise ValueError(
+                f"pyserial has no {scheme}:// ports. For a device server, write "
+                '"socket://host:port" or "rfc2217://host:port"'
+            )
+        return port
+
+    @property
+    def line(self) -> str:
+        return f"{self.baudrate} {self.bytesize}{self.parity}{self.stopbits}"
+
+    @property
+    def pause_s(self) -> float:
+        """How long the line rests after a timeout."""
+        return self.timeout_s / 2 if self.quiet_s is None else self.quiet_s
+
+    @property
+    def late_limit_s(self) -> float:
+        """How long after its request a reply is still reckoned with."""
+        return 30 * self.timeout_s
+
+    def warnings(self) -> list[str]:
+        if re.fullmatch(r"/dev/tty(USB|ACM)\d+", self.port):
+            return [
+                f"{self.port} can get another number when its adapter is replugged. "
+                "Use its name under /dev/serial/by-id/ instead"
+            ]
+        return []
+
+
+class SerialSettings(PortSettings):
+    kind: Literal["serial"] = "serial"
+
+
+class ModbusRtuSettings(PortSettings):
+    kind: Literal["modbus-rtu"] = "modbus-rtu"
+
+
+class MqttSettings(BusSettings):
+    kind: Literal["mqtt"] = "mqtt"
+    address: _Address
+    timeout_s: float = Field(default=5.0, gt=0, le=60)
+    username: str | None = None
+    password_env: str | None = None
+    password_file: _File | None = None
+    tls: bool = False
+    ca_file: _File | None = None
+    cert_file: _File | None = None
+    key_file: _File | None = None
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if self.password_env and self.password_file:
+            raise ValueError("give password_env or password_file, not both")
+        if (self.password_env or self.password_file) and not self.username:
+            raise ValueError("a password needs a user: add username")
+        if (self.ca_file or self.cert_file) and not self.tls:
+            raise ValueError("certificates are used only over TLS: add tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs its certificate: add cert_file")
+        return self
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        return split_address(self.address, 8883 if self.tls else 1883)
+
+    def warnings(self) -> list[str]:
+        is_local = self.endpoint[0] in ("localhost", "127.0.0.1", "::1")
+        if (self.password_env or self.password_file) and not (self.tls or is_local):
+            return ["the password crosses the network unencrypted. Add tls = true"]
+        return []

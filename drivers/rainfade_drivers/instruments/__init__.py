@@ -1,0 +1,1 @@
+"""The drivers that take more than a Modbus profile."""

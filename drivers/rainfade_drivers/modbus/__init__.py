@@ -1,0 +1,1 @@
+"""Modbus devices: channel settings, request plans, and profiles."""

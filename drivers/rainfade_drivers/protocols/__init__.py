@@ -1,0 +1,1 @@
+"""Parsers. Bytes in, values or a DeviceError out; none does I/O."""

@@ -1,1 +1,8 @@
-"""Simulated weather and instruments."""
+"""Simulated weather, and instruments that speak their real protocols over sockets and ptys."""
+
+from rainfade_simulators.bench import Bench
+from rainfade_simulators.faults import Fault
+from rainfade_simulators.modbus import ModbusDevice, Register
+from rainfade_simulators.text import TextDevice
+
+__all__ = ["Bench", "Fault", "ModbusDevice", "Register", "TextDevice"]

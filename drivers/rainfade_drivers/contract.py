@@ -91,6 +91,8 @@ class DeviceSettings(Settings):
 class Bus(ABC):
     """A port or connection. It opens at first use, and one thread uses it."""
 
+    line: str = ""  # its serial settings, such as "9600 8N1", if they are set from here
+
     @abstractmethod
     def close(self) -> None:
         """Let go of the port. Never raises."""
@@ -98,6 +100,10 @@ class Bus(ABC):
     def receipt(self) -> Callable[[], None] | None:
         """Return what to call, from any thread, once the readings so far are safely stored."""
         return None
+
+    def hints(self, error: DeviceError) -> list[str]:
+        """Name the likely mistakes in the wiring or the bus's settings, after a failed poll."""
+        return []
 
 
 class Request(NamedTuple):

@@ -108,7 +108,7 @@ class ModbusDriver(Driver):
         if block.data is None:
             return ""
         spec = self._specs[channel]
-        index = spec.register - block.request.address
+        index = spec.address - block.request.address
         if block.request.function <= 2:
             return str(block.data[index // 8] >> index % 8 & 1)
         words = block.data[2 * index : 2 * (index + spec.words)].hex(" ", 2).upper()
@@ -129,5 +129,5 @@ def _state_of(name: str) -> str:
 def _state_spec(condition: Condition) -> RegisterSettings:
     is_register = condition.table in ("holding", "input")
     return RegisterSettings(
-        register=condition.register, table=condition.table, type="uint16" if is_register else "bit"
+        register=condition.address, table=condition.table, type="uint16" if is_register else "bit"
     )

@@ -64,7 +64,7 @@ def _value_hint(spec: RegisterSettings, block: Block, data: bytes) -> str | None
         return None
 
     def read(**changes: object) -> Reading:
-        index = spec.register - block.request.address
+        index = spec.address - block.request.address
         return decoder("", spec.model_copy(update=changes), index)(data)
 
     reading = read()

@@ -23,15 +23,15 @@ class Block:
 def plan(unit: int, specs: Mapping[str, RegisterSettings], max_registers: int) -> list[Block]:
     """Join neighbours. No request covers an unnamed register, or half of a value."""
     blocks: list[Block] = []
-    for name, spec in sorted(specs.items(), key=lambda item: (item[1].table, item[1].register)):
-        own = Request(unit, TABLES[spec.table], spec.register, spec.words)
+    for name, spec in sorted(specs.items(), key=lambda item: (item[1].table, item[1].address)):
+        own = Request(unit, TABLES[spec.table], spec.address, spec.words)
         if blocks and (joined := _join(blocks[-1].request, own, max_registers)):
             blocks[-1].request = joined
         else:
             blocks.append(Block(own, [], []))
         block = blocks[-1]
         block.names.append(name)
-        block.decoders.append(decoder(name, spec, spec.register - block.request.address))
+        block.decoders.append(decoder(name, spec, spec.address - block.request.address))
     return blocks
 
 

@@ -1,7 +1,6 @@
 """The keys of a Modbus device and of its channels."""
 
 import struct
-import warnings
 from decimal import Decimal
 from typing import Literal, Self
 
@@ -27,12 +26,10 @@ STRUCT_CODES = {
 }
 _BIT_TABLES = ("coil", "discrete")
 
-# `register` is also a method of every abstract class, which a field hides harmlessly.
-warnings.filterwarnings("ignore", 'Field name "register"', UserWarning)
-
 
 class Place(Settings):
-    register: int = Field(ge=0, le=0xFFFF)
+    # A field called `register` would take ABCMeta.register for its default.
+    address: int = Field(alias="register", ge=0, le=0xFFFF)
     table: Table = "holding"
 
 
@@ -68,8 +65,8 @@ class RegisterSettings(Place, ChannelSettings):
             raise ValueError(f"say how to read the register: add type = {' | '.join(STRUCT_CODES)}")
         elif self.type == "bit":
             raise ValueError("say which bit of the register: add bit = 0 to 15, 0 being the lowest")
-        if self.register + self.words > 0x10000:
-            raise ValueError(f"a {self.type} at {self.register} would run past register 65535")
+        if self.address + self.words > 0x10000:
+            raise ValueError(f"a {self.type} at {self.address} would run past register 65535")
         return self
 
     @model_validator(mode="after")

@@ -1,0 +1,46 @@
+"""The archive: raw readings, derived minutes and delivery cursors, in one SQLite file."""
+
+from pathlib import Path
+from typing import Self
+
+from rainfade.archive.cursors import Cursors
+from rainfade.archive.database import Database
+from rainfade.archive.held import HeldReadings
+from rainfade.archive.ledgers import Imports, Marks, Provenance, State
+from rainfade.archive.minutes import MinuteStore
+from rainfade.archive.outbox import Outbox
+from rainfade.archive.readings import ReadingStore
+from rainfade.archive.stale import StaleSpans
+
+
+class Archive:
+    """One connection to an archive. Give each thread its own; any number may be open at once."""
+
+    def __init__(self, path: Path, *, create: bool = False, lock_wait_s: float = 120.0) -> None:
+        self.path = path
+        self.database = database = Database(path, create=create, lock_wait_s=lock_wait_s)
+        self.transaction = database.transaction
+        self.snapshot = database.snapshot
+        cursors = Cursors(database)
+        self.state = State(database)
+        self.stale = StaleSpans(database)
+        self.readings = ReadingStore(database, self.stale, self.state)
+        self.held = HeldReadings(database)
+        self.minutes = MinuteStore(database, cursors)
+        self.outbox = Outbox(database, cursors, self.minutes)
+        self.imports = Imports(database)
+        self.marks = Marks(database)
+        self.provenance = Provenance(database)
+
+    def tidy(self, now_ms: int) -> bool:
+        """Do one short step of packing. Return False when none is left. Reads are unaffected."""
+        return self.minutes.tidy() or self.readings.tidy(now_ms)
+
+    def close(self) -> None:
+        self.database.connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

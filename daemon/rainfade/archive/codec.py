@@ -1,0 +1,79 @@
+"""Packs a column of numbers into bytes, without loss.
+
+Instruments give decimals that change slowly, so most columns are stored as the differences of
+scaled integers. That takes about a byte a value. docs/archive.md states the layout.
+"""
+
+import struct
+import zlib
+
+import numpy as np
+from numpy.typing import NDArray
+
+_HEADER = struct.Struct("<BBIq")  # decimals, bytes a value, count, first value
+_AS_FLOATS = 255
+_MAX_DECIMALS = 9
+_MAX_EXACT = 2.0**52
+_SAMPLE = 64
+_ZLIB_LEVEL = 3
+
+
+def pack(column: NDArray[np.generic]) -> bytes:
+    """Return bytes from which `unpack` gives the same numbers. NaN stays NaN."""
+    values = np.asarray(column, dtype="<f8")
+    present = ~np.isnan(values)
+    known = values[present]
+    mask = np.packbits(present).tobytes()
+    scaled = _as_decimals(known)
+    if scaled is None:
+        header = _HEADER.pack(_AS_FLOATS, 8, len(values), 0)
+        return header + zlib.compress(mask + _planes(known), _ZLIB_LEVEL)
+    decimals, integers = scaled
+    steps = np.diff(integers, prepend=integers[:1])
+    zigzag = (steps << 1) ^ (steps >> 63)  # small steps of either sign become small numbers
+    width = np.min_scalar_type(int(zigzag.max(initial=0))).itemsize
+    header = _HEADER.pack(decimals, width, len(values), int(integers[0]) if len(known) else 0)
+    return header + zlib.compress(mask + _planes(zigzag.astype(f"<u{width}")), _ZLIB_LEVEL)
+
+
+def unpack(data: bytes) -> NDArray[np.float64]:
+    """Return the column that `pack` was given. Raises zlib.error if the bytes are damaged."""
+    decimals, width, count, first = _HEADER.unpack_from(data)
+    body = np.frombuffer(zlib.decompress(data[_HEADER.size :]), np.uint8)
+    mask_bytes = (count + 7) // 8
+    planes = body[mask_bytes:].reshape(width, -1)
+    words = np.empty((planes.shape[1], width), np.uint8)
+    for place, plane in enumerate(planes):
+        words[:, place] = plane
+    known: NDArray[np.float64]
+    if decimals == _AS_FLOATS:
+        known = words.view("<f8").ravel()
+    else:
+        zigzag = words.view(f"<u{width}").ravel()
+        steps = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}")
+        known = (np.cumsum(steps, dtype=np.int64) + first) / 10.0**decimals
+    if len(known) == count:
+        return known
+    values = np.full(count, np.nan)
+    values[np.unpackbits(body[:mask_bytes], count=count).view(bool)] = known
+    return values
+
+
+def _as_decimals(values: NDArray[np.float64]) -> tuple[int, NDArray[np.int64]] | None:
+    """Find the fewest decimals that hold every value exactly."""
+    largest = float(np.abs(values).max(initial=0.0))
+    sample = values[:: len(values) // _SAMPLE + 1]
+    for decimals in range(_MAX_DECIMALS + 1):
+        scale = 10.0**decimals
+        if largest * scale >= _MAX_EXACT:
+            break
+        if (np.rint(sample * scale) / scale == sample).all():
+            integers = np.rint(values * scale)
+            if (integers / scale == values).all():
+                return decimals, integers.astype(np.int64)
+    return None
+
+
+def _planes(values: NDArray[np.generic]) -> bytes:
+    """Put all first bytes together, then all second bytes: the high ones compress to nothing."""
+    return values.view(np.uint8).reshape(-1, values.itemsize).T.tobytes()

@@ -1,0 +1,215 @@
+"""Derived minutes.
+
+They are written a few at a time and read by the year. So each series is packed by the day, and
+the latest changes lie over those days as one row a minute, the tail, until `tidy` folds them in.
+"""
+
+import json
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rainfade.archive.codec import pack, unpack
+from rainfade.archive.columns import (
+    INTEGER_BLANKS,
+    REVISION,
+    Columns,
+    Hours,
+    blank,
+    differs,
+    roll_up,
+)
+from rainfade.archive.cursors import Cursors
+from rainfade.archive.database import Database
+from rainfade.flags import Flag
+from rainfade.quantities import BY_NAME, QUANTITIES, Kind
+from rainfade.times import DAY_MINUTES
+
+_TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
+_SERIES = "WHERE owner = ? AND quantity = ?"
+
+
+class MinuteStore:
+    def __init__(self, database: Database, cursors: Cursors) -> None:
+        self._db = database
+        self._cursors = cursors
+
+    def owners(self) -> dict[str, Kind]:
+        """Return each owner that has had a minute, in the station file or not."""
+        return dict(self._db.rows("SELECT name, kind FROM owners"))
+
+    def read(self, owner: str, quantities: Iterable[str], start: int, end: int) -> Columns:
+        """Return one value a minute. A minute with nothing recorded is NaN, and flagged missing."""
+        with self._db.snapshot():
+            columns = {name: self._read_days(owner, name, start, end) for name in quantities}
+            tail = self._db.rows(
+                'SELECT minute, "values" FROM tail WHERE owner = ? AND minute >= ? AND minute < ?',
+                *(owner, start, end),
+            )
+        if tail:
+            places = np.array([minute - start for minute, _ in tail])
+            rows = json.loads(f"[{','.join(text for _, text in tail)}]")
+            for name, column in columns.items():
+                absent = INTEGER_BLANKS.get(name, np.nan)
+                column[places] = [row.get(name, absent) for row in rows]
+        return columns
+
+    def hours(self, owner: str, quantity: str, start_hour: int, end_hour: int) -> Hours:
+        """Return a series' rollups. Hours count from 1970, as minutes do."""
+        first_day, end_day = start_hour // 24, -(-end_hour // 24)
+        hours = np.tile(roll_up(quantity, blank(quantity, 60)), (end_day - first_day) * 24)
+        days = hours.reshape(4, end_day - first_day, 24)
+        with self._db.snapshot():
+            sql = f"SELECT day, hours FROM days {_SERIES} AND day >= ? AND day < ?"
+            for day, data in self._db.rows(sql, owner, quantity, first_day, end_day):
+                days[:, day - first_day] = np.frombuffer(zlib.decompress(data), "<f8").reshape(
+                    4, 24
+                )
+            for day in self._tail_days(owner):
+                if first_day <= day < end_day:
+                    column = self._read_day(owner, [quantity], day)[quantity]
+                    days[:, day - first_day] = roll_up(quantity, column)
+        return Hours(*hours[:, start_hour - first_day * 24 : end_hour - first_day * 24])
+
+    def span(self, *owners: str) -> tuple[int, int] | None:
+        """Return [start, end) of what is recorded for these owners, or for all."""
+        with self._db.snapshot():
+            edges = [
+                minute
+                for owner in owners or self.owners()
+                for last in (False, True)
+                if (minute := self._edge(owner, last)) is not None
+            ]
+        return (min(edges), max(edges) + 1) if edges else None
+
+    def days(self, owner: str) -> list[int]:
+        """Return the days on which an owner has had minutes. Days count from 1970."""
+        with self._db.snapshot():
+            packed = self._db.rows(f"SELECT day FROM days {_SERIES}", owner, REVISION)
+            return sorted({day for (day,) in packed} | set(self._tail_days(owner)))
+
+    def write(self, owner: str, kind: Kind, start: int, columns: Mapping[str, NDArray[Any]]) -> int:
+        """Store the minutes from `start` on that differ from the archive's, and return how many.
+
+        Each of those gets a new revision, and waits for every sink. Values are rounded to their
+        quantity's decimals. A quantity that is left out stays as it is.
+        """
+        new = {name: _rounded(name, column) for name, column in columns.items()}
+        count = len(next(iter(new.values())))
+        names = {*new, REVISION, *(quantity.name for quantity in QUANTITIES[kind])}
+        with self._db.transaction():
+            old = self.read(owner, names | self._quantities(owner), start, start + count)
+            changed = np.logical_or.reduce([differs(old[name], new[name]) for name in new])
+            if not changed.any():
+                return 0
+            lost = np.logical_or.reduce(
+                [np.isnan(new[name]) & ~np.isnan(old[name]) for name in new]
+            )
+            merged = {**old, **new, REVISION: old[REVISION] + changed}
+            places = np.flatnonzero(changed)
+            self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
+            store = self._write_tail if len(places) <= _TAIL_MINUTES else self._write_days
+            store(owner, start + places, {name: column[places] for name, column in merged.items()})
+            self._cursors.add(owner, start + places, start + np.flatnonzero(lost))
+        return len(places)
+
+    def tidy(self) -> bool:
+        """Fold in one owner's tail, if one has grown long. Return False when none has."""
+        sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT 1"
+        owner = self._db.value(sql, _TAIL_MINUTES)
+        if owner is not None:
+            with self._db.transaction():
+                names = self._quantities(owner)
+                for day in self._tail_days(owner):
+                    self._pack_day(owner, day, self._read_day(owner, names, day))
+        return owner is not None
+
+    def _quantities(self, owner: str) -> set[str]:
+        """Return every quantity that an owner has in the archive."""
+        sql = 'SELECT DISTINCT key FROM tail, json_each("values") WHERE owner = ?'
+        names = {name for (name,) in self._db.rows(sql, owner)}
+        name, sql = "", "SELECT min(quantity) FROM days WHERE owner = ? AND quantity > ?"
+        while name := self._db.value(sql, owner, name):  # DISTINCT would visit every day
+            names.add(name)
+        return names
+
+    def _read_days(self, owner: str, quantity: str, start: int, end: int) -> NDArray[Any]:
+        column = blank(quantity, end - start)
+        sql = f"SELECT day, minutes FROM days {_SERIES} AND day BETWEEN ? AND ?"
+        days = (start // DAY_MINUTES, (end - 1) // DAY_MINUTES)
+        for day, data in self._db.rows(sql, owner, quantity, *days):
+            offset = day * DAY_MINUTES - start
+            part = unpack(data)[max(-offset, 0) : end - start - offset]
+            column[max(offset, 0) :][: len(part)] = part
+        return column
+
+    def _read_day(self, owner: str, quantities: Iterable[str], day: int) -> Columns:
+        return self.read(owner, quantities, day * DAY_MINUTES, (day + 1) * DAY_MINUTES)
+
+    def _tail_days(self, owner: str) -> list[int]:
+        minutes = self._db.rows("SELECT minute FROM tail WHERE owner = ?", owner)
+        return sorted({minute // DAY_MINUTES for (minute,) in minutes})
+
+    def _edge(self, owner: str, last: bool) -> int | None:
+        """Return an owner's first or last recorded minute. An undone import leaves blank days."""
+        pick, sql = (max, "max(day) FROM days {} AND day < ?")
+        if not last:
+            pick, sql = (min, "min(day) FROM days {} AND day > ?")
+        sign = 1 if last else -1
+        tail_days = self._tail_days(owner)
+        day = sign * 2**40
+        while True:
+            packed = self._db.value(f"SELECT {sql.format(_SERIES)}", owner, "flags", day)
+            days = [other for other in [*tail_days, packed] if other is not None]
+            days = [other for other in days if sign * other < sign * day]
+            if not days:
+                return None
+            day = pick(days)
+            recorded = np.flatnonzero(
+                self._read_day(owner, ["flags"], day)["flags"] != Flag.MISSING
+            )
+            if len(recorded):
+                return day * DAY_MINUTES + int(recorded[-1 if last else 0])
+
+    def _write_tail(self, owner: str, minutes: NDArray[np.int64], columns: Columns) -> None:
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        for minute, row in zip(minutes.tolist(), rows, strict=True):
+            known = {
+                name: value for name, value in zip(columns, row, strict=True) if value == value
+            }
+            text = json.dumps(known, separators=(",", ":"))
+            self._db.run("INSERT OR REPLACE INTO tail VALUES (?, ?, ?)", owner, minute, text)
+
+    def _write_days(self, owner: str, minutes: NDArray[np.int64], columns: Columns) -> None:
+        for day in np.unique(minutes // DAY_MINUTES).tolist():
+            part = slice(*np.searchsorted(minutes, (day * DAY_MINUTES, (day + 1) * DAY_MINUTES)))
+            whole = self._read_day(owner, columns, day)
+            for name, column in columns.items():
+                whole[name][minutes[part] - day * DAY_MINUTES] = column[part]
+            self._pack_day(owner, day, whole)
+
+    def _pack_day(self, owner: str, day: int, columns: Columns) -> None:
+        for name, column in columns.items():
+            if differs(column, blank(name, 1)).any():
+                hours = zlib.compress(roll_up(name, column).tobytes(), 1)
+                sql = "INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)"
+                self._db.run(sql, owner, name, day, hours, pack(column))
+            else:
+                self._db.run(f"DELETE FROM days {_SERIES} AND day = ?", owner, name, day)
+        self._db.run(
+            "DELETE FROM tail WHERE owner = ? AND minute >= ? AND minute < ?",
+            *(owner, day * DAY_MINUTES, (day + 1) * DAY_MINUTES),
+        )
+
+
+def _rounded(quantity: str, column: NDArray[Any]) -> NDArray[Any]:
+    if quantity in INTEGER_BLANKS:
+        return np.asarray(column, np.int64)
+    values = np.asarray(column, np.float64)
+    values = np.where(np.abs(values) < 1e200, values, np.nan)  # infinity is no measurement
+    if quantity in BY_NAME:
+        values = np.round(values, BY_NAME[quantity].decimals)
+    return values + 0.0  # never -0.0

@@ -1,0 +1,142 @@
+"""The archive as each sink's queue. A minute leaves it only when the server has accepted it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rainfade.archive.columns import REVISION, Columns
+from rainfade.archive.cursors import Cursors, Minutes
+from rainfade.archive.database import Database
+from rainfade.archive.minutes import MinuteStore
+from rainfade.quantities import QUANTITIES, Kind
+from rainfade.times import DAY_MINUTES
+
+_DAWN = -(2**40)
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """Some minutes of one owner's day, as they now stand."""
+
+    owner: str
+    kind: Kind
+    minutes: Minutes
+    columns: Columns  # each quantity of the kind, and `revision`
+    withdrawn: NDArray[np.bool_]  # a value that the sink may hold has since become missing
+
+    def __len__(self) -> int:
+        return len(self.minutes)
+
+    def __getitem__(self, index: slice | NDArray[Any]) -> Self:
+        columns = {name: column[index] for name, column in self.columns.items()}
+        return type(self)(
+            self.owner, self.kind, self.minutes[index], columns, self.withdrawn[index]
+        )
+
+
+class Refusal(NamedTuple):
+    owner: str
+    minute: int
+    reason: str
+
+
+class Outbox:
+    def __init__(self, database: Database, cursors: Cursors, minutes: MinuteStore) -> None:
+        self._db = database
+        self._cursors = cursors
+        self._minutes = minutes
+
+    def register(self, sink: str) -> None:
+        """Start a sink's cursors, if it has none. All that the archive holds then waits for it."""
+        if sink not in self._cursors.sinks():
+            self.refill(sink)
+
+    def refill(self, sink: str, start: int | None = None, end: int | None = None) -> int:
+        """Make the stored minutes of a span wait for a sink again, and return how many."""
+        start, end = _DAWN if start is None else start, -_DAWN if end is None else end
+        count = 0
+        with self._db.transaction():
+            self._db.run("INSERT OR IGNORE INTO sinks VALUES (?)", sink)
+            for owner in self._minutes.owners():
+                for day in self._minutes.days(owner):
+                    first, last = max(day * DAY_MINUTES, start), min((day + 1) * DAY_MINUTES, end)
+                    if first < last:
+                        minutes = first + np.flatnonzero(self._revisions(owner, first, last))
+                        self._cursors.add(owner, minutes, sink=sink)
+                        count += len(minutes)
+        return count
+
+    def take(self, sink: str, limit: int, since: int = _DAWN) -> list[Parcel]:
+        """Return up to `limit` waiting minutes from `since` on, the oldest day first.
+
+        They go on waiting until `done` or `refuse`.
+        """
+        parcels: list[Parcel] = []
+        with self._db.snapshot():
+            kinds = self._minutes.owners()
+            for day, owner in self._cursors.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
+                minutes, withdrawn = self._cursors.waiting(sink, day, owner)
+                chosen = np.flatnonzero(minutes >= since)[:limit]
+                if len(chosen):
+                    parcels.append(
+                        self.parcel(owner, kinds[owner], minutes[chosen], withdrawn[chosen])
+                    )
+                    limit -= len(chosen)
+                if not limit:
+                    break
+        return parcels
+
+    def parcel(
+        self, owner: str, kind: Kind, minutes: Minutes, withdrawn: NDArray[np.bool_]
+    ) -> Parcel:
+        """Read some sorted minutes, whether or not they wait."""
+        names = [REVISION, *(quantity.name for quantity in QUANTITIES[kind])]
+        first = int(minutes[0])
+        columns = self._minutes.read(owner, names, first, int(minutes[-1]) + 1)
+        columns = {name: column[minutes - first] for name, column in columns.items()}
+        return Parcel(owner, kind, minutes, columns, withdrawn)
+
+    def done(self, sink: str, parcels: Iterable[Parcel]) -> None:
+        """Note that a sink accepted these. A minute that was revised meanwhile goes on waiting."""
+        with self._db.transaction():
+            for parcel in filter(len, parcels):
+                first, last = int(parcel.minutes[0]), int(parcel.minutes[-1])
+                current = self._revisions(parcel.owner, first, last + 1)[parcel.minutes - first]
+                sent = parcel.minutes[current == parcel.columns[REVISION]]
+                self._cursors.remove(sink, parcel.owner, sent)
+                where = "WHERE sink = ? AND owner = ? AND minute BETWEEN ? AND ?"
+                refused = self._db.rows(
+                    f"SELECT minute FROM refusals {where}", sink, parcel.owner, first, last
+                )
+                self._db.run_many(
+                    f"DELETE FROM refusals {where}",
+                    [(sink, parcel.owner, m, m) for (m,) in refused if m in parcel.minutes],
+                )
+
+    def refuse(self, sink: str, parcel: Parcel, reason: str) -> None:
+        """Set minutes aside that a sink will never take. A revision or `refill` tries again."""
+        with self._db.transaction():
+            self.done(sink, [parcel])
+            self._db.run_many(
+                "INSERT OR REPLACE INTO refusals VALUES (?, ?, ?, ?)",
+                ((sink, parcel.owner, minute, reason) for minute in parcel.minutes.tolist()),
+            )
+
+    def backlog(self, sink: str) -> int:
+        return self._cursors.count(sink)
+
+    def refused_count(self, sink: str) -> int:
+        return int(self._db.value("SELECT count(*) FROM refusals WHERE sink = ?", sink))
+
+    def refusals(self, sink: str, limit: int = 100) -> list[Refusal]:
+        """Return the minutes that were set aside, newest first."""
+        sql = (
+            "SELECT owner, minute, reason FROM refusals WHERE sink = ? ORDER BY minute DESC LIMIT ?"
+        )
+        return [Refusal(*row) for row in self._db.rows(sql, sink, limit)]
+
+    def _revisions(self, owner: str, start: int, end: int) -> NDArray[np.int64]:
+        return self._minutes.read(owner, [REVISION], start, end)[REVISION]

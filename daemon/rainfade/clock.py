@@ -1,0 +1,156 @@
+"""Time, passed in: the system's, or a stepped one that runs days in seconds."""
+
+import ctypes
+import threading
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+_BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
+
+
+class Clock:
+    """The system's clock."""
+
+    def now_s(self) -> float:
+        """Return the wall clock, in seconds since 1970. It can step either way."""
+        return time.time()
+
+    def monotonic_s(self) -> float:
+        """Return seconds that never step. Where it can, it also counts through a suspend."""
+        if hasattr(time, "CLOCK_BOOTTIME"):
+            return time.clock_gettime(time.CLOCK_BOOTTIME)
+        return time.monotonic()
+
+    def boot_id(self) -> str:
+        """Return a name that lasts as long as `monotonic_s` keeps its zero."""
+        with suppress(OSError):
+            return _BOOT_ID.read_text().strip()
+        return uuid.uuid4().hex
+
+    def synchronised(self) -> bool | None:
+        """Say whether a time server steers the clock, or None if the system does not tell."""
+        try:
+            state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))  # mode 0 reads
+        except (OSError, AttributeError, TypeError):
+            return None
+        return None if state < 0 else bool(state != _TIME_ERROR)
+
+    def sleep(self, seconds: float, stop: threading.Event) -> bool:
+        """Wait, and return True if `stop` is set."""
+        return stop.wait(max(seconds, 0.0))
+
+    def thread(self, target: Callable[[], None], name: str) -> threading.Thread:
+        """Start a thread that sleeps by this clock."""
+        thread = threading.Thread(target=target, name=name, daemon=True)
+        thread.start()
+        return thread
+
+
+class ScaledClock(Clock):
+    """Starts at a given time, and runs `speed` times as fast as the system's."""
+
+    def __init__(self, start_s: float, speed: float = 1.0) -> None:
+        self._start_s = start_s
+        self._speed = speed
+        self._zero_s = time.monotonic()
+        self._boot = uuid.uuid4().hex
+
+    def now_s(self) -> float:
+        return self._start_s + self.monotonic_s()
+
+    def monotonic_s(self) -> float:
+        return (time.monotonic() - self._zero_s) * self._speed
+
+    def boot_id(self) -> str:
+        return self._boot
+
+    def sleep(self, seconds: float, stop: threading.Event) -> bool:
+        return super().sleep(seconds / self._speed, stop)
+
+
+class SteppedClock(Clock):
+    """Stands still, until `advance` moves it from one sleeper's deadline to the next.
+
+    It moves only while all of its threads sleep. So no poll is ever late, however slow the machine.
+    """
+
+    _STOP_POLL_S = 0.02
+
+    def __init__(self, start_s: float) -> None:
+        self._offset_s = start_s
+        self._monotonic_s = 0.0
+        self._boot = uuid.uuid4().hex
+        self._changed = threading.Condition()
+        self._awake = 0
+        self._sleepers: dict[threading.Event, float] = {}
+
+    def now_s(self) -> float:
+        return self._offset_s + self._monotonic_s
+
+    def monotonic_s(self) -> float:
+        return self._monotonic_s
+
+    def boot_id(self) -> str:
+        return self._boot
+
+    def synchronised(self) -> bool | None:
+        return None
+
+    def set_wall(self, now_s: float) -> None:
+        """Step the wall clock alone, as a time server does."""
+        self._offset_s = now_s - self._monotonic_s
+
+    def suspend(self, seconds: float) -> None:
+        """Let time pass in which no thread runs."""
+        self.advance(0)
+        self._monotonic_s += seconds
+
+    def advance(self, seconds: float) -> None:
+        """Let time pass. Return once every thread has done what fell due in it."""
+        with self._changed:
+            end_s = self._monotonic_s + seconds
+            while True:
+                self._changed.wait_for(lambda: self._awake == 0)
+                next_s = min(self._sleepers.values(), default=float("inf"))
+                self._monotonic_s = max(self._monotonic_s, min(next_s, end_s))
+                if next_s > end_s:
+                    return
+                for alarm in [alarm for alarm, due_s in self._sleepers.items() if due_s == next_s]:
+                    self._wake(alarm)
+
+    def sleep(self, seconds: float, stop: threading.Event) -> bool:
+        alarm = threading.Event()
+        with self._changed:
+            self._sleepers[alarm] = self._monotonic_s + max(seconds, 0.0)
+            self._count(-1)
+        while not stop.is_set() and not alarm.wait(self._STOP_POLL_S):
+            pass
+        with self._changed:
+            if alarm in self._sleepers:
+                self._wake(alarm)
+        return stop.is_set()
+
+    def thread(self, target: Callable[[], None], name: str) -> threading.Thread:
+        def run() -> None:
+            try:
+                target()
+            finally:
+                self._count(-1)
+
+        self._count(+1)
+        return super().thread(run, name)
+
+    def _wake(self, alarm: threading.Event) -> None:
+        del self._sleepers[alarm]
+        self._count(+1)
+        alarm.set()
+
+    def _count(self, change: int) -> None:
+        with self._changed:
+            self._awake += change
+            if not self._awake:
+                self._changed.notify_all()

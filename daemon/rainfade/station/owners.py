@@ -1,0 +1,88 @@
+"""Gauges, links and weather sensors: the owners of series."""
+
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from rainfade.quantities import Kind
+from rainfade.station.fields import Curve, Latitude, Longitude, Positive
+from rainfade_drivers.contract import Settings
+
+
+class Owner(Settings):
+    """An owner's settings for one period. Its `changes` in the file make further periods."""
+
+    series_kind: ClassVar[Kind]
+    source_keys: ClassVar[tuple[str, ...]]  # the keys that name a `<device>.<channel>`
+
+    name: str | None = None
+
+    def sources(self) -> dict[str, str]:
+        """Return the channel that each key names."""
+        return {key: source for key in self.source_keys if (source := getattr(self, key))}
+
+
+class Gauge(Owner):
+    series_kind = "gauge"
+    source_keys = ("source",)
+
+    source: str | None = None
+    mm_per_tip: float | None = Field(default=None, gt=0, le=10)
+    position_km: float | None = Field(default=None, ge=0)
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    delay_s: float | None = Field(default=None, ge=0, le=3600)  # None: as the driver knows it
+    max_rate_mm_h: Positive = 600.0
+    correction: Curve | None = None  # [counted mm/h, true mm/h]
+
+
+class Link(Owner):
+    series_kind = "link"
+    source_keys = ("source", "tx_source", "cross_source", "lock_source")
+
+    kind: Literal["terrestrial", "satellite"]
+    frequency_ghz: float = Field(ge=1, le=1000)
+    polarization: Literal["horizontal", "vertical", "circular"]
+    length_km: float | None = Field(default=None, gt=0, le=200)
+    elevation_deg: float | None = Field(default=None, gt=0, le=90)
+    rain_height_km: float | None = Field(default=None, gt=0, le=10)
+    far_latitude: Latitude | None = None
+    far_longitude: Longitude | None = None
+    gauges: list[str] | None = None  # None: all that lie on the path
+
+    source: str | None = None
+    tx_source: str | None = None
+    cross_source: str | None = None
+    lock_source: str | None = None  # 0 while unlocked
+    calibration: Curve | None = None  # [volts, dBm]
+    cross_calibration: Curve | None = None
+    floor_dbm: float | None = None
+    cross_floor_dbm: float | None = None
+    clear_air_dbm: float | None = None
+
+    coefficients: Literal["p838", "1988"] = "p838"
+    a: Positive | None = None
+    b: Positive | None = None
+    cell_cut: bool = False
+    wet_antenna_db: float = Field(default=0.0, ge=0)
+    event_threshold_db: Positive = 1.0
+    event_length_min: int = Field(default=3, ge=1, le=60)
+    event_pause_min: int = Field(default=10, ge=0, le=120)  # shorter pauses are bridged
+
+
+class Weather(Owner):
+    series_kind = "weather"
+    source_keys = (
+        "temperature_c",
+        "humidity_pct",
+        "pressure_hpa",
+        "wind_speed_m_s",
+        "wind_direction_deg",
+    )
+
+    height_m: float | None = None
+    temperature_c: str | None = None
+    humidity_pct: str | None = None
+    pressure_hpa: str | None = None
+    wind_speed_m_s: str | None = None
+    wind_direction_deg: str | None = None

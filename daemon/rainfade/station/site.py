@@ -1,0 +1,51 @@
+"""The `[station]` and `[alarms]` tables."""
+
+from pathlib import Path
+from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from rainfade.station.fields import FilePath, Id, Latitude, Longitude, Positive
+from rainfade_drivers.contract import Settings
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'{name!r} is no time zone. Use a name such as "Europe/Warsaw"') from None
+    return name
+
+
+def _monthly(value: object) -> object:
+    if not isinstance(value, list):
+        return [value] * 12
+    if len(value) != 12:
+        raise ValueError(f"give one height, or twelve from January on, not {len(value)}")
+    return value
+
+
+_MonthlyHeights = Annotated[list[Annotated[float, Field(ge=0, le=8)]], BeforeValidator(_monthly)]
+
+
+class Site(Settings):
+    id: Id
+    name: str | None = None
+    archive: FilePath = Field(default=Path("archive.db"), validate_default=True)
+    latitude: Latitude | None = None
+    longitude: Longitude | None = None
+    altitude_m: float | None = Field(default=None, ge=-500, le=9000)
+    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"  # for display only
+    freezing_height_km: _MonthlyHeights | None = None  # always twelve, once loaded
+    keep_raw_days: int | None = Field(default=None, ge=7)  # None keeps them for ever
+
+
+class AlarmLimits(Settings):
+    silent_s: Positive = 180.0
+    frozen_min: Positive = 360.0
+    fade_db: Positive | None = None
+    sink_behind_min: Positive = 15.0
+    min_free_mb: float = Field(default=500.0, ge=0)
+    blocked_gauge_mm: Positive = 3.0
+    alignment_db: Positive = 3.0

@@ -158,7 +158,6 @@ class SerialBus(Bus):
 class Message(NamedTuple):
     topic: str
     payload: bytes
-    retained: bool
 
 
 class MessageBus(Bus):

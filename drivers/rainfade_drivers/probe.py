@@ -88,5 +88,7 @@ def _settings_hints(driver: Driver, bus: Bus, failure: DeviceError) -> list[str]
     if isinstance(failure, SilenceError) and isinstance(bus, ModbusBus):
         hints.append("check that `unit` is the device's Modbus address")
     if bus.line and driver.factory_line and bus.line != driver.factory_line:
-        hints.append(f"the bus is set to {bus.line}; this instrument ships as {driver.factory_line}")
+        hints.append(
+            f"the bus is set to {bus.line}; this instrument ships as {driver.factory_line}"
+        )
     return hints

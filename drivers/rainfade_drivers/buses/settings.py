@@ -122,6 +122,7 @@ class MqttSettings(BusSettings):
     kind: Literal["mqtt"] = "mqtt"
     address: _Address
     timeout_s: float = Field(default=5.0, gt=0, le=60)
+    version: Literal["5", "3.1.1"] = "5"
     username: str | None = None
     password_env: str | None = None
     password_file: _File | None = None

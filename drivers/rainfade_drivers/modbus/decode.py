@@ -68,7 +68,9 @@ def _sentinel_bytes(spec: RegisterSettings, order: str) -> list[bytes]:
     size = 2 * spec.words
     spelled = []
     for sentinel in spec.sentinels:
-        if spec.is_float and abs(sentinel) <= (_FLOAT32_MAX * 1.00000004 if size == 4 else math.inf):
+        if spec.is_float and abs(sentinel) <= (
+            _FLOAT32_MAX * 1.00000004 if size == 4 else math.inf
+        ):
             spelled.append(struct.pack(order + spec.code, sentinel))
         # For a float, a whole number too wide for one register may also be its bit pattern.
         if not spec.is_float or (isinstance(sentinel, int) and sentinel > 0xFFFF):

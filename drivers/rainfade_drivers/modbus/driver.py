@@ -16,7 +16,7 @@ from rainfade_drivers.contract import (
     SilenceError,
 )
 from rainfade_drivers.modbus.hints import block_hints
-from rainfade_drivers.modbus.plan import Block, plan
+from rainfade_drivers.modbus.plan import plan
 from rainfade_drivers.modbus.settings import Condition, ModbusSettings, RegisterSettings
 from rainfade_drivers.protocols.modbus import describe
 

@@ -103,7 +103,9 @@ def _check_inputs(table: _Table, defaults: _Table, count: int) -> list[int]:
         return []
     inputs = table.get("inputs", defaults.get("inputs", [0]))
     if not isinstance(inputs, list) or not inputs or any(n not in range(count) for n in inputs):
-        raise ValueError(f"inputs must list the wired inputs, from 0 to {count - 1}: such as [0, 1]")
+        raise ValueError(
+            f"inputs must list the wired inputs, from 0 to {count - 1}: such as [0, 1]"
+        )
     return [int(number) for number in inputs]
 
 
@@ -111,7 +113,7 @@ def _expand(channels: object, inputs: list[int]) -> object:
     """Repeat each channel with `{n}` in its name for each input."""
     if not isinstance(channels, dict):
         return channels
-    expanded = {}
+    expanded: _Table = {}
     for name, spec in channels.items():
         if "{n}" in name and inputs:
             expanded |= {name.replace("{n}", str(n)): _step(spec, n) for n in inputs}

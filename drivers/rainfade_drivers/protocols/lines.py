@@ -5,6 +5,18 @@ import re
 MAX_LINE_BYTES = 4096
 
 _ANY_END = re.compile(rb"[\r\n]")
+_GARBLED = re.compile(rb"[\x00\x80-\xff]")
+_SHOWN_BYTES = 100
+
+
+def show(line: bytes) -> str:
+    """Quote a device's bytes so that they are safe to print."""
+    return repr(line[:_SHOWN_BYTES])[1:] + ("..." if len(line) > _SHOWN_BYTES else "")
+
+
+def is_garbled(data: bytes) -> bool:
+    """Is this what text looks like at the wrong baud rate?"""
+    return _GARBLED.search(data) is not None
 
 
 class LineSplitter:
@@ -28,6 +40,10 @@ class LineSplitter:
             self._broken = True
             self.pending = self.pending[len(self.pending) - self._overlap :]
         return [line for line in lines if 0 < len(line) <= MAX_LINE_BYTES]
+
+    def lose_place(self) -> None:
+        """Drop all up to the next line end, because some bytes were missed."""
+        self._broken, self.pending = True, b""
 
     @property
     def mid_line(self) -> bool:

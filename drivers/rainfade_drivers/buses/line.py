@@ -1,0 +1,164 @@
+"""Lines of text on a serial port or a socket, from polled and free-running devices."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeVar
+
+from rainfade_drivers.buses.port import PortBus
+from rainfade_drivers.buses.settings import SerialSettings
+from rainfade_drivers.contract import DeviceError, Line, SerialBus, SilenceError
+from rainfade_drivers.protocols.lines import LineSplitter, is_garbled, show
+
+_Parsed = TypeVar("_Parsed")
+_MAX_HELD_LINES = 4096
+
+
+class _Debt(NamedTuple):
+    """A command that timed out, and whose reply may still come."""
+
+    parse: Callable[[bytes], object]
+    expires_s: float
+
+    def fits(self, line: bytes) -> bool:
+        try:
+            return self.parse(line) is not None
+        except DeviceError:
+            return False
+
+
+class _Inbox:
+    def __init__(self, terminator: bytes | None) -> None:
+        self.splitter = LineSplitter(terminator, mid_line=True)
+        self.lines: deque[bytes] = deque(maxlen=_MAX_HELD_LINES)
+        self.emptied_s = time.monotonic()
+
+
+class _DoubtError(DeviceError):
+    """A line came that may or may not have been the reply."""
+
+
+class LineBus(PortBus, SerialBus):
+    def __init__(self, settings: SerialSettings) -> None:
+        super().__init__(settings)
+        self._splitter = LineSplitter()
+        self._lines: deque[bytes] = deque(maxlen=_MAX_HELD_LINES)
+        self._debts: dict[bytes, _Debt] = {}
+        self._inboxes: dict[object, _Inbox] = {}
+        self._unfinished = True  # the line in progress, if any, may still go on
+
+    def ask(
+        self,
+        command: bytes,
+        parse: Callable[[bytes], _Parsed | None],
+        *,
+        terminator: bytes | None = None,
+        wait_s: float = 0.0,
+    ) -> _Parsed:
+        if not command:
+            return self._wait_for(parse, wait_s)
+        try:
+            return self._exchange(command, parse, terminator, wait_s)
+        except _DoubtError:
+            return self._exchange(command, parse, terminator, wait_s)
+
+    def listen(self, listener: object, terminator: bytes | None = None) -> list[Line]:
+        if listener not in self._inboxes:
+            self._inboxes[listener] = _Inbox(terminator)
+        inbox = self._inboxes[listener]
+        self._settle()
+        now_s = time.monotonic()
+        # The port keeps no times. A device that sends at a steady rate sent these evenly.
+        count = len(inbox.lines)
+        step_s = (now_s - inbox.emptied_s) / max(count, 1)
+        lines = [Line(text, (count - 1 - n) * step_s) for n, text in enumerate(inbox.lines)]
+        inbox.lines.clear()
+        inbox.emptied_s = now_s
+        return lines
+
+    def _exchange(
+        self,
+        command: bytes,
+        parse: Callable[[bytes], _Parsed | None],
+        terminator: bytes | None,
+        wait_s: float,
+    ) -> _Parsed:
+        torn = self._clear(terminator)
+        self._wire.send(command)
+        timeout_s = self._settings.timeout_s + wait_s
+        doubtful, other = False, b""
+        for line in self._incoming(time.monotonic() + timeout_s):
+            if torn:  # its start came before the command went out
+                torn, doubtful = False, True
+            elif not (line := _without_echo(line, command, terminator)):
+                continue
+            elif self._repays(line, but_not=command):
+                doubtful = doubtful or _Debt(parse, 0.0).fits(line)
+            elif (parsed := parse(line)) is not None:
+                return parsed
+            else:
+                other = line
+        self._unfinished = True
+        if doubtful:
+            raise _DoubtError(f"the reply to {show(command)} could not be told from a late one")
+        self._debts[command] = _Debt(parse, time.monotonic() + self._settings.late_limit_s)
+        self._timed_out()
+        what = f"only {show(other or self._splitter.pending)} came"
+        what = what if other or self._splitter.pending else "nothing came"
+        raise SilenceError(f"no reply to {show(command)} in {timeout_s:g} s: {what}")
+
+    def _wait_for(self, parse: Callable[[bytes], _Parsed | None], wait_s: float) -> _Parsed:
+        self._settle()
+        for line in self._incoming(time.monotonic() + wait_s):
+            if (parsed := parse(line)) is not None:
+                return parsed
+        raise SilenceError(f"nothing came in {wait_s:g} s")
+
+    def _clear(self, terminator: bytes | None) -> bool:
+        """Take in all that came unasked. Return whether a line is still in progress."""
+        self._settle()
+        now_s = time.monotonic()
+        self._debts = {key: debt for key, debt in self._debts.items() if debt.expires_s > now_s}
+        while self._lines:
+            self._repays(self._lines.popleft())
+        # What trails a good reply is a prompt or noise. What trails a timeout is half a reply.
+        torn = self._unfinished and self._splitter.mid_line
+        self._splitter = LineSplitter(terminator)
+        if torn:
+            self._splitter.feed(b"?")
+        self._unfinished = self._heard_noise = False
+        return torn
+
+    def _repays(self, line: bytes, but_not: bytes = b"") -> bool:
+        """Give a line to the oldest unanswered command that it fits."""
+        for command, debt in self._debts.items():
+            if command != but_not and debt.fits(line):
+                del self._debts[command]
+                return True
+        return False
+
+    def _incoming(self, deadline_s: float) -> Iterator[bytes]:
+        in_time = True
+        while in_time:
+            if not self._lines:
+                self._overhear(self._wire.receive(deadline_s))
+            in_time = time.monotonic() < deadline_s
+            while self._lines:
+                yield self._lines.popleft()
+
+    def _overhear(self, data: bytes) -> None:
+        self._heard_noise = self._heard_noise or is_garbled(data)
+        self._lines += self._splitter.feed(data)
+        for inbox in self._inboxes.values():
+            inbox.lines += inbox.splitter.feed(data)
+
+    def _opened(self) -> None:
+        self._unfinished = True
+        for inbox in self._inboxes.values():
+            inbox.splitter.lose_place()
+
+
+def _without_echo(line: bytes, command: bytes, terminator: bytes | None) -> bytes:
+    if line.strip() == command.removesuffix(terminator or b"").strip():
+        return b""
+    return line.removeprefix(command)

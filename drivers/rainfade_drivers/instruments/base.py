@@ -1,0 +1,98 @@
+"""What the drivers of text protocols share."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator
+
+from rainfade_drivers.contract import (
+    DeviceError,
+    DeviceSettings,
+    Driver,
+    Quality,
+    Reading,
+    SerialBus,
+    SilenceError,
+)
+from rainfade_drivers.protocols.lines import show
+
+Parser = Callable[[bytes], list[Reading] | None]
+
+
+def _check_address(address: str) -> str:
+    if len(address) != 1 or not (address.isascii() and address.isalnum()):
+        raise ValueError('the address is one digit or letter, in quotes: such as "0"')
+    return address
+
+
+CharacterAddress = Annotated[str, AfterValidator(_check_address)]
+
+
+class Question(NamedTuple):
+    command: bytes
+    parse: Parser
+    channels: Iterable[str] = ()  # what goes unanswered if this fails while others work
+
+
+class LineDriver(Driver):
+    """A driver whose every reading comes from one line."""
+
+    bus_kinds = ("serial",)
+    terminator: bytes | None = None
+
+    def __init__(self, settings: DeviceSettings) -> None:
+        super().__init__(settings)
+        self._lines: dict[str, bytes] = {}
+
+    def raw(self, channel: str) -> str:
+        return show(self._lines[channel]) if channel in self._lines else ""
+
+    def ask_each(self, bus: SerialBus, questions: Sequence[Question]) -> list[Reading]:
+        """Ask in turn, and stop at the first silence. Raises if no question was answered."""
+        readings: list[Reading] = []
+        failure: DeviceError | None = None
+        answered = False
+        for question in questions:
+            if not isinstance(failure, SilenceError):
+                try:
+                    readings += self._ask(bus, question)
+                    answered = True
+                    continue
+                except DeviceError as error:
+                    failure = error
+            readings += [Reading(name, math.nan, Quality.NO_ANSWER) for name in question.channels]
+        if failure and not answered:
+            raise failure
+        return readings
+
+    def overhear(self, bus: SerialBus, parse: Parser) -> list[Reading]:
+        """Parse what came unasked. Raises if lines came, and none was understood."""
+        readings: list[Reading] = []
+        failure = None
+        understood = False
+        for text, age_s in bus.listen(self, self.terminator):
+            try:
+                parsed = parse(text)
+            except DeviceError as error:
+                failure = error
+                continue
+            if parsed is None:
+                failure = failure or DeviceError(f"no reading in lines such as {show(text)}")
+                continue
+            understood = True
+            readings += [reading._replace(age_s=age_s) for reading in self._note(text, parsed)]
+        if failure and not understood:
+            raise failure
+        return readings
+
+    def _ask(self, bus: SerialBus, question: Question) -> list[Reading]:
+        def parse(line: bytes) -> tuple[bytes, list[Reading]] | None:
+            readings = question.parse(line)
+            return None if readings is None else (line, readings)
+
+        return self._note(*bus.ask(question.command, parse, terminator=self.terminator))
+
+    def _note(self, line: bytes, readings: list[Reading]) -> list[Reading]:
+        self._lines |= {reading.channel: line for reading in readings}
+        return readings

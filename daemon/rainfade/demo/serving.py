@@ -27,6 +27,17 @@ _HEADING = (
 class Served(Rig):
     station_text: str
 
+    def write_station(self, path: Path) -> None:
+        """Write the station file, whole or not at all. A person's own file is never replaced."""
+        draft = path.with_name(f".{path.name}.new")
+        try:
+            if path.exists() and not path.read_bytes().startswith(_HEADING.encode()):
+                raise RainfadeError(f"{path} exists, and is not the simulator's: name another file")
+            draft.write_text(self.station_text, encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            raise RainfadeError(f"cannot write {path}: {error.strerror}") from None
+
 
 @contextmanager
 def serve_testbed(

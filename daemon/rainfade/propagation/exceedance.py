@@ -79,11 +79,13 @@ class Tally:
         """Return the exceedance, which stops where lower bounds leave it in doubt.
 
         A minute known only to be at least x deep may or may not exceed a deeper threshold.
-        The curve stops once such minutes could raise it by more than a tenth.
+        The curve stops once such minutes could raise it by more than a tenth. An infinite
+        value stands for a minute that was deeper than all that the receiver could measure.
         """
         values = np.append(0.0, self.values)
         above = np.append(np.cumsum(self.counts[::-1])[::-1], 0.0)
-        in_doubt = np.searchsorted(np.sort(self.bounds), values, "right")
+        bounds = np.minimum(np.sort(self.bounds), values[np.isfinite(values)][-1])
+        in_doubt = np.searchsorted(bounds, values, "right")
         unknown = values[in_doubt > _DOUBT_ALLOWED * above]
         limit = float(unknown[0]) if len(unknown) else math.inf
         return Distribution(values, 100 * above / max(self.minutes, 1), self.minutes, limit)

@@ -1,0 +1,1 @@
+"""From archived minutes to results. Every result is plain data that `json.dumps` accepts."""

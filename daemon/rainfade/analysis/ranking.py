@@ -1,0 +1,172 @@
+"""Predicts each link's attenuation from the measured rain, and scores the models against it."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Question
+from rainfade.analysis.climate import alike, convertible, measured_climate, pool
+from rainfade.analysis.geometry import power_law
+from rainfade.analysis.periods import months
+from rainfade.analysis.rows import PERCENTS, Row, number
+from rainfade.analysis.statistics import YEAR_MINUTES, heading, spell_minutes
+from rainfade.analysis.survey import Survey
+from rainfade.propagation.arrays import Floats
+from rainfade.propagation.coefficients import TILT_DEG
+from rainfade.propagation.exceedance import Distribution, Tally
+from rainfade.propagation.models import (
+    MODELS,
+    Climate,
+    Path,
+    Slant,
+    Terrestrial,
+    fit_exponential_g,
+)
+from rainfade.propagation.rain import Curve
+from rainfade.propagation.score import Score, ccir_error_pct, p311_error
+
+MEASURED = "measured"
+FITTED = "exponential-fitted"
+_SCORED = PERCENTS[PERCENTS <= 0.1]
+_LEAST_POINTS = 2
+
+
+def model_title(name: str) -> str:
+    titles = {MEASURED: "Measured", FITTED: "Exponential, fitted", "multipath": "Multipath"}
+    return titles.get(name) or MODELS[name].title
+
+
+def predictions(
+    survey: Survey, question: Question, table: str = TABLES[0], links: Sequence[str] = ()
+) -> dict[str, Any]:
+    """Return `scores`, `notes`, and one of the calculator's tables, for some links or for all."""
+    result: dict[str, Any] = heading(survey) | {"notes": [], table: [], "scores": []}
+    concerned = defaultdict(list)
+    for name in dict.fromkeys(links or survey.links):
+        rows, scores, notes = _for_link(survey, name, question, table)
+        result[table] += [{"link": name} | row for row in rows]
+        result["scores"] += [{"link": name} | row for row in scores]
+        for words in notes:
+            concerned[words].append(name)
+    result["notes"] = [f"{', '.join(names)}: {words}" for words, names in concerned.items()]
+    if not survey.links:
+        result["notes"].append("The station has no link to predict for.")
+    return result
+
+
+def _for_link(
+    survey: Survey, name: str, question: Question, table: str
+) -> tuple[list[Row], list[Row], list[str]]:
+    path = _path(survey, name)
+    measured = Tally.merged(survey.links[name].concurrent_fades).distribution()
+    climate, notes = _climate(survey, name, concurrent=measured.minutes > 0)
+    calculator = Calculator(path, climate, question)
+    if not len(climate.rain.percent) and table != "multipath":
+        return [], [], notes or ["Too little rain has been measured to predict from."]
+
+    measured_db = measured.exceeded_for(_SCORED)
+    measured_db[measured_db <= 0] = np.nan
+    curves = Calculator(path, climate, replace(question, percents=_SCORED)).curves
+    g = _fit_g(path, climate, curves, measured_db)
+    if g is not None:
+        fitted = replace(climate, g=g)
+        curves[FITTED] = MODELS["exponential"].attenuation_db(path, fitted, _SCORED)
+        calculator.curves[FITTED] = MODELS["exponential"].attenuation_db(
+            path, fitted, question.percents
+        )
+    calculator.curves = {MEASURED: measured.exceeded_for(question.percents), **calculator.curves}
+    scores = list(_scores(curves, measured_db, g))
+    if provisional_min := survey.links[name].provisional_min:
+        notes.append(f"The attenuation is provisional for {spell_minutes(provisional_min)}.")
+    rows, silences = calculator.table(table)
+    return rows, scores, [*notes, *_score_notes(measured, scores, g), *silences]
+
+
+def _path(survey: Survey, name: str) -> Path:
+    link, site = survey.links[name].settings, survey.station.site
+    radio = link.frequency_ghz, TILT_DEG[link.polarization], power_law(link)
+    if link.length_km is not None:
+        return Terrestrial(*radio, link.length_km)
+    assert link.elevation_deg is not None
+    assert link.rain_height_km is not None
+    freezing_km = link.rain_height_km - FREEZING_TO_RAIN_KM
+    if site.freezing_height_km and (wetness := _rain_by_month(survey)).any():
+        freezing_km = float(np.average(site.freezing_height_km, weights=wetness))
+    return Slant(*radio, link.elevation_deg, link.rain_height_km, freezing_km, site.latitude)
+
+
+def _rain_by_month(survey: Survey) -> Floats:
+    """Return each calendar month's rain, to weigh the freezing heights with."""
+    wetness = np.zeros(12)
+    for month, _ in months(survey.start, survey.end):
+        for gauge in survey.gauges.values():
+            wetness[int(month[5:]) - 1] += gauge.monthly.total(month)
+    return wetness
+
+
+def _climate(survey: Survey, name: str, *, concurrent: bool) -> tuple[Climate, list[str]]:
+    """Return the pooled rain: of the minutes that the link recorded, if there are any."""
+    weights = alike(survey, survey.ranked_weights(name))
+    if not weights:
+        return Climate(Curve.through([], [])), ["No gauge has measured rain rates to predict from."]
+    rains = {}
+    for gauge in weights:
+        tallies = survey.links[name].concurrent_rain[gauge, survey.gauges[gauge].coarse]
+        tally = Tally.merged(tallies) if concurrent else survey.gauges[gauge].monthly.whole()
+        rains[gauge] = tally.distribution()
+    interval_min, notes = survey.gauges[next(iter(weights))].interval_min, []
+    if not convertible(interval_min):
+        notes.append(
+            "The gauges' totals cannot be converted to the one-minute rates of the models."
+        )
+    elif interval_min != 1:
+        notes.append(f"The rain rates are converted from {interval_min}-minute totals.")
+    return measured_climate(survey, pool(rains, weights), weights), notes
+
+
+def _fit_g(
+    path: Path, climate: Climate, curves: dict[str, Floats], measured_db: Floats
+) -> float | None:
+    if "exponential" not in curves:
+        return None
+    # The constant acts on rain above 10 mm/h only.
+    used = (climate.rain.at(_SCORED) > 10) & (measured_db > 0)
+    if used.sum() < _LEAST_POINTS:
+        return None
+    return fit_exponential_g(path, climate, _SCORED[used], measured_db[used])
+
+
+def _scores(curves: dict[str, Floats], measured_db: Floats, g: float | None) -> Iterator[Row]:
+    """Rank by the CCIR's RMS. The fitted model has seen the answer, so it gets no rank."""
+    rows = []
+    for name, predicted_db in curves.items():
+        both = (predicted_db > 0) & (measured_db > 0)
+        if both.sum() >= _LEAST_POINTS:
+            pair = predicted_db[both], measured_db[both]
+            ccir, p311 = Score.of(ccir_error_pct(*pair)), Score.of(p311_error(*pair))
+            row: Row = {"model": name, "rank": None, "points": int(both.sum())}
+            row |= {f"ccir_{key}_pct": number(value, 4) for key, value in ccir._asdict().items()}
+            row |= {f"p311_{key}": number(value, 4) for key, value in p311._asdict().items()}
+            rows.append(((name == FITTED, ccir.rms, p311.rms), row))
+    for rank, (_, row) in enumerate(sorted(rows, key=lambda item: item[0]), 1):
+        yield row | ({"g": g} if row["model"] == FITTED else {"rank": rank, "g": None})
+
+
+def _score_notes(measured: Distribution, scores: list[Row], g: float | None) -> Iterator[str]:
+    if not scores:
+        yield (
+            "No model is scored. That takes measured and predicted attenuation at two or more "
+            "shares of time from 0.1 % down: at least 14 days, with rain."
+        )
+    if 0 < measured.minutes < 0.9 * YEAR_MINUTES:
+        yield (
+            f"The models describe whole years, but this comparison rests on "
+            f"{spell_minutes(measured.minutes)}."
+        )
+    if g is not None:
+        yield f"The fitted exponential model (g = {g:.3f}) is scored on its own fit."
+    if len({row["points"] for row in scores}) > 1:
+        yield "Some models are scored at fewer shares of time than others."

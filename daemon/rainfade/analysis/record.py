@@ -1,0 +1,185 @@
+"""Reads the archive in pieces, and applies the flags once for every analysis."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rainfade.analysis.geometry import gauge_weights, geometry
+from rainfade.archive import Archive
+from rainfade.flags import Flag
+from rainfade.propagation.arrays import Bools, Floats
+from rainfade.propagation.exceedance import block_means
+from rainfade.station import Link, Station
+from rainfade.times import DAY_MINUTES
+
+CONTEXT_MIN = 30  # rain this near a fade bears on its class
+SHALLOWEST_DB = 3.0  # the least depth whose durations are counted
+PIECE_MINUTES = 60 * DAY_MINUTES
+_SEARCH_MINUTES = 6 * 60
+_LONGEST_EVENT_MIN = 14 * DAY_MINUTES
+_NO_RATE = Flag.MARKED | Flag.LOWER_BOUND | Flag.GAP
+
+
+class Interval(NamedTuple):
+    """A gauge's intervals start at the minutes that leave `phase` when divided by `minutes`."""
+
+    minutes: int
+    phase: int = 0
+
+    def means(self, series: Floats, start: int) -> Floats:
+        """Average a series, whose first minute is `start`, over the whole intervals in it."""
+        return block_means(series[(self.phase - start) % self.minutes :], self.minutes)
+
+
+@dataclass(frozen=True)
+class Rain:
+    """Rates, NaN where none was measured."""
+
+    rate_mm_h: Floats
+    coarse: Bools
+
+    def only(self, coarse: bool) -> Floats:
+        """Return the coarse rates, or else the one-minute ones."""
+        return np.where(self.coarse == coarse, self.rate_mm_h, np.nan)
+
+    def intervals(self, start: int) -> Counter[Interval]:
+        """Count the wet coarse intervals. Each shows as a run of equal rates."""
+        rates = np.where(self.coarse, np.nan_to_num(self.rate_mm_h), 0.0)
+        edges = np.flatnonzero(np.abs(np.diff(rates, prepend=0.0, append=0.0)) > 2e-4)
+        runs = zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True)
+        return Counter(Interval(n, (start + at) % n) for at, n in runs if rates[at] and n > 1)
+
+
+def usual_interval(seen: Counter[Interval]) -> Interval | None:
+    """Pick the shortest interval that is common: equal neighbours pass for a longer one."""
+    lengths = Counter(interval.minutes for interval in seen.elements())
+    common = [n for n, count in lengths.items() if n <= 60 and count >= 0.3 * max(lengths.values())]
+    return next((i for i, _ in seen.most_common() if i.minutes == min(common, default=0)), None)
+
+
+@dataclass(frozen=True)
+class LinkMinutes:
+    """Attenuation is infinite where the receiver was out of range and gave no level."""
+
+    settings: Link
+    weights: dict[str, float]
+    attenuation_db: Floats
+    at_least: Bools
+    provisional: Bools
+    xpd_db: Floats
+    path: Rain
+    coverage: Floats
+
+    @cached_property
+    def measured_db(self) -> Floats:
+        """The attenuation without its lower bounds."""
+        return np.where(self.at_least, np.nan, self.attenuation_db)
+
+
+@dataclass(frozen=True)
+class Record:
+    """The minutes of [start, end), under one set of paths. Marked minutes are missing."""
+
+    start: int
+    end: int
+    gauges: dict[str, Rain]
+    links: dict[str, LinkMinutes]
+
+
+def recorded_span(
+    station: Station, archive: Archive, start: int | None, end: int | None
+) -> tuple[int, int] | None:
+    """Return the part of a span for which the gauges and links have a record, if any."""
+    owners = [*station.gauges, *station.links]
+    if not owners or (span := archive.minutes.span(*owners)) is None:
+        return None
+    first = span[0] if start is None else max(start, span[0])
+    last = span[1] if end is None else min(end, span[1])
+    return (first, last) if first < last else None
+
+
+def records(station: Station, archive: Archive, start: int, end: int) -> Iterator[Record]:
+    """Yield a span in pieces, cut where no link fades and where a path changes."""
+    changes = _path_changes(station)
+    while start < end:
+        stop = min([end, *(minute for minute in changes if minute > start)])
+        if stop > start + PIECE_MINUTES:
+            stop = min(stop, quiet_hour(station, archive, start + PIECE_MINUTES, +1))
+        with archive.snapshot():
+            record = _read(station, archive, start, stop)
+        yield record
+        start = stop
+
+
+def quiet_hour(station: Station, archive: Archive, minute: int, direction: int) -> int:
+    """Return the nearest full hour, onwards or back, at which a cut can touch no event."""
+    links = {name: dated.at(minute) for name, dated in station.links.items()}
+    margin = CONTEXT_MIN + max((link.event_pause_min for link in links.values()), default=0)
+    nearest = -(-minute // 60) * 60 if direction > 0 else minute // 60 * 60
+    for away in range(0, _LONGEST_EVENT_MIN, _SEARCH_MINUTES):
+        hours = nearest + direction * np.arange(away, away + _SEARCH_MINUTES, 60)
+        start, end = int(hours.min()) - margin, int(hours.max()) + margin
+        fading = np.zeros(end - start, bool)
+        for name, link in links.items():
+            depth_db = _attenuation(archive, name, start, end)[0]
+            fading |= depth_db >= min(link.event_threshold_db, SHALLOWEST_DB)
+        for hour in hours.tolist():
+            if not fading[hour - margin - start : hour + margin - start].any():
+                return int(hour)
+    return nearest
+
+
+def _path_changes(station: Station) -> list[int]:
+    def paths(minute: int) -> list[object]:
+        return [
+            (
+                geometry(link := dated.at(minute)),
+                gauge_weights(station, link, minute),
+                (link.event_threshold_db, link.event_length_min, link.event_pause_min),
+            )
+            for dated in station.links.values()
+        ]
+
+    dates = {period.start for dated in station.owners.values() for period in dated.periods[1:]}
+    return [minute for minute in dates if paths(minute - 1) != paths(minute)]
+
+
+def _attenuation(archive: Archive, link: str, start: int, end: int) -> tuple[Floats, Bools, Bools]:
+    """Return the attenuation, where it is a lower bound, and where it is provisional."""
+    depth_db, flags = archive.minutes.read(link, ["attenuation_db", "flags"], start, end).values()
+    marked = flags & int(Flag.MARKED) != 0
+    at_least = (flags & int(Flag.UNLOCKED | Flag.FLOOR) != 0) & ~marked
+    depth_db[marked] = np.nan
+    depth_db[at_least & np.isnan(depth_db)] = np.inf
+    return depth_db, at_least, (flags & int(Flag.PROVISIONAL) != 0) & ~np.isnan(depth_db)
+
+
+def _read(station: Station, archive: Archive, start: int, end: int) -> Record:
+    gauges, bounded = {}, {}
+    for name in station.gauges:
+        rate, flags = archive.minutes.read(name, ["rain_rate_mm_h", "flags"], start, end).values()
+        # The path rate leaves out a marked gauge, but takes in a lower bound.
+        bounded[name] = (flags & int(Flag.LOWER_BOUND | Flag.MARKED) == Flag.LOWER_BOUND) & (
+            rate >= 0
+        )
+        rate[flags & int(_NO_RATE) != 0] = np.nan
+        gauges[name] = Rain(rate, (flags & int(Flag.COARSE) != 0) & (rate >= 0))
+
+    links = {}
+    for name, dated in station.links.items():
+        link = dated.at(start)
+        weights = gauge_weights(station, link, start)
+        columns = archive.minutes.read(name, ["path_rain_rate_mm_h", "xpd_db"], start, end)
+        path = Rain(columns["path_rain_rate_mm_h"], np.zeros(end - start, bool))
+        coverage = np.zeros(end - start)
+        for gauge in (gauge for gauge, weight in weights.items() if weight):
+            path.rate_mm_h[bounded[gauge]] = np.nan
+            path.coarse[gauges[gauge].coarse] = True
+            coverage += weights[gauge] * (gauges[gauge].rate_mm_h >= 0)
+        attenuation = _attenuation(archive, name, start, end)
+        links[name] = LinkMinutes(link, weights, *attenuation, columns["xpd_db"], path, coverage)
+    return Record(start, end, gauges, links)

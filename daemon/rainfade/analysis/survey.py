@@ -1,0 +1,200 @@
+"""One pass over the archive that keeps only what the statistics and the ranking need."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
+from rainfade.analysis.geometry import gauge_weights, geometry
+from rainfade.analysis.periods import Monthly, months
+from rainfade.analysis.record import (
+    Interval,
+    LinkMinutes,
+    Rain,
+    Record,
+    recorded_span,
+    records,
+    usual_interval,
+)
+from rainfade.analysis.shapes import Shapes
+from rainfade.archive import Archive
+from rainfade.propagation.arrays import Bools, Floats
+from rainfade.propagation.exceedance import Tally, block_means
+from rainfade.station import Station
+
+INTEGRATION_MIN = (5, 10, 20)
+_SPREAD_MIN = 30
+
+
+class RainSurvey:
+    """A rain series' one-minute rates and its coarse ones, which are never mixed."""
+
+    def __init__(self) -> None:
+        self.by_coarse: dict[bool, Monthly] = {False: Monthly(), True: Monthly()}
+        self.intervals: Counter[Interval] = Counter()
+        self.total_mm = 0.0
+        self._raining_min = {False: 0, True: 0}
+
+    def add(self, rain: Rain, start: int, parts: list[tuple[str, slice]]) -> None:
+        if any_coarse := rain.coarse.any():
+            self.intervals += rain.intervals(start)
+        for coarse in (False, True) if any_coarse else (False,):
+            rates = rain.only(coarse) if any_coarse else rain.rate_mm_h
+            self.by_coarse[coarse].add(rates, parts)
+            wet = np.flatnonzero(rates > 0)
+            self.total_mm += float(rates[wet].sum()) / 60
+            # A bucket fills between tips: it rains since the tip before, or for one minute.
+            gaps = np.diff(wet, prepend=-_SPREAD_MIN - 1)
+            self._raining_min[coarse] += int(np.where(gaps <= _SPREAD_MIN, gaps, 1).sum())
+
+    @property
+    def coarse(self) -> bool:
+        """Whether most of the record is coarse, so that those rates stand for the series."""
+        return self.by_coarse[True].minutes > self.by_coarse[False].minutes
+
+    @property
+    def monthly(self) -> Monthly:
+        return self.by_coarse[self.coarse]
+
+    @property
+    def interval_min(self) -> int | None:
+        """The time that each rate covers. It is unknown for coarse rates that are all zero."""
+        if not self.coarse:
+            return 1
+        return interval.minutes if (interval := usual_interval(self.intervals)) else None
+
+    @property
+    def raining_pct(self) -> float:
+        return min(100 * self._raining_min[self.coarse] / max(self.monthly.minutes, 1), 100.0)
+
+
+class LinkSurvey:
+    def __init__(self, station: Station, name: str, last_minute: int) -> None:
+        self.settings = station.links[name].at(last_minute)
+        self.weights = gauge_weights(station, self.settings, last_minute)
+        self.path = RainSurvey()
+        self.attenuation, self.rain_attenuation, self.multipath = Monthly(), Monthly(), Monthly()
+        self.shapes = Shapes()
+        self.causes: Counter[str] = Counter()
+        self.provisional_min = 0
+        self.earlier_path_min = 0
+        # For the ranking: each gauge's rain while the link recorded, and the reverse.
+        self.concurrent_rain: dict[tuple[str, bool], list[Tally]] = defaultdict(list)
+        self.concurrent_fades: list[Tally] = []
+        # The minutes of rain fades, by interval. Each piece is a matrix with a row a column name.
+        self.columns = ["attenuation", "xpd", "path", *self.weights]
+        self.pairs: dict[int, list[Floats]] = defaultdict(list)
+        self.other_links: dict[str, list[Floats]] = defaultdict(list)
+
+    def rain_minutes(self) -> tuple[int, Floats]:
+        """Return the interval that most of the rain fades have, and their columns."""
+        minutes = {
+            n: n * sum(piece.shape[1] for piece in pieces) for n, pieces in self.pairs.items()
+        }
+        interval_min = max(minutes, key=minutes.__getitem__, default=1)
+        empty = np.empty((len(self.columns), 0))
+        return interval_min, np.hstack([empty, *self.pairs.get(interval_min, [])])
+
+
+class Survey:
+    """With nothing recorded in the span, `start` equals `end` and every tally is empty."""
+
+    def __init__(
+        self,
+        station: Station,
+        archive: Archive,
+        start: int | None = None,
+        end: int | None = None,
+        progress: Callable[[float], None] = lambda share: None,
+    ) -> None:
+        self.station = station
+        self.start, self.end = recorded_span(station, archive, start, end) or (0, 0)
+        self.gauges = {name: RainSurvey() for name in station.gauges}
+        self.links = {name: LinkSurvey(station, name, self.end - 1) for name in station.links}
+        self.integrated: dict[int, list[Tally]] = defaultdict(list)
+        for record in records(station, archive, self.start, self.end):
+            self._add(record)
+            progress((record.end - self.start) / (self.end - self.start))
+
+    def ranked_weights(self, link: str) -> dict[str, float]:
+        """Return the gauges that stand for a link's climate: its own, or else all alike."""
+        own = {gauge: weight for gauge, weight in self.links[link].weights.items() if weight}
+        return own or dict.fromkeys(self.gauges, 1.0)
+
+    def _add(self, record: Record) -> None:
+        parts = list(months(record.start, record.end))
+        for name, rain in record.gauges.items():
+            self.gauges[name].add(rain, record.start, parts)
+            fine = rain.only(coarse=False)[-record.start % 60 :]
+            for minutes in INTEGRATION_MIN:
+                self.integrated[minutes].append(Tally.of(block_means(fine, minutes).round(3)))
+        for name, link in record.links.items():
+            survey = self.links[name]
+            if geometry(link.settings) != geometry(survey.settings):
+                survey.earlier_path_min += int((~np.isnan(link.attenuation_db)).sum())
+                continue
+            fades = find_fades(record, name)
+            self._add_fades(record, name, fades, parts)
+            self._add_pairs(record, name, minutes_of(fades, "rain", record.end - record.start))
+            covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
+            survey.path.add(Rain(covered, link.path.coarse), record.start, parts)
+
+    def _add_fades(
+        self, record: Record, name: str, fades: list[Fade], parts: list[tuple[str, slice]]
+    ) -> None:
+        link, survey = record.links[name], self.links[name]
+        depth_db, valid = link.attenuation_db, ~np.isnan(link.attenuation_db)
+        multipath = minutes_of(fades, "multipath", len(depth_db))
+        rain_db = np.where(multipath & valid, 0.0, depth_db)
+        survey.attenuation.add(depth_db, parts, link.at_least)
+        survey.rain_attenuation.add(rain_db, parts, link.at_least & ~multipath)
+        if link.settings.kind == "terrestrial":
+            multipath_db = np.where(multipath, depth_db, 0.0)
+            multipath_db[~valid | (link.coverage < COVERED)] = np.nan
+            survey.multipath.add(multipath_db, parts, link.at_least & multipath)
+        survey.causes.update(fade.cause for fade in fades)
+        survey.provisional_min += int(link.provisional.sum())
+        survey.shapes.add(rain_db, link.at_least)
+        for local_minute, fade in self._local_starts(record, fades):
+            survey.shapes.add_multipath(depth_db[fade.start : fade.end], local_minute)
+
+        gauged = np.zeros(len(depth_db), bool)
+        for gauge in self.ranked_weights(name):
+            rain = record.gauges[gauge]
+            gauged |= rain.rate_mm_h >= 0
+            for coarse in (False, True) if rain.coarse.any() else (False,):
+                rates = rain.rate_mm_h[valid & (rain.coarse == coarse)]
+                survey.concurrent_rain[gauge, coarse].append(Tally.of(rates))
+        at_least = link.at_least & ~multipath
+        survey.concurrent_fades.append(Tally.of(rain_db[gauged], at_least[gauged]))
+
+    def _local_starts(self, record: Record, fades: list[Fade]) -> Iterator[tuple[int, Fade]]:
+        zone = ZoneInfo(self.station.site.timezone)
+        for fade in fades:
+            if fade.cause == "multipath":
+                local = datetime.fromtimestamp((record.start + fade.start) * 60, UTC).astimezone(
+                    zone
+                )
+                yield local.hour * 60 + local.minute, fade
+
+    def _add_pairs(self, record: Record, name: str, raining: Bools) -> None:
+        link, survey = record.links[name], self.links[name]
+        for other, minutes in record.links.items():
+            if other != name and geometry(minutes.settings) == geometry(self.links[other].settings):
+                pair = [link.measured_db[raining], minutes.measured_db[raining]]
+                survey.other_links[other].append(np.array(pair))
+        rains = [link.path, *(record.gauges[gauge] for gauge in survey.weights)]
+        series = [link.measured_db, link.xpd_db, *(rain.rate_mm_h for rain in rains)]
+        survey.pairs[1].append(np.array([column[raining & ~link.path.coarse] for column in series]))
+        coarse = raining & link.path.coarse
+        if coarse.any() and (interval := self._longest_interval(link)):
+            wanted = interval.means(coarse.astype(float), record.start) > 0.5
+            means = [interval.means(column, record.start)[wanted] for column in series]
+            survey.pairs[interval.minutes].append(np.array(means))
+
+    def _longest_interval(self, link: LinkMinutes) -> Interval | None:
+        found = (usual_interval(self.gauges[gauge].intervals) for gauge in link.weights)
+        return max(filter(None, found), default=None)

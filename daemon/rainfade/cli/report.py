@@ -1,0 +1,31 @@
+"""`rainfade report`."""
+
+from pathlib import Path
+
+import click
+
+from rainfade.archive import Archive
+from rainfade.cli import results
+from rainfade.cli.options import span_options, station_argument
+from rainfade.exchange.destination import whole_file
+from rainfade.report.page import report_html
+from rainfade.station import Station
+
+
+@click.command("report")
+@station_argument
+@span_options
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    metavar="FILE",
+    help="Where to write. By default, <station id>-report.html.",
+)
+def command(station: Station, start: int | None, end: int | None, output: Path | None) -> None:
+    """Write the station's results as one HTML file, which opens offline and prints well."""
+    output = output or Path(f"{station.id}-report.html")
+    with whole_file(output, station) as draft, Archive(station.archive) as archive:
+        page = report_html(results.survey(station, archive, start, end), archive)
+        draft.write_text(page, encoding="utf-8")
+    click.echo(f"Wrote {output}", err=True)

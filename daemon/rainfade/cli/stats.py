@@ -1,0 +1,76 @@
+"""`rainfade stats`."""
+
+from typing import Any
+
+import click
+
+from rainfade.analysis.rows import distinct
+from rainfade.analysis.statistics import TABLES, tabulate
+from rainfade.archive import Archive
+from rainfade.cli import results
+from rainfade.cli.options import span_options, station_argument
+from rainfade.errors import RainfadeError
+from rainfade.report.blocks import listing
+from rainfade.report.sections import survey_sections
+from rainfade.station import Station
+
+
+@click.command("stats")
+@station_argument
+@span_options
+@click.option(
+    "--table",
+    type=click.Choice(TABLES),
+    metavar="NAME",
+    help=f"Print one table in full: {', '.join(TABLES)}. With --csv, exceedance is the default.",
+)
+@click.option("--series", multiple=True, metavar="NAME", help="Only this series. Repeatable.")
+@click.option(
+    "--period",
+    multiple=True,
+    metavar="NAME",
+    help="Only this period, such as all, 2027, JJA, 2027-05 or worst-month. Repeatable.",
+)
+@results.format_options
+def command(
+    station: Station,
+    start: int | None,
+    end: int | None,
+    table: str | None,
+    series: tuple[str, ...],
+    period: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+) -> None:
+    """Compute how often rain and fades exceed each level, and fit the laws that relate them."""
+    with Archive(station.archive) as archive:
+        survey = results.survey(station, archive, start, end)
+    if not (table or series or period or as_json or as_csv):
+        for section in survey_sections(survey, models=False):
+            results.print_blocks(section["blocks"])
+        return
+
+    stats = tabulate(survey)
+    _keep_only(stats, "series", series)
+    _keep_only(stats, "period", period)
+    if as_json and table is None:
+        results.print_json(stats)
+        return
+    table = table or "exceedance"
+    if as_json:
+        results.print_json(stats[table])
+    elif as_csv:
+        results.print_csv(stats[table])
+    else:
+        results.print_blocks([listing(table, stats[table])])
+    empty = [] if stats[table] else [f"There is too little data for the table {table}."]
+    results.print_notes([*stats["notes"], *empty])
+
+
+def _keep_only(stats: dict[str, Any], key: str, wanted: tuple[str, ...]) -> None:
+    known = distinct(stats["availability"], key)
+    for name in wanted:
+        if known and name not in known:
+            raise RainfadeError(f"There is no {key} {name!r}. Choose from: {', '.join(known)}.")
+    for table in TABLES if wanted else ():
+        stats[table] = [row for row in stats[table] if key not in row or row[key] in wanted]

@@ -1,0 +1,241 @@
+"""The sections on availability, and on how often rain and fades exceed each level."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
+from rainfade.analysis.ranking import MEASURED, model_title
+from rainfade.analysis.rows import Row, distinct, select
+from rainfade.analysis.survey import Survey
+from rainfade.report import figures
+from rainfade.report.blocks import Block, cell, figure, fixed, listing, name_of, note, pivot, table
+from rainfade.report.figures import Line
+
+Results = dict[str, Any]
+
+_SHOWN_PERCENTS = (5, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
+_SHOWN_THRESHOLDS = {"dB": (3, 5, 10, 15, 20, 30), "mm/h": (5, 10, 20, 30, 50, 100)}
+_CURVE_REACHES_PCT = 1
+
+
+def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
+    station = survey.station
+    owners = {f"{gauge}.rain_rate_mm_h": gauge for gauge in station.gauges}
+    owners |= {f"{link}.attenuation_db": link for link in station.links}
+    rows = []
+    for series, owner in owners.items():
+        (whole,) = select(stats["availability"], series=series, period=WHOLE)
+        basis = [whole["valid_minutes"], fixed(whole["availability_pct"], 2)]
+        if gauge := survey.gauges.get(owner):
+            rates = f"{gauge.interval_min}-minute" if gauge.interval_min else "coarse"
+            holds = f"{gauge.total_mm:.1f} mm, as {rates} rates" if whole["valid_minutes"] else None
+            place = station.gauges[owner].at(survey.end - 1).position_km
+            what = "gauge" if place is None else f"gauge at {place:g} km"
+        else:
+            link, causes = survey.links[owner].settings, survey.links[owner].causes
+            reach = f"{link.length_km:g} km" if link.length_km else f"{link.elevation_deg:g}° up"
+            what = f"{link.frequency_ghz:g} GHz {link.polarization[0].upper()}, {reach}"
+            holds = "fades: " + (", ".join(f"{n} {c}" for c, n in causes.most_common()) or "none")
+        rows.append([name_of(station, owner), what, *basis, holds])
+    columns = ["Instrument", "Kind", "Valid minutes", "Available (%)", "Recorded"]
+    yield table(
+        "The record. Marked minutes, and rain that is only a lower bound, are not valid.",
+        columns,
+        rows,
+    )
+
+    monthly = [
+        row for row in stats["availability"] if _is_month(row["period"]) and row["series"] in owners
+    ]
+    periods, shares = pivot(monthly, "series", "period", "availability_pct")
+    if periods:
+        labelled = {owners[series]: rest for series, *rest in shares}
+        caption = "Availability: valid minutes, as a percentage of each month's part of the record."
+        yield figure(caption, figures.availability(periods, labelled))
+
+
+def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
+    station = survey.station
+    labels = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
+    gauges = [_line(stats, series, label, "measured") for series, label in labels.items()]
+    links = _distinct_paths(survey)
+    along: list[Line] = []
+    for link in links:
+        suffix = f", {link}" if len(links) > 1 else ""
+        pooled, path = f"{link}.pooled_rain_rate_mm_h", f"{link}.path_rain_rate_mm_h"
+        labels |= {pooled: f"Pooled{suffix}", path: f"Path{suffix}"}
+        along = along or [
+            _line(stats, pooled, labels[pooled], "main"),
+            _line(stats, path, labels[path], "model"),
+        ]
+    if drawn := [line for line in [*along[:1], *gauges, *along[1:]] if _is_curve(line)]:
+        caption = (
+            "Rain rate exceeded for each share of the time. The pooled curve averages the gauges' "
+            "shares with the path weights. The path's rate is averaged along it minute by minute, "
+            "and is never converted from a longer interval."
+        )
+        yield figure(caption, figures.exceedance(drawn, "Rain rate (mm/h)"))
+        yield _percentiles("Rain rate exceeded for each share of the time (mm/h).", stats, labels)
+    else:
+        yield note("Too little data for a rain curve: it takes 1000 valid minutes, with rain.")
+    by_period = [series for series in labels if "pooled" in series] or list(labels)
+    for series in by_period:
+        yield _by_period(stats, series, f"{labels[series]}: time above each rain rate (%).", "mm/h")
+
+
+def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[Block | None]:
+    labels = {}
+    for link in survey.links:
+        name, series = name_of(survey.station, link), f"{link}.attenuation_db"
+        if not _is_curve(_line(stats, series, name, "main")):
+            yield note(
+                f"Too little data for a curve of {name}: it takes 1000 valid minutes, with fades."
+            )
+            continue
+        labels[series] = name
+        yield _with_models(stats, select(predicted["attenuation"], link=link), link, name)
+    yield _percentiles(
+        "Attenuation of all causes, exceeded for each share of the time (dB).", stats, labels
+    )
+    for series, name in labels.items():
+        yield _by_period(stats, series, f"{name}: time above each attenuation (%).", "dB")
+
+
+def predictions(rows: list[Row], caption: str) -> Block | None:
+    """Return the attenuation at each share of the time, with a column for each model."""
+    models, body = pivot(rows, "percent", "model", "attenuation_db")
+    cells = (
+        [percent, *(fixed(value, 2) for value in rest)]
+        for percent, *rest in sorted(body, reverse=True)
+    )
+    return table(caption, ["Time (%)", *map(model_title, models)], cells)
+
+
+def scores(rows: list[Row], name: str) -> Block | None:
+    caption = (
+        f"{name}: the models' errors from 0.1 % down, best first. By the CCIR's measure, "
+        "under 10 % RMS is good; ITU-R P.311's is a log ratio."
+    )
+    columns = [
+        "Model",
+        "Rank",
+        "Points",
+        "Mean (%)",
+        "Deviation (%)",
+        "RMS (%)",
+        "P.311 mean",
+        "P.311 RMS",
+    ]
+    cells = (
+        [
+            model_title(row["model"]),
+            row["rank"],
+            row["points"],
+            *(fixed(row[f"ccir_{key}_pct"]) for key in ("mean", "deviation", "rms")),
+            *(fixed(row[f"p311_{key}"], 3) for key in ("mean", "rms")),
+        ]
+        for row in rows
+    )
+    return table(caption, columns, cells)
+
+
+def multipath_worst_month(stats: Results) -> Block | None:
+    headings = {"link": "Link", "threshold_db": "Above (dB)"}
+    headings |= {"measured_pct": "Measured (%)", "predicted_pct": "Predicted (%)"}
+    rows = [r for r in stats["multipath_worst_month"] if r["measured_pct"] or r["predicted_pct"]]
+    return listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
+
+
+def _with_models(stats: Results, predicted: list[Row], link: str, name: str) -> Block:
+    series = f"{link}.attenuation_db"
+    lines = []
+    for model in distinct(predicted, "model"):
+        rows = select(predicted, model=model)
+        points = [row["percent"] for row in rows], [row["attenuation_db"] for row in rows]
+        lines.append(Line(model_title(model), *points, "main" if model == MEASURED else "model"))
+    if MEASURED in distinct(predicted, "model"):
+        # A model's reach beyond the measurement would only shrink the part that can be compared.
+        rarest = min(
+            row["percent"] for row in select(stats["percentiles"], series=series, period=WHOLE)
+        )
+        lines = [_from(line, rarest / 3) for line in lines]
+        caption = (
+            f"{name}: rain attenuation, and the models' predictions from the same minutes' rain."
+        )
+    else:
+        lines = [_line(stats, series, "Measured", "main")]
+        caption = f"{name}: attenuation exceeded for each share of the time."
+    (whole,) = select(stats["availability"], series=series, period=WHOLE)
+    caption += f" The link was available for {whole['availability_pct']:.1f} % of the time."
+    drawn = [line for line in lines if line.x]
+    return figure(caption, figures.exceedance(drawn, "Attenuation (dB)", whole["curve_stops_at"]))
+
+
+def _from(line: Line, least_pct: float) -> Line:
+    kept = [place for place, percent in enumerate(line.x) if percent >= least_pct]
+    return line._replace(x=[line.x[place] for place in kept], y=[line.y[place] for place in kept])
+
+
+def _line(stats: Results, series: str, label: str, role: figures.Role) -> Line:
+    rows = [r for r in select(stats["percentiles"], series=series, period=WHOLE) if r["value"] > 0]
+    return Line(label, [row["percent"] for row in rows], [row["value"] for row in rows], role)
+
+
+def _is_curve(line: Line) -> bool:
+    return len(line.x) >= 3 and min(line.x) <= _CURVE_REACHES_PCT
+
+
+def _percentiles(caption: str, stats: Results, labels: dict[str, str]) -> Block | None:
+    rows = select(stats["percentiles"], period=WHOLE)
+    rows = [row for row in rows if row["series"] in labels and row["percent"] in _SHOWN_PERCENTS]
+    percents, body = pivot(rows, "series", "percent", "value")
+    available = {row["series"]: row["availability_pct"] for row in rows}
+    columns = ["", "Available (%)", *(f"{cell(percent)} %" for percent in percents)]
+    cells = ([labels[series], *map(fixed, [available[series], *rest])] for series, *rest in body)
+    return table(caption, columns, cells)
+
+
+def _by_period(stats: Results, series: str, caption: str, unit: str) -> Block | None:
+    rows = select(stats["exceedance"], series=series)
+    found = {(row["period"], row["threshold"]): row["percent"] for row in rows}
+    thresholds = [
+        level for level in _SHOWN_THRESHOLDS[unit] if level in distinct(rows, "threshold")
+    ]
+    periods = select(stats["availability"], series=series)
+    if not thresholds or sum(_is_month(row["period"]) for row in periods) < 2:
+        return None
+    # A lone year or season would repeat the whole record.
+    periods = [r for r in periods if r is periods[0] or r["minutes"] != periods[0]["minutes"]]
+    cells = (
+        [
+            _period_title(row["period"]),
+            fixed(row["availability_pct"]),
+            *(_share(found.get((row["period"], level))) for level in thresholds),
+        ]
+        for row in sorted(periods, key=lambda row: _is_month(row["period"]))
+    )
+    columns = ["Period", "Available (%)", *(f"{level} {unit}" for level in thresholds)]
+    return table(f"{caption} A dash is under 10 minutes, or beyond the range.", columns, cells)
+
+
+def _share(percent: float | None) -> str:
+    return fixed(percent, 4)
+
+
+def _distinct_paths(survey: Survey) -> list[str]:
+    """Return one link for each way of weighing several gauges."""
+    weights = {tuple(link.weights.items()): name for name, link in reversed(survey.links.items())}
+    return [
+        name
+        for name, link in survey.links.items()
+        if name in weights.values() and len(link.weights) > 1
+    ]
+
+
+def _is_month(period: str) -> bool:
+    return period[0].isdigit() and "-" in period
+
+
+def _period_title(period: str) -> str:
+    seasons = dict(zip(SEASONS, ("Dec–Feb", "Mar–May", "Jun–Aug", "Sep–Nov"), strict=True))
+    return {WHOLE: "Whole record", WORST_MONTH: "Worst month", **seasons}.get(period, period)

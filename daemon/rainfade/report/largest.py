@@ -1,0 +1,116 @@
+"""Events as a table, and the largest of them drawn."""
+
+from collections.abc import Iterator
+from statistics import median
+
+import numpy as np
+
+from rainfade.analysis.events import trace
+from rainfade.analysis.rows import Row, distinct, select
+from rainfade.archive import Archive
+from rainfade.report import figures
+from rainfade.report.blocks import Block, clock_time, figure, fixed, name_of, table, text
+from rainfade.station import Station
+
+_LISTED = 12
+_DRAWN = 3
+
+
+def events_table(events: list[Row], caption: str) -> Block | None:
+    columns = [
+        "Start (UTC)",
+        "Link",
+        "Class",
+        "Minutes",
+        "Peak (dB)",
+        "Rain (mm)",
+        "r² path",
+        "r² gauges",
+    ]
+    paired = any(event["links"] for event in events)
+    if paired:
+        columns += ["r² link", "N", "Loop (dB)"]
+    if any(event["provisional"] or event["ongoing"] for event in events):
+        caption += " An event with * is provisional, or not yet over."
+    return table(caption, columns, (_cells(event, paired) for event in events))
+
+
+def largest(station: Station, archive: Archive, events: list[Row]) -> Iterator[Block | None]:
+    if not events:
+        yield text("No link faded in this span.")
+        return
+    ranked = sorted(events, key=lambda event: -(event["peak_db"] or 0))
+    caption = (
+        f"The deepest fades, of {len(events)}. Single gauges give the range of r². Against the "
+        "closest other link stand r², the frequency exponent N and the height of the loop."
+    )
+    yield events_table(ranked[:_LISTED], caption)
+    yield _typical(station, select(events, **{"class": "rain"}))
+    drawn: list[Row] = []
+    for event in ranked:
+        if len(drawn) < _DRAWN and event["peak_db"] and not any(_overlap(event, e) for e in drawn):
+            yield from _drawings(station, archive, event, with_loop=not drawn)
+            drawn.append(event)
+
+
+def _cells(event: Row, paired: bool) -> list[object]:
+    singles = [r2 for r2 in event["r2_gauges"].values() if r2 is not None]
+    ends = dict.fromkeys(fixed(pick(singles, default=None), 2) for pick in (min, max))
+    cells = [
+        clock_time(event["start"]) + "*" * (event["provisional"] or event["ongoing"]),
+        event["link"],
+        event["class"],
+        event["duration_min"],
+        "≥" * event["peak_at_least"] + fixed(event["peak_db"]),
+        fixed(event["rain_mm"]),
+        fixed(event["r2_path"], 2),
+        "–".join(ends),
+    ]
+    other = event["links"].get(_closest(event), {})
+    return cells + [
+        fixed(other.get(key), 2) for key in ("r2", "exponent", "hysteresis_db") if paired
+    ]
+
+
+def _closest(event: Row) -> str | None:
+    """Return the other link on the same path, or else the one that agrees best."""
+    links = event["links"]
+    return max(
+        links, key=lambda n: (links[n]["exponent"] is not None, links[n]["r2"] or 0), default=None
+    )
+
+
+def _typical(station: Station, events: list[Row]) -> Block | None:
+    rows = []
+    for link in distinct(events, "link"):
+        deep = [e for e in select(events, link=link) if (e["peak_db"] or 0) > 5 and e["r2_path"]]
+        singles = [r2 for event in deep for r2 in event["r2_gauges"].values() if r2 is not None]
+        if len(deep) >= 3 and singles:
+            middles = median(event["r2_path"] for event in deep), median(singles)
+            rows.append([name_of(station, link), len(deep), *(fixed(r2, 2) for r2 in middles)])
+    columns = ["Link", "Events", "Path rain", "Single gauges"]
+    return table("The median r² of rain events deeper than 5 dB.", columns, rows)
+
+
+def _overlap(one: Row, other: Row) -> bool:
+    return bool(
+        one["start_minute"] < other["end_minute"] and other["start_minute"] < one["end_minute"]
+    )
+
+
+def _drawings(station: Station, archive: Archive, event: Row, with_loop: bool) -> Iterator[Block]:
+    start, depths, path_mm_h = trace(station, archive, event)
+    names = {link: name_of(station, link) for link in depths}
+    caption = (
+        f"The fade of {clock_time(event['start'])} UTC on {names[event['link']]} "
+        f"({event['class']}), over the rain rate along its path."
+    )
+    recorded = {names[link]: series for link, series in depths.items() if np.isfinite(series).any()}
+    yield figure(caption, figures.event(start, recorded, path_mm_h))
+    other = _closest(event)
+    if with_loop and other and event["links"][other]["exponent"] is not None:
+        pair = sorted(
+            [event["link"], other], key=lambda n: station.links[n].at(start).frequency_ghz
+        )
+        drawing = figures.loop(*((names[link], depths[link]) for link in pair))
+        yield figure("The same fade, one frequency against the other, minute by minute.", drawing)

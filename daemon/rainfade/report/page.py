@@ -1,0 +1,110 @@
+"""The report: one HTML file that needs no network."""
+
+import json
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+from importlib.util import find_spec
+from itertools import count
+from pathlib import Path
+
+from rainfade.analysis.survey import Survey
+from rainfade.archive import Archive
+from rainfade.errors import RainfadeError
+from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
+from rainfade.report.sections import events_sections, survey_sections
+from rainfade.times import iso_minute
+from rainfade.version import __version__
+
+_METHODS = (
+    "Attenuation is the clear-air baseline minus the minute's mean level. Shares of time count "
+    "valid minutes only, and none is given that rests on fewer than 10 minutes. A minute beyond "
+    "the receiver's range counts as at least that deep. A fade is rain if the gauges saw rain that "
+    "can explain it, or if two frequencies imply the same rain; multipath if gauges covered the "
+    "path and stayed dry; and otherwise unknown. Rain attenuation leaves out the multipath.",
+    "The formulas follow A. Kawecki's papers on the Miedzeszyn–Piaseczno testbed (Institute of "
+    "Telecommunications, Warsaw, 1988 and 1995) and Recommendations ITU-R P.838-3, P.530-17, "
+    "P.618-13 and P.311. The page docs/methods.md of rainfade gives each one, with its range.",
+)
+
+
+def report_html(survey: Survey, archive: Archive) -> str:
+    """Return the whole report of a surveyed span."""
+    station, sections, span = survey.station, survey_sections(survey), "No record"
+    if survey.start < survey.end:
+        span = " to ".join(clock_time(iso_minute(m)) for m in (survey.start, survey.end)) + " UTC"
+        if station.links:
+            after = [one["id"] for one in sections].index("models") + 1
+            sections[after:after] = events_sections(station, archive, survey.start, survey.end)
+        sections.append(section("methods", "Methods", map(text, _METHODS)))
+    title = escape(f"Rain and attenuation at {station.site.name or station.id}")
+    numbers: dict[str, Iterator[int]] = {"table": count(1), "figure": count(1)}
+    body = "\n".join(_section(place, one, numbers) for place, one in enumerate(sections, 1))
+    drawings = [b["figure"] for one in sections for b in one["blocks"] if b["kind"] == "figure"]
+    return f"""<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<link rel="icon" href="data:,">
+<style>{_asset("report.css")}</style>
+</head>
+<body>
+<header><h1>{title}</h1><p>{span} · rainfade {__version__}</p></header>
+<noscript><p class="note">The figures need JavaScript.</p></noscript>
+<main>
+{body}
+</main>
+{_scripts(drawings) if drawings else ""}
+</body>
+</html>
+"""
+
+
+def _section(place: int, one: Section, numbers: dict[str, Iterator[int]]) -> str:
+    blocks = "\n".join(_block(block, numbers) for block in one["blocks"])
+    heading = f"<h2><span>{place}</span>{escape(one['title'])}</h2>"
+    return f'<section id="{one["id"]}">\n{heading}\n{blocks}\n</section>'
+
+
+def _block(block: Block, numbers: dict[str, Iterator[int]]) -> str:
+    kind = block["kind"]
+    if kind not in numbers:
+        return f'<p class="{kind}">{escape(block["text"])}</p>'
+    caption = f"<b>{kind.title()} {next(numbers[kind])}.</b> {escape(block['caption'])}"
+    if kind == "figure":
+        plot = f'<div class="plot" style="height: {block["figure"]["layout"]["height"]}px"></div>'
+        return f"<figure>{plot}<figcaption>{caption}</figcaption></figure>"
+    classes = [' class="number"' * numeric for numeric in numeric_columns(block)]
+
+    def row(tag: str, cells: list[str]) -> str:
+        pairs = zip(classes, cells, strict=True)
+        return f"<tr>{''.join(f'<{tag}{kind}>{escape(cell)}</{tag}>' for kind, cell in pairs)}</tr>"
+
+    rows = "\n".join(row("td", cells) for cells in block["rows"])
+    return (
+        f'<div class="table{" long" * (len(block["rows"]) > 25)}"><table>'
+        f"<caption>{caption}</caption><thead>{row('th', block['columns'])}</thead>"
+        f"<tbody>\n{rows}\n</tbody></table></div>"
+    )
+
+
+def _scripts(drawings: list[object]) -> str:
+    data = json.dumps(drawings, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    return (
+        f'<script type="application/json" id="figures">{data}</script>\n'
+        f"<script>{_plotly_js()}</script>\n<script>{_asset('report.js')}</script>"
+    )
+
+
+def _asset(name: str) -> str:
+    return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _plotly_js() -> str:
+    # Importing plotly would take a second, and only this file of it is needed.
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise RainfadeError("The report's figures need plotly. Install it: pip install plotly")
+    return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")

@@ -107,7 +107,8 @@ def compare(folder: Path, years: int) -> None:
         wall_s, cpu_s, peak_mb = zip(*own, strict=True)
         medians.append(statistics.median(cpu_s))
         print(
-            f"{label:22} {statistics.median(wall_s):5.1f} s ({min(wall_s):.1f} to {max(wall_s):.1f})"
+            f"{label:22} {statistics.median(wall_s):5.1f} s"
+            f" ({min(wall_s):.1f} to {max(wall_s):.1f})"
             f"  CPU {medians[-1]:4.1f} s  {max(peak_mb):4.0f} MB"
         )
     print(f"ratio of CPU time {medians[1] / medians[0]:.2f}; the target is under 10 s and 500 MB")

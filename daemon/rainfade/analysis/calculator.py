@@ -60,11 +60,15 @@ class Calculator:
         self.path, self.climate, self.question = path, climate, question
         self.curves: dict[str, Floats] = {}
         self._silences: list[str] = []
+        self._reaches: dict[str, list[str]] = {}
         self._notes: list[str] = []
         fitting = [name for name, model in MODELS.items() if isinstance(path, model.paths)]
         self._models = list(dict.fromkeys(question.models)) or fitting
         for name in self._models:
             self._run(name)
+        if self._reaches:
+            reaches = (f"{' and '.join(who)} for {reach}" for reach, who in self._reaches.items())
+            self._silences.append(f"The rain rates serve {'; '.join(reaches)}.")
 
     def table(self, name: str) -> tuple[list[Row], list[str]]:
         """Return one of TABLES, with its notes."""
@@ -90,8 +94,8 @@ class Calculator:
         if np.isnan(self.curves[name][inside]).any():
             reached = percents[self.curves[name] > 0]
             ends = " to ".join(f"{end:g}" for end in dict.fromkeys([*reached[-1:], *reached[:1]]))
-            reach = f"{ends} % only" if ends else "none of these shares of time"
-            self._silences.append(f"{model.title} has the rain rates it needs for {reach}.")
+            reach = f"{ends} % only" if ends else "none of these shares"
+            self._reaches.setdefault(reach, []).append(model.title)
 
     def _points(self) -> Iterator[tuple[Row, float, float]]:
         for name, curve in self.curves.items():

@@ -30,7 +30,7 @@ _LEAST_RATIO_DB = 1.0  # below this, noise rules the ratio of two attenuations
 
 
 class Trace(NamedTuple):
-    """An event's minutes, with some before and after, for drawing."""
+    """An event's measured minutes, with some before and after, for drawing."""
 
     start: int
     attenuation_db: dict[str, Floats]
@@ -79,7 +79,7 @@ def trace(station: Station, archive: Archive, event: Row) -> Trace:
     """Return the minutes of every link around an event."""
     start, end = event["start_minute"] - CONTEXT_MIN, event["end_minute"] + CONTEXT_MIN
     pieces = [record.links for record in records(station, archive, start, end)]
-    depths = {n: np.concatenate([links[n].attenuation_db for links in pieces]) for n in pieces[0]}
+    depths = {n: np.concatenate([links[n].measured_db for links in pieces]) for n in pieces[0]}
     rain = np.concatenate([links[event["link"]].path.rate_mm_h for links in pieces])
     return Trace(start, depths, rain)
 

@@ -15,7 +15,7 @@ from rainfade.propagation.fades import paired, r_squared, scaling_exponent
 from rainfade.propagation.rain import one_minute_ratio
 from rainfade.station import Link
 
-_LEAST_MM_H = 2.0
+_LEAST_MM_H = 5.0  # in lighter rain, single tips and wet antennas rule
 _LEAST_DB = 1.0
 _LEAST_XPD_FADE_DB = 5.0  # in shallower fades, the antennas' own isolation sets the XPD
 
@@ -69,7 +69,7 @@ def agreement(survey: Survey) -> Iterator[Row]:
 def coefficients(survey: Survey) -> Iterator[Row]:
     for name, link in survey.links.items():
         interval_min, (depth_db, _, path_mm_h, *_) = link.rain_minutes()
-        specific_db_km = depth_db / rain_length_km(link.settings)
+        specific_db_km = (depth_db - link.settings.wet_antenna_db) / rain_length_km(link.settings)
         if fitted := scaling.fit_power_law(*paired(path_mm_h, specific_db_km), _LEAST_MM_H):
             stated = power_law(link.settings)
             yield {

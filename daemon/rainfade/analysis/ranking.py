@@ -140,7 +140,7 @@ def _fit_g(
 
 
 def _scores(curves: dict[str, Floats], measured_db: Floats, g: float | None) -> Iterator[Row]:
-    """Rank by the CCIR's RMS. The fitted model has seen the answer, so it gets no rank."""
+    """Rank by the CCIR's RMS, but not the fitted model, nor one with under half of the points."""
     rows = []
     for name, predicted_db in curves.items():
         both = (predicted_db > 0) & (measured_db > 0)
@@ -150,9 +150,12 @@ def _scores(curves: dict[str, Floats], measured_db: Floats, g: float | None) -> 
             row: Row = {"model": name, "rank": None, "points": int(both.sum())}
             row |= {f"ccir_{key}_pct": number(value, 4) for key, value in ccir._asdict().items()}
             row |= {f"p311_{key}": number(value, 4) for key, value in p311._asdict().items()}
-            rows.append(((name == FITTED, ccir.rms, p311.rms), row))
-    for rank, (_, row) in enumerate(sorted(rows, key=lambda item: item[0]), 1):
-        yield row | ({"g": g} if row["model"] == FITTED else {"rank": rank, "g": None})
+            rows.append(row | {"g": g if name == FITTED else None})
+    most = max((row["points"] for row in rows), default=0)
+    rows.sort(key=lambda row: (row["ccir_rms_pct"], row["p311_rms"]))
+    ranked = [row for row in rows if row["model"] != FITTED and 2 * row["points"] >= most]
+    yield from (row | {"rank": rank} for rank, row in enumerate(ranked, 1))
+    yield from (row for row in rows if row not in ranked)
 
 
 def _score_notes(measured: Distribution, scores: list[Row], g: float | None) -> Iterator[str]:

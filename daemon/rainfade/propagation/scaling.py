@@ -57,15 +57,17 @@ def length_scaled(
 def fit_power_law(cause: Floats, effect: Floats, least_cause: float) -> PowerLaw | None:
     """Fit effect = a cause^b to equally likely values of simultaneous series.
 
-    Sorting both first keeps the scatter of point gauges from flattening the slope. Returns
-    None unless at least 30 pairs from `least_cause` up span a factor of two.
+    Sorting both first keeps the scatter of point gauges from flattening the slope. Each decade
+    of probability weighs the same, or light rain would decide the fit.
+    Returns None unless at least 30 pairs from `least_cause` up span a factor of two.
     """
     x, y = np.sort(cause), np.sort(effect)
     used = (x >= least_cause) & (y > 0)
     x, y = x[used], y[used]
     if len(x) < 30 or x[-1] < 2 * x[0]:
         return None
-    b, log_a = np.polyfit(np.log(x), np.log(y), 1)
+    picked = len(x) - np.geomspace(3, len(x), 20).round().astype(int)
+    b, log_a = np.polyfit(np.log(x[picked]), np.log(y[picked]), 1)
     return PowerLaw(math.exp(log_a), float(b))
 
 

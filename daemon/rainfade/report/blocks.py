@@ -81,4 +81,6 @@ def clock_time(iso: str) -> str:
 
 
 def name_of(station: Station, owner: str) -> str:
-    return station.owners[owner].latest.name or owner
+    """Return an owner's name, or its id if the name is absent or another's too."""
+    names = {key: dated.latest.name or key for key, dated in station.owners.items()}
+    return names[owner] if list(names.values()).count(names[owner]) == 1 else owner

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
-from rainfade.analysis.ranking import MEASURED, model_title
+from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.analysis.survey import Survey
+from rainfade.propagation.models import MODELS
 from rainfade.report import figures
 from rainfade.report.blocks import Block, cell, figure, fixed, listing, name_of, note, pivot, table
 from rainfade.report.figures import Line
@@ -16,6 +17,7 @@ Results = dict[str, Any]
 _SHOWN_PERCENTS = (5, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _SHOWN_THRESHOLDS = {"dB": (3, 5, 10, 15, 20, 30), "mm/h": (5, 10, 20, 30, 50, 100)}
 _CURVE_REACHES_PCT = 1
+_MODEL_STYLES = {name: place for place, name in enumerate(MODELS)} | {"p618": 4, FITTED: 5}
 
 
 def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
@@ -49,7 +51,7 @@ def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
     ]
     periods, shares = pivot(monthly, "series", "period", "availability_pct")
     if periods:
-        labelled = {owners[series]: rest for series, *rest in shares}
+        labelled = {name_of(station, owners[series]): rest for series, *rest in shares}
         caption = "Availability: valid minutes, as a percentage of each month's part of the record."
         yield figure(caption, figures.availability(periods, labelled))
 
@@ -61,7 +63,7 @@ def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
     links = _distinct_paths(survey)
     along: list[Line] = []
     for link in links:
-        suffix = f", {link}" if len(links) > 1 else ""
+        suffix = f", {name_of(station, link)}" if len(links) > 1 else ""
         pooled, path = f"{link}.pooled_rain_rate_mm_h", f"{link}.path_rain_rate_mm_h"
         labels |= {pooled: f"Pooled{suffix}", path: f"Path{suffix}"}
         along = along or [
@@ -78,9 +80,6 @@ def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
         yield _percentiles("Rain rate exceeded for each share of the time (mm/h).", stats, labels)
     else:
         yield note("Too little data for a rain curve: it takes 1000 valid minutes, with rain.")
-    by_period = [series for series in labels if "pooled" in series] or list(labels)
-    for series in by_period:
-        yield _by_period(stats, series, f"{labels[series]}: time above each rain rate (%).", "mm/h")
 
 
 def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[Block | None]:
@@ -97,8 +96,19 @@ def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[
     yield _percentiles(
         "Attenuation of all causes, exceeded for each share of the time (dB).", stats, labels
     )
-    for series, name in labels.items():
-        yield _by_period(stats, series, f"{name}: time above each attenuation (%).", "dB")
+
+
+def periods(survey: Survey, stats: Results) -> Iterator[Block | None]:
+    station = survey.station
+    pooled = {
+        f"{link}.pooled_rain_rate_mm_h": "Pooled rain" for link in _distinct_paths(survey)[:1]
+    }
+    gauges = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
+    for series, name in (pooled or gauges).items():
+        yield _by_period(stats, series, f"{name}: time above each rain rate (%).", "mm/h")
+    for link in survey.links:
+        caption = f"{name_of(station, link)}: time above each attenuation (%)."
+        yield _by_period(stats, f"{link}.attenuation_db", caption, "dB")
 
 
 def predictions(rows: list[Row], caption: str) -> Block | None:
@@ -152,7 +162,8 @@ def _with_models(stats: Results, predicted: list[Row], link: str, name: str) -> 
     for model in distinct(predicted, "model"):
         rows = select(predicted, model=model)
         points = [row["percent"] for row in rows], [row["attenuation_db"] for row in rows]
-        lines.append(Line(model_title(model), *points, "main" if model == MEASURED else "model"))
+        role: figures.Role = "main" if model == MEASURED else "model"
+        lines.append(Line(model_title(model), *points, role, _MODEL_STYLES.get(model)))
     if MEASURED in distinct(predicted, "model"):
         # A model's reach beyond the measurement would only shrink the part that can be compared.
         rarest = min(

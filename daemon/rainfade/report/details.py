@@ -69,6 +69,8 @@ def agreement(survey: Survey, stats: Results) -> Iterator[Block | None]:
             f"{name_of(station, path['link'])}: attenuation against the path's rain and each "
             f"gauge's, in {interval_min}-minute means of rain fades ({path['pairs']} pairs)."
         )
+        if len(depth_db) >= 2 * figures.DEEPEST_POINTS:
+            caption += f" Beyond the deepest {figures.DEEPEST_POINTS}, the points are thinned."
         yield figure(caption, figures.scatter_panels(panels, depth_db))
 
 

@@ -14,8 +14,8 @@ from rainfade.times import iso_minute
 # Okabe and Ito's palette, which survives colour blindness. Dashes tell lines apart in grey print.
 _MAIN = "#0072B2"
 _COLOURS = ("#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#8C8C8C")
-_DASHES = ("dash", "dot", "dashdot", "longdash", "solid", "longdashdot")
-_MOST_POINTS = 1200
+_DASHES = ("6px,3px", "2px,2px", "8px,3px,2px,3px", "12px,4px", "solid", "4px,2px,1px,2px")
+DEEPEST_POINTS = 500  # a scatter plot shows these, and as many of the rest
 _PANELS_ACROSS = 3
 
 Role = Literal["main", "measured", "model"]
@@ -26,6 +26,7 @@ class Line(NamedTuple):
     x: Sequence[Any]
     y: Sequence[Any]
     role: Role
+    style: int | None = None  # keeps a line's look from one figure to the next
 
 
 def exceedance(lines: Sequence[Line], y_title: str, limit: float | None = None) -> Figure:
@@ -75,22 +76,24 @@ def availability(periods: Sequence[str], percent: Mapping[str, Sequence[float]])
         "zmax": 100,
         "xgap": 1,
         "ygap": 2,
-        "colorscale": [[0, "#F6E3D5"], [0.75, "#A9CFE5"], [1, _MAIN]],
+        "colorscale": [[0, "#D55E00"], [0.75, "#F5D7A1"], [1, "#CFE5F3"]],
         "colorbar": {"thickness": 10, "ticksuffix": " %", "outlinewidth": 0, "dtick": 50},
-        "texttemplate": "%{z:.1f}" if len(periods) <= 12 else "",
+        "texttemplate": "%{z:.4~g}" if len(periods) <= 12 else "",
         "hovertemplate": "%{y}, %{x}: %{z:.2f} %<extra></extra>",
     }
     bare = {"type": "category", "showgrid": False, "automargin": True}
-    x_axis, y_axis = {**bare, "nticks": 13}, {**bare, "autorange": "reversed", "ticksuffix": " "}
+    x_axis, y_axis = {**bare, "nticks": 7}, {**bare, "autorange": "reversed", "ticksuffix": " "}
     layout = _layout(70 + 24 * max(len(percent), 3), xaxis=x_axis, yaxis=y_axis, showlegend=False)
     return {"data": [heatmap], "layout": layout}
 
 
 def scatter_panels(panels: Mapping[str, Floats], attenuation_db: Floats) -> Figure:
-    """Draw attenuation against each rain series, on the same axes."""
+    """Draw attenuation against each rain series, in panels side by side."""
     across = min(len(panels), _PANELS_ACROSS)
     down = -(-len(panels) // across)
-    every = slice(None, None, len(attenuation_db) // _MOST_POINTS + 1)
+    deepest = np.argsort(-attenuation_db)
+    shallow = deepest[DEEPEST_POINTS:]
+    every = np.append(deepest[:DEEPEST_POINTS], shallow[:: len(shallow) // DEEPEST_POINTS + 1])
     grid = {"rows": down, "columns": across, "pattern": "independent", "xgap": 0.12, "ygap": 0.3}
     layout = _layout(60 + 200 * down, grid=grid, showlegend=False, annotations=[])
     data = []
@@ -98,11 +101,8 @@ def scatter_panels(panels: Mapping[str, Floats], attenuation_db: Floats) -> Figu
         n = str(place + 1) if place else ""
         x_title = "Rain rate (mm/h)" if place >= len(panels) - across else ""
         y_title = "" if place % across else "Attenuation (dB)"
-        shared_x, shared_y = ({"matches": "x"}, {"matches": "y"}) if place else ({}, {})
-        layout[f"xaxis{n}"], layout[f"yaxis{n}"] = (
-            _axis(x_title, **shared_x),
-            _axis(y_title, **shared_y),
-        )
+        shared = {"matches": "y"} if place else {}
+        layout[f"xaxis{n}"], layout[f"yaxis{n}"] = _axis(x_title), _axis(y_title, **shared)
         above = {
             "xref": f"x{n} domain",
             "yref": f"y{n} domain",
@@ -146,15 +146,16 @@ def loop(first: tuple[str, Floats], second: tuple[str, Floats]) -> Figure:
 
 
 def _traces(series: Sequence[Line]) -> list[dict[str, Any]]:
-    traces, others = [], 0
-    for line in series:
+    """Style the lines. The main one is drawn last, over the others."""
+    traces = []
+    for place, line in enumerate(sorted(series, key=lambda line: line.role == "main")):
         if line.role == "main":
-            style = {"line": {"color": _MAIN, "width": 2.8}, "marker": {"size": 7}, "zorder": 1}
+            style = {"line": {"color": _MAIN, "width": 2.8}, "marker": {"size": 7}, "legendrank": 1}
         else:
+            others = place if line.style is None else line.style
             dash = _DASHES[others % len(_DASHES)] if line.role == "model" else "solid"
             stroke = _thin(_COLOURS[others % len(_COLOURS)]) | {"dash": dash}
             style = {"line": stroke, "marker": {"size": 5, "symbol": 100 + others}}
-            others += 1
         mode = "lines" if line.role == "model" and len(line.x) > 1 else "lines+markers"
         points = {"name": _plain(line.name), "x": list(line.x), "y": list(line.y)}
         traces.append({"type": "scatter", "mode": mode, **points, **style})
@@ -177,7 +178,7 @@ def _axis(title: str, **rest: Any) -> dict[str, Any]:
     frame = {"showline": True, "mirror": True, "linecolor": "#888", "zeroline": False}
     ticks = {"ticks": "inside", "tickcolor": "#888", "gridcolor": "rgba(128,128,128,0.2)"}
     return {
-        "title": {"text": _plain(title), "standoff": 8},
+        "title": {"text": _plain(title), "standoff": 8, "font": {"size": 13}},
         "automargin": True,
         **frame,
         **ticks,

@@ -105,6 +105,9 @@ def _drawings(station: Station, archive: Archive, event: Row, with_loop: bool) -
         f"The fade of {clock_time(event['start'])} UTC on {names[event['link']]} "
         f"({event['class']}), over the rain rate along its path."
     )
+    caption += " A trace breaks off where the level is missing or out of range." * any(
+        np.isnan(series).any() and np.isfinite(series).any() for series in depths.values()
+    )
     recorded = {names[link]: series for link, series in depths.items() if np.isfinite(series).any()}
     yield figure(caption, figures.event(start, recorded, path_mm_h))
     other = _closest(event)

@@ -49,6 +49,7 @@ def survey_sections(survey: Survey, *, models: bool = True) -> list[Section]:
             section("multipath", "Multipath", details.multipath(survey, stats)),
         ]
     sections.append(section("laws", "Fitted laws", details.laws(stats)))
+    sections.append(section("periods", "By year, season and month", curves.periods(survey, stats)))
     return [one for one in sections if one["blocks"]]
 
 

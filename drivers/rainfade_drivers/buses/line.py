@@ -12,6 +12,7 @@ from rainfade_drivers.protocols.lines import LineSplitter, is_garbled, show
 
 _Parsed = TypeVar("_Parsed")
 _MAX_HELD_LINES = 4096
+_ANY_COMMAND = b""
 
 
 class _Debt(NamedTuple):
@@ -45,7 +46,8 @@ class LineBus(PortBus, SerialBus):
         self._lines: deque[bytes] = deque(maxlen=_MAX_HELD_LINES)
         self._debts: dict[bytes, _Debt] = {}
         self._inboxes: dict[object, _Inbox] = {}
-        self._unfinished = True  # the line in progress, if any, may still go on
+        self._unanswered: bytes | None = None  # the last command, if it timed out
+        self._torn: set[bytes] = set()  # commands whose next line may be the rest of an old one
 
     def ask(
         self,
@@ -83,22 +85,23 @@ class LineBus(PortBus, SerialBus):
         terminator: bytes | None,
         wait_s: float,
     ) -> _Parsed:
-        torn = self._clear(terminator)
+        self._clear(terminator)
         self._wire.send(command)
         timeout_s = self._settings.timeout_s + wait_s
         doubtful, other = False, b""
         for line in self._incoming(time.monotonic() + timeout_s):
-            if torn:  # its start came before the command went out
-                torn, doubtful = False, True
-            elif not (line := _without_echo(line, command, terminator)):
+            if not (line := _without_echo(line, command, terminator)):
                 continue
+            if not self._torn.isdisjoint((command, _ANY_COMMAND)):
+                self._torn -= {command, _ANY_COMMAND}
+                doubtful = True
             elif self._repays(line, but_not=command):
                 doubtful = doubtful or _Debt(parse, 0.0).fits(line)
             elif (parsed := parse(line)) is not None:
                 return parsed
             else:
                 other = line
-        self._unfinished = True
+        self._unanswered = command
         if doubtful:
             raise _DoubtError(f"the reply to {show(command)} could not be told from a late one")
         self._debts[command] = _Debt(parse, time.monotonic() + self._settings.late_limit_s)
@@ -114,20 +117,20 @@ class LineBus(PortBus, SerialBus):
                 return parsed
         raise SilenceError(f"nothing came in {wait_s:g} s")
 
-    def _clear(self, terminator: bytes | None) -> bool:
-        """Take in all that came unasked. Return whether a line is still in progress."""
+    def _clear(self, terminator: bytes | None) -> None:
+        """Take in all that came unasked, and note a line that is still in progress."""
         self._settle()
         now_s = time.monotonic()
         self._debts = {key: debt for key, debt in self._debts.items() if debt.expires_s > now_s}
+        if self._lines and _ANY_COMMAND in self._torn:
+            self._torn.clear()
         while self._lines:
             self._repays(self._lines.popleft())
         # What trails a good reply is a prompt or noise. What trails a timeout is half a reply.
-        torn = self._unfinished and self._splitter.mid_line
+        if self._unanswered is not None and self._splitter.mid_line:
+            self._torn |= {self._unanswered, _ANY_COMMAND}
         self._splitter = LineSplitter(terminator)
-        if torn:
-            self._splitter.feed(b"?")
-        self._unfinished = self._heard_noise = False
-        return torn
+        self._unanswered, self._heard_noise = None, False
 
     def _repays(self, line: bytes, but_not: bytes = b"") -> bool:
         """Give a line to the oldest unanswered command that it fits."""
@@ -153,7 +156,7 @@ class LineBus(PortBus, SerialBus):
             inbox.lines += inbox.splitter.feed(data)
 
     def _opened(self) -> None:
-        self._unfinished = True
+        self._unanswered = self._unanswered or _ANY_COMMAND
         for inbox in self._inboxes.values():
             inbox.splitter.lose_place()
 

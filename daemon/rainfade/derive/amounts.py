@@ -1,0 +1,160 @@
+"""Amounts of rain over stretches of time, and how they are booked into minutes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rainfade.derive.windows import expand
+from rainfade.flags import Flag
+from rainfade.propagation.arrays import Floats, Ints
+from rainfade.times import MINUTE_MS
+
+COARSE_MINUTES = 60  # an amount that covers more has no rate
+
+_SHORT_MS = 90_000
+_EDGE_MS = 5000  # a read this near a minute's edge counts as on it
+_CRUMB_MM = 1e-7
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """One source's rain. Each amount fell within [start_ms, end_ms), a minute or more."""
+
+    start_ms: Ints
+    end_ms: Ints
+    rain_mm: Floats
+    samples: Ints
+    flags: Ints
+
+    @classmethod
+    def of_minutes(cls, minute: Ints, rain_mm: Floats, samples: Ints, flags: Ints) -> Self:
+        """Sum what falls in the same minute. The minutes come in order."""
+        firsts = np.flatnonzero(np.diff(minute, prepend=minute[:1] - 1))
+        start_ms = minute[firsts] * MINUTE_MS
+        rain_mm, samples = np.add.reduceat(rain_mm, firsts), np.add.reduceat(samples, firsts)
+        flags = np.bitwise_or.reduceat(flags, firsts)
+        return cls(start_ms, start_ms + MINUTE_MS, rain_mm, samples, flags)
+
+    @classmethod
+    def between(cls, start_ms: Ints, end_ms: Ints, rain_mm: Floats, flags: Ints) -> Self:
+        """Take the rain between pairs of times. A short one belongs to its midpoint's minute."""
+        samples, minute = np.ones(len(flags), np.int64), (start_ms + end_ms) // (2 * MINUTE_MS)
+        short = end_ms - start_ms < _SHORT_MS
+        if short.all() and not flags.any():
+            return cls.of_minutes(minute, rain_mm, samples, flags)
+        untimed = flags & int(Flag.DOUBTFUL_TIME) != 0
+        minute = np.where(untimed, end_ms // MINUTE_MS, minute)
+        flags = flags | (untimed & (rain_mm > 0)) * int(Flag.GAP)
+        short |= untimed
+        long = ~short
+        edges_ms = (_snapped(start_ms[long]), _snapped(end_ms[long]))
+        return cls.join(
+            [
+                cls.of_minutes(minute[short], rain_mm[short], samples[short], flags[short]),
+                cls(*edges_ms, rain_mm[long], samples[long], flags[long]),
+            ]
+        )
+
+    @classmethod
+    def dry(cls, start: int, end: int) -> Self:
+        """Return minutes that are known to have had no more rain than other amounts say."""
+        start_ms = np.arange(start, end) * MINUTE_MS
+        none = np.zeros(len(start_ms), np.int64)
+        return cls(start_ms, start_ms + MINUTE_MS, none.astype(float), none, none)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        if len(parts) < 2:
+            return parts[0] if parts else cls.dry(0, 0)
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    @property
+    def first(self) -> Ints:
+        return self.start_ms // MINUTE_MS
+
+    @property
+    def last(self) -> Ints:
+        return (self.end_ms - 1) // MINUTE_MS
+
+    @property
+    def minutes(self) -> Ints:
+        return (self.end_ms - self.start_ms + MINUTE_MS // 2) // MINUTE_MS
+
+    def touching(self, start: int, end: int) -> Self:
+        return self[(self.start_ms < end * MINUTE_MS) & (self.end_ms > start * MINUTE_MS)]
+
+    def __len__(self) -> int:
+        return len(self.start_ms)
+
+    def __getitem__(self, index: NDArray[Any]) -> Self:
+        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+
+class Booked(NamedTuple):
+    """One value a minute. `interval_min` is the time that the minute's rain was measured over."""
+
+    rain_mm: Floats
+    samples: Ints
+    flags: Ints
+    interval_min: Floats
+
+
+def book(sources: Sequence[Amounts], start: int, end: int) -> Booked:
+    """Book the rain of a gauge's sources, best source first, so that none is counted twice.
+
+    The finest amount wins a minute. A coarser one gives what the finer ones leave of it to the
+    minutes that they leave. So the span must hold the whole of each amount that sources contest.
+    """
+    ledger = _Ledger(start, end)
+    sources = [amounts.touching(start, end) for amounts in sources]
+    lengths = [amounts.minutes for amounts in sources]
+    turns = [(n, rank) for rank, each in enumerate(lengths) for n in np.unique(each).tolist()]
+    for minutes, rank in sorted(turns):
+        ledger.enter(sources[rank][lengths[rank] == minutes], minutes, rank)
+    return ledger.booked
+
+
+class _Ledger:
+    def __init__(self, start: int, end: int) -> None:
+        self._start, self._end, count = start, end, end - start
+        self._holder = np.full(count, -1)  # the source that each minute went to
+        self._share_mm = np.zeros(count)  # the rain so far, with a gap's spread evenly
+        zeros = np.zeros(count, np.int64)
+        self.booked = Booked(np.full(count, np.nan), zeros, zeros.copy(), np.full(count, np.nan))
+
+    def enter(self, amounts: Amounts, minutes: int, rank: int) -> None:
+        first = np.maximum(amounts.first, self._start)
+        which, minute = expand(first, np.minimum(amounts.last + 1, self._end) - first)
+        within_ms = np.minimum(amounts.end_ms[which], (minute + 1) * MINUTE_MS)
+        within_ms -= np.maximum(amounts.start_ms[which], minute * MINUTE_MS)
+        place, count = minute - self._start, len(amounts)
+
+        taken = (self._holder[place] >= 0) & (self._holder[place] != rank)
+        taken_ms = np.bincount(which, within_ms * taken, count)
+        taken_mm = np.bincount(which, self._share_mm[place] * taken * within_ms / MINUTE_MS, count)
+        left_mm = amounts.rain_mm - taken_mm
+        left_mm[left_mm < _CRUMB_MM] = 0.0
+        left_ms = amounts.end_ms - amounts.start_ms - taken_ms
+
+        which, place, within_ms = which[~taken], place[~taken], within_ms[~taken]
+        rain_mm = left_mm[which] * (within_ms / left_ms[which])
+        self._holder[place] = rank
+        np.add.at(self._share_mm, place, rain_mm)
+        last = (np.diff(which, append=-1) != 0) & (amounts.last[which] < self._end)
+        np.add.at(self.booked.samples, place[last], amounts.samples[which[last]])
+        kind = Flag.COARSE if minutes > 1 else 0
+        if minutes > COARSE_MINUTES:
+            which, place, rain_mm, kind = which[last], place[last], left_mm[which[last]], Flag.GAP
+        self.booked.rain_mm[place] = np.nan_to_num(self.booked.rain_mm[place])
+        np.add.at(self.booked.rain_mm, place, rain_mm)
+        np.bitwise_or.at(self.booked.flags, place, amounts.flags[which] | int(kind))
+        self.booked.interval_min[place] = minutes
+
+
+def _snapped(time_ms: Ints) -> Ints:
+    edge_ms = (time_ms + MINUTE_MS // 2) // MINUTE_MS * MINUTE_MS
+    return np.where(np.abs(time_ms - edge_ms) <= _EDGE_MS, edge_ms, time_ms)

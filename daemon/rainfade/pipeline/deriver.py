@@ -1,0 +1,199 @@
+"""Finds what is due, and derives it piece by piece."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+
+from rainfade.archive import Archive
+from rainfade.archive.raw import POLL_CHANNEL
+from rainfade.archive.stale import StaleSpan
+from rainfade.pipeline.gauges import Gauges
+from rainfade.pipeline.inputs import Inputs
+from rainfade.pipeline.ledger import Ledger, settings_spans
+from rainfade.pipeline.links import Links, Work
+from rainfade.pipeline.paths import Paths
+from rainfade.pipeline.spans import Span, hull, joined
+from rainfade.pipeline.weather import device_columns, weather_columns
+from rainfade.quantities import bare_id, device_owner
+from rainfade.station import Station
+from rainfade.times import DAY_MINUTES, MINUTE_MS
+
+PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
+
+_UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
+_PIECE_READINGS = 3_000_000
+_PIECE_OWNER_DAYS = 120
+_LONGEST_PIECE_DAYS = 60
+
+_Spans = defaultdict[str, list[Span]]
+
+
+class Deriver:
+    """Derives stale spans, and settles provisional minutes. Several may share one archive."""
+
+    def __init__(self, station: Station, archive: Archive) -> None:
+        self._station = station
+        self._archive = archive
+        self._inputs = Inputs(station, archive)
+        self._ledger = Ledger(station, archive, self._inputs)
+        self._gauges = Gauges(station, self._inputs, self._ledger)
+        self._links = Links(station, archive, self._inputs, self._ledger)
+        self._subjects = station.kinds(devices=True)
+        self._users = _users_of_devices(station)
+        self.changed_minutes = self._ledger.changed_minutes
+        self.piece_minutes = _piece_minutes(station)
+
+    def step(self, now_s: float) -> bool:
+        """Do one short piece of the work that is due, newest first. Return False if none is."""
+        now = int(now_s // 60)
+        if not self.due(now) and not self._to_settle(now):
+            return False
+        with self._archive.transaction():
+            piece = self._newest_piece(self.due(now))
+            self.derive(piece, now)
+        return True
+
+    def due(self, now: int) -> list[StaleSpan]:
+        """Return the stale minutes that have ended. Unknown subjects are left to who knows them."""
+        return [
+            span._replace(end=min(span.end, now))
+            for span in self._archive.stale.spans()
+            if span.start < now and span.subject in self._subjects
+        ]
+
+    def derive(self, piece: Sequence[StaleSpan], now: int) -> None:
+        """Derive some spans in one transaction, with whatever has come to settle."""
+        with self._archive.transaction():
+            self._inputs.refresh()
+            measure: _Spans = defaultdict(list)
+            for subject, start, end in piece:
+                self._archive.stale.clear(subject, start, end)
+                if self._subjects[subject] == "device":
+                    self._derive_device(subject, start, end)
+                for owner, first, last, delay in self._users[subject]:
+                    measure[owner] += joined([(max(start - delay, first), min(end, last))])
+            unsettled = self._derive_owners(measure, now)
+            self._archive.state.set(_UNSETTLED, unsettled)
+
+    def _newest_piece(self, due: Sequence[StaleSpan]) -> list[StaleSpan]:
+        if not due:
+            return []
+        end = max(span.end for span in due)
+        start = end - self.piece_minutes
+        if self.piece_minutes >= DAY_MINUTES:  # whole days are written once
+            start += -start % DAY_MINUTES
+        return [span._replace(start=max(span.start, start)) for span in due if span.end > start]
+
+    def _to_settle(self, now: int) -> dict[str, Span]:
+        unsettled = self._archive.state.get(_UNSETTLED, {})
+        return {
+            owner: (start, end)
+            for owner, (start, end, derived) in unsettled.items()
+            if derived < now and owner in self._subjects
+        }
+
+    def _derive_owners(self, measure: _Spans, now: int) -> dict[str, list[int]]:
+        """Derive gauges, then the links that rest on them. Return what stays provisional."""
+        settle = self._to_settle(now)
+        unsettled: dict[str, list[int]] = self._archive.state.get(_UNSETTLED, {})
+        changed: _Spans = defaultdict(list)
+        paths = Paths(self._station, self._archive)
+
+        for owner, kind in self._station.kinds().items():
+            asked, waiting = joined(measure[owner]), []
+            spans = asked + ([settle[owner]] if owner in settle else [])
+            if kind == "gauge":
+                for span in _clustered(spans, 240):
+                    changed[owner] += self._gauges.derive(owner, span, asked, now)
+                recent = now - self._gauges.settling_minutes(owner)
+                waiting = joined((max(start, recent), end) for start, end in spans + changed[owner])
+            elif kind == "link":
+                gauges = self._gauges_of(owner)
+                rain = [span for gauge in gauges for span in changed[gauge]]
+                also_asked = [span for gauge in gauges for span in measure[gauge]]
+                for span in _clustered(spans + rain, DAY_MINUTES):
+                    own = [each for each in asked if span[0] <= each[0] < span[1]]
+                    work = Work(own, span, asked + also_asked)
+                    waiting += self._links.derive(owner, work, paths, now)
+            else:
+                self._derive_weather(owner, asked)
+            if owner in unsettled and owner not in settle:
+                waiting.append((unsettled[owner][0], unsettled[owner][1]))
+            unsettled.pop(owner, None)
+            if waiting:
+                unsettled[owner] = [*hull(waiting), now]
+        return unsettled
+
+    def _gauges_of(self, owner: str) -> set[str]:
+        dated = self._station.links[owner]
+        starts = [start for start, _ in settings_spans(self._station, owner)]
+        return {g for start in starts for g in self._station.gauges_along(dated.at(start), start)}
+
+    def _derive_weather(self, owner: str, spans: Sequence[Span]) -> None:
+        for span in spans:
+            for period in self._station.weather[owner].during(*span):
+                part = (period.start, period.end)
+                columns = weather_columns(self._inputs, owner, period.settings, part)
+                columns = self._ledger.keep_pruned(owner, period.start, columns)
+                columns["flags"] = self._ledger.with_marks(owner, period.start, columns["flags"])
+                self._ledger.write(owner, period.start, columns, spans)
+
+    def _derive_device(self, owner: str, start: int, end: int) -> None:
+        polls = self._inputs.live(f"{bare_id(owner)}.{POLL_CHANNEL}")
+        if (pruned_ms := self._archive.readings.pruned_before_ms()) is not None:
+            start = max(start, pruned_ms // MINUTE_MS)
+        if polls and start < end:
+            columns = device_columns(self._inputs, polls, (start, end))
+            self._archive.minutes.write(owner, "device", start, columns)
+
+
+def derive_pending(
+    station: Station,
+    archive: Archive,
+    now_s: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> None:
+    """Derive all that is due. `progress` is told the share done, 0 to 1."""
+    now_s = time.time() if now_s is None else now_s
+    deriver = Deriver(station, archive)
+
+    def minutes_left() -> int:
+        return sum(span.end - span.start for span in deriver.due(int(now_s // 60)))
+
+    total = max(minutes_left(), 1)
+    while deriver.step(now_s):
+        left = minutes_left()
+        if progress:
+            progress(max(1 - left / total, 0.0))
+        if left:
+            time.sleep(PAUSE_S)
+
+
+def _clustered(spans: Sequence[Span], apart: int) -> list[Span]:
+    """Join the spans that lie less than `apart` from each other."""
+    return [(start, end - apart) for start, end in joined((a, b + apart) for a, b in spans)]
+
+
+def _users_of_devices(station: Station) -> Mapping[str, list[tuple[str, int, int, int]]]:
+    """Return for each subject the owners that it feeds: from when, until when, and how late."""
+    users = defaultdict(list)
+    for owner, dated in station.owners.items():
+        users[owner].append((owner, dated.periods[0].start, dated.periods[-1].end, 0))
+        for period in dated.periods:
+            for source in period.settings.sources().values():
+                channel = station.channel(source)
+                delay = math.ceil((channel.delay_s + (channel.interval_s or 0)) / 60)
+                user = (owner, period.start, period.end, delay)
+                users[device_owner(source.partition(".")[0])].append(user)
+    return users
+
+
+def _piece_minutes(station: Station) -> int:
+    """Return a length of piece that takes well under a second, and little memory."""
+    a_minute = sum(
+        60 / driver.settings.every_s * (len(driver.channels) + 1)
+        for driver in station.devices.values()
+    )
+    days = min(_PIECE_OWNER_DAYS / max(len(station.kinds(devices=True)), 1), _LONGEST_PIECE_DAYS)
+    return int(max(min(_PIECE_READINGS / max(a_minute, 1), days * DAY_MINUTES), 10))

@@ -1,0 +1,204 @@
+"""Gathers the rain that each of a gauge's sources, live or imported, tells of."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from rainfade.archive.raw import Stream
+from rainfade.derive.amounts import Amounts
+from rainfade.derive.counters import LOOK_READS, SINK_MEMORY_MS, Counter, Steps, counter_steps
+from rainfade.derive.samples import Samples
+from rainfade.derive.tips import TipLog, counted_tip_amounts, merged_tips, tip_amounts
+from rainfade.flags import Flag
+from rainfade.pipeline.chains import chains
+from rainfade.pipeline.inputs import Inputs
+from rainfade.pipeline.spans import Span
+from rainfade.propagation.arrays import Ints
+from rainfade.station import Gauge, Period, Station
+from rainfade.times import MINUTE_MS
+
+SINK_MINUTES = SINK_MEMORY_MS // MINUTE_MS
+
+_AROUND = 2 * LOOK_READS + 8  # enough reads for every judgement in the span to come out the same
+_TARGETS = ("rain_mm", "tip_mm", "count", "total_mm")
+_TIP_MM = 0.254  # of a running total whose gauge does not say
+
+
+@dataclass
+class Source:
+    """What one source says of a span. Lower ranks win ties."""
+
+    rank: tuple[bool, int]
+    amounts: list[Amounts] = field(default_factory=list)
+    faults: list[Samples] = field(default_factory=list)  # readings, for their flags
+    read_minutes: list[Ints] = field(default_factory=list)  # of a counter's reads, near and far
+    is_total: bool = False
+
+    @property
+    def live(self) -> bool:
+        return self.rank == _LIVE_RANK
+
+
+_LIVE_RANK = (False, -(2**62))
+
+
+class RainSources:
+    def __init__(self, station: Station, inputs: Inputs) -> None:
+        self._station = station
+        self._inputs = inputs
+        self._chains: dict[tuple[int, ...], list[list[Stream]]] = {}
+
+    def gather(self, gauge: str, span: Span) -> list[Source]:
+        """Return a gauge's sources, best first, with every amount that touches a span."""
+        periods = self._station.gauges[gauge].periods
+        sources = [self._live(periods, span), self._tips(gauge, span)]
+        for stream in self._inputs.imported(gauge, "rain_mm", span):
+            sources.append(self._intervals(stream, span))
+        for target in ("count", "total_mm"):
+            for chain in self._chains_of(gauge, target):
+                sources.append(self._running(chain, target == "total_mm", periods, span))
+        return sorted(sources, key=lambda source: source.rank)
+
+    def count_within(self, gauge: str, span: Span) -> int:
+        """Return how many of a gauge's streams reach into a span."""
+        live = {
+            self._inputs.live(each.settings.source) for each in self._station.gauges[gauge].periods
+        }
+        count = any(stream and self._inputs.touches(stream, span) for stream in live)
+        return count + sum(len(self._inputs.imported(gauge, target, span)) for target in _TARGETS)
+
+    def _live(self, periods: Sequence[Period[Gauge]], span: Span) -> Source:
+        source = Source(_LIVE_RANK)
+        for period in periods:
+            gauge = period.settings
+            if (stream := self._inputs.live(gauge.source)) is None or period.end <= span[0]:
+                continue
+            channel = self._station.channel(stream.name)
+            delay_s = channel.delay_s if gauge.delay_s is None else gauge.delay_s
+            if channel.interval_s:
+                stamps = (span[0], span[1] + int(channel.interval_s // 60) + 2)
+                readings = self._inputs.read(stream, stamps, delay_s=delay_s)
+                _add_intervals(source, readings, channel.interval_s, 0, period)
+                continue
+            counter = _counter(gauge, channel.unit == "mm", channel.wrap)
+            reads = self._inputs.read(
+                stream, _with_memory(span, counter), around=_AROUND, delay_s=delay_s
+            )
+            steps = _add_reads(source, reads.without_repeats(), counter, period)
+            source.amounts.append(_during(Amounts.between(*steps[:4]), period))
+        return source
+
+    def _intervals(self, stream: Stream, span: Span) -> Source:
+        interval_s, flags = stream.meta["interval_s"], stream.meta.get("flags", 0)
+        readings = self._inputs.read(stream, (span[0], span[1] + int(interval_s // 60) + 2))
+        source = Source((bool(flags & (Flag.COARSE | Flag.GAP)), -stream.id))
+        _add_intervals(source, readings, interval_s, flags, None)
+        return source
+
+    def _tips(self, gauge: str, span: Span) -> Source:
+        streams = self._inputs.imported(gauge, "tip_mm", span)
+        source = Source((False, -max((stream.id for stream in streams), default=0)))
+        if streams:
+            logs = [
+                TipLog(self._inputs.read(stream, span).usable(), *self._inputs.extent_ms(stream))
+                for stream in streams
+            ]
+            source.amounts += [tip_amounts(merged_tips(logs)), *self._dry(streams, span)]
+        return source
+
+    def _running(
+        self, chain: list[Stream], total: bool, periods: Sequence[Period[Gauge]], span: Span
+    ) -> Source:
+        source, meta = Source((False, -chain[-1].id)), chain[0].meta
+        wide = (span[0] - SINK_MINUTES * total, span[1])
+        parts = [
+            self._inputs.read(stream, wide, around=_AROUND) for stream in self._near(chain, wide)
+        ]
+        reads = _joined_reads(parts, rising=meta.get("tip_log", False))
+        for period in periods:
+            if period.end <= span[0] or not (total or period.settings.mm_per_tip):
+                continue
+            counter = _counter(period.settings, total, meta.get("wrap"))
+            if meta.get("tip_log"):
+                counter = replace(counter, max_rate_mm_h=1e12)  # each row is a tip, however fast
+                steps = _add_reads(source, reads, counter, period)
+                spans_ms = [self._inputs.extent_ms(stream) for stream in chain]
+                amounts = counted_tip_amounts(steps, spans_ms, counter.mm_per_tip or _TIP_MM)
+                amounts = Amounts.join([amounts, *self._dry(chain, span)])
+            else:
+                amounts = Amounts.between(*_add_reads(source, reads, counter, period)[:4])
+            source.amounts.append(_during(amounts, period))
+        return source
+
+    def _dry(self, logs: list[Stream], span: Span) -> Iterator[Amounts]:
+        for first_ms, last_ms in map(self._inputs.extent_ms, logs):
+            start, end = max(first_ms // MINUTE_MS, span[0]), min(last_ms // MINUTE_MS + 1, span[1])
+            if start < end:
+                yield Amounts.dry(start, end)
+
+    def _near(self, chain: list[Stream], span: Span) -> list[Stream]:
+        """Leave out the files that lie too far off to hold one of the neighbouring reads."""
+        extent_ms = self._inputs.extent_ms
+        before = [each for each in chain if extent_ms(each)[1] < span[0] * MINUTE_MS]
+        after = [each for each in chain if extent_ms(each)[0] >= span[1] * MINUTE_MS]
+        far = sorted(before, key=lambda each: extent_ms(each)[1])[:-_AROUND]
+        far += sorted(after, key=extent_ms)[_AROUND:]
+        return [stream for stream in chain if stream not in far]
+
+    def _chains_of(self, gauge: str, target: str) -> list[list[Stream]]:
+        streams = self._inputs.imported(gauge, target)
+        key = tuple(stream.id for stream in streams)
+        if key not in self._chains:
+            tip_mm = self._station.gauges[gauge].latest.mm_per_tip or _TIP_MM
+            self._chains[key] = chains(streams, self._inputs, tip_mm if target == "count" else 1.0)
+        return self._chains[key]
+
+
+def _counter(gauge: Gauge, is_total: bool, wrap: float | None) -> Counter:
+    return Counter(is_total, gauge.mm_per_tip, wrap, gauge.max_rate_mm_h)
+
+
+def _with_memory(span: Span, counter: Counter) -> Span:
+    return span[0] - SINK_MINUTES * counter.is_total, span[1]
+
+
+def _joined_reads(parts: list[Samples], *, rising: bool) -> Samples:
+    """Join files of one count. At one time the newest file stands, or in a tip log the last tip."""
+    reads = Samples.join(parts)
+    if len(parts) > 1:
+        order = np.nan_to_num(reads.value, nan=-1.0) if rising else ~np.isnan(reads.value)
+        reads = reads[np.lexsort((order, reads.time_ms))]
+    return reads.without_repeats()
+
+
+def _add_reads(source: Source, reads: Samples, counter: Counter, period: Period[Gauge]) -> Steps:
+    """Note a counter's faults and neighbours in `source`, and return its steps."""
+    steps = counter_steps(reads, counter)
+    bad = Samples(steps.bad_ms, steps.bad_ms * np.nan, np.full(len(steps.bad_ms), Flag.BAD_READ))
+    for flagged in (reads[reads.flags != 0], bad):
+        minute = flagged.time_ms // MINUTE_MS
+        source.faults.append(flagged[(minute >= period.start) & (minute < period.end)])
+    source.read_minutes.append(reads.usable().time_ms // MINUTE_MS)
+    source.is_total |= counter.is_total
+    return steps
+
+
+def _add_intervals(
+    source: Source, readings: Samples, interval_s: float, flags: int, period: Period[Gauge] | None
+) -> None:
+    """Add amounts that are stamped at the end of their interval."""
+    readings = readings.without_repeats()
+    negative = (readings.value < 0) * int(Flag.OUT_OF_RANGE)
+    source.faults.append(Samples(readings.time_ms - 1, readings.value, readings.flags | negative))
+    good = readings[readings.value >= 0]
+    start_ms = good.time_ms - round(1000 * interval_s)
+    amounts = Amounts.between(start_ms, good.time_ms, good.value, np.full(len(good), flags))
+    source.amounts.append(amounts if period is None else _during(amounts, period))
+
+
+def _during(amounts: Amounts, period: Period[Gauge]) -> Amounts:
+    """Keep the amounts that end in a period. Its settings say what their tips weigh."""
+    last = amounts.last
+    kept = (last >= period.start) & (last < period.end)
+    return amounts if kept.all() else amounts[kept]

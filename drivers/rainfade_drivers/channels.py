@@ -8,6 +8,11 @@ from pydantic import Field, field_validator
 
 from rainfade_drivers.contract import Channel, Quality, Reading, Settings
 
+UNITS = ("count", "mm", "mm/h", "dBm", "dB", "V", "°C", "%", "hPa", "m/s", "°")
+
+_SPELLINGS = {"": "", "c": "°C", "degc": "°C", "deg": "°", "%rh": "%", "mbar": "hPa"} | {
+    unit.lower(): unit for unit in UNITS
+}
 _MAX_DECIMALS = 9
 
 
@@ -24,6 +29,16 @@ class ChannelSettings(Settings):
     valid_range: list[float] | None = None
     wrap: float | None = Field(default=None, gt=0)
     delay_s: float = Field(default=0.0, ge=0, le=3600)
+
+    @field_validator("unit")
+    @classmethod
+    def _check_unit(cls, unit: str) -> str:
+        if unit.lower() not in _SPELLINGS:
+            raise ValueError(
+                f"{unit!r} is no known unit. Choose from: {', '.join(UNITS)}. "
+                "Convert others with scale and offset, or leave unit out"
+            )
+        return _SPELLINGS[unit.lower()]
 
     @field_validator("scale")
     @classmethod

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
 _Parsed = TypeVar("_Parsed")
 
@@ -22,6 +22,8 @@ class Quality(IntEnum):
     FAULT = 4  # the instrument reports one, such as a stopped counter
     UNLOCKED = 5  # a receiver lost its signal; the value, if any, is an upper bound
     FLOOR = 6  # a receiver reads its own noise; the value is an upper bound
+    COARSE = 7  # a usable amount: its share of one that was measured over several intervals
+    GAP = 8  # a usable amount that fell over a longer or unknown time, so it has no rate
 
 
 class Reading(NamedTuple):
@@ -67,6 +69,23 @@ class Settings(BaseModel):
     """A table of the station file. Relative paths start at `context["folder"]`."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _refuse_truth_as_number(cls, value: object, info: ValidationInfo) -> object:
+        if _holds_truth(value) and _wants_number(cls.model_fields[str(info.field_name)].annotation):
+            raise ValueError("must be a number, not true or false")
+        return value
+
+
+def _holds_truth(value: object) -> bool:
+    return any(map(_holds_truth, value)) if isinstance(value, list) else isinstance(value, bool)
+
+
+def _wants_number(annotation: object) -> bool:
+    if annotation is int or annotation is float or type(annotation) is int:  # the last: a Literal
+        return True
+    return bool not in get_args(annotation) and any(map(_wants_number, get_args(annotation)))
 
 
 def _check_channel_name(name: str) -> str:

@@ -150,6 +150,9 @@ def test_a_count_wraps_at_its_width(spec, wrap):
     [
         ({"type": "int16"}, "register\n  Field required"),
         ({"register": 0}, "add type"),
+        ({"register": True, "type": "int16"}, "must be a number"),
+        ({"register": 0, "type": "int16", "sentinels": [False]}, "must be a number"),
+        ({"register": 0, "type": "int16", "unit": "milimetre"}, "Choose from: count, mm"),
         ({"register": 0, "type": "bit"}, "add bit"),
         ({"register": 0, "table": "coil", "type": "int16"}, "one bit"),
         ({"register": 65535, "type": "uint32"}, "past register 65535"),

@@ -188,6 +188,8 @@ def test_another_stations_minute_is_an_amount_at_its_end_and_old_revisions_are_d
         ("rain_mm", None, "missing+no_answer", "NO_ANSWER"),
         ("rain_mm", None, "fault+missing", "FAULT"),
         ("rain_mm", 9.0, "marked", "FAULT"),
+        ("rain_mm", 9.0, "gap", "GAP"),
+        ("rain_mm", 0.1, "coarse", "COARSE"),
         ("rain_mm", 0.2, "provisional", 0.2),
         ("level_dbm", None, "unlocked", "UNLOCKED"),
         ("level_dbm", -90, "floor+provisional", "FLOOR"),

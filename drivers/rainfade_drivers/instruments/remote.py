@@ -133,6 +133,7 @@ class FieldNode(_Subscriber):
 class RemoteStationSettings(DeviceSettings):
     station: str = Field(pattern="^[a-z0-9_-]+$")
     owner: str = Field(pattern="^[a-z0-9_-]+$")
+    topic_prefix: str = Field(default="rainfade", pattern=r"^[^+#$\x00]{1,200}$")
     quantities: list[
         Literal[
             "rain_mm",
@@ -156,7 +157,7 @@ class RemoteStation(_Subscriber):
     def __init__(self, settings: RemoteStationSettings) -> None:
         super().__init__(settings)
         self.channels = {name: _QUANTITIES[name] for name in settings.quantities}
-        self._topic = f"rainfade/{settings.station}/{settings.owner}/minute"
+        self._topic = f"{settings.topic_prefix}/{settings.station}/{settings.owner}/minute"
         self._revisions: dict[float, float] = {}
 
     def parse(self, payload: bytes, now_s: float) -> list[Reading]:
@@ -186,6 +187,6 @@ def _quality(name: str, value: float | None, flags: set[str]) -> Quality:
         return Quality.UNLOCKED if "unlocked" in flags else Quality.FLOOR
     if value is None:
         return next((why for why in _WHY_MISSING if why.name.lower() in flags), Quality.NO_READING)
-    if name == "rain_mm" and "gap" in flags:
-        return Quality.OUT_OF_RANGE
+    if name == "rain_mm" and flags & {"gap", "coarse"}:
+        return Quality.GAP if "gap" in flags else Quality.COARSE
     return Quality.GOOD

@@ -94,13 +94,16 @@ class Nmea(LineDriver):
         super().__init__(settings)
         self.channels = _all_channels(settings.rain_wrap_mm)
         self._parse = partial(nmea.parse_sentence, wind=settings.wind, first_id=settings.first_id)
-        self._queries = [nmea.query(sentence) for sentence in settings.queries]
+        self._questions = [Question(nmea.query(kind), self._parse) for kind in settings.queries]
+        self._is_listening = False
 
     def poll(self, bus: Bus) -> list[Reading]:
         assert isinstance(bus, SerialBus)
         # One query can bring several sentences, so the replies are gathered as if unasked.
-        for query in self._queries:
-            bus.ask(query, self._parse)
+        if self._questions and not self._is_listening:
+            bus.listen(self)
+            self._is_listening = True
+        self.ask_each(bus, self._questions)
         return self.overhear(bus, self._parse)
 
 

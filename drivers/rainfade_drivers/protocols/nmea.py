@@ -53,7 +53,7 @@ def parse_sentence(line: bytes, wind: Wind = "relative", first_id: int = 0) -> l
         return _mwv(fields, wind)
     if head[1] == b"MDA" and len(fields) == 20:
         return _mda(fields, wind)
-    if head[1] == b"XDR" and len(fields) % 4 == 0:
+    if head[1] == b"XDR" and fields[len(fields) // 4 * 4 :] in ([], [b""]):  # a comma may trail
         return _xdr(fields, first_id)
     raise DeviceError(f"wrong number of fields in {show(line)}")
 
@@ -88,7 +88,7 @@ def _mda(fields: list[bytes], wind: Wind) -> list[Reading]:
 
 def _xdr(fields: list[bytes], first_id: int) -> list[Reading]:
     readings = []
-    for at in range(0, len(fields), 4):
+    for at in range(0, len(fields) - 3, 4):
         kind, text, unit, name = fields[at : at + 4]
         if len(kind) != 1 or (text and values.parse_number(text) is None):
             raise DeviceError(f"damaged XDR group {show(b','.join(fields[at : at + 4]))}")

@@ -13,7 +13,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.shared", "tests.support.servers"]
+pytest_plugins = ["tests.support.rig", "tests.support.shared", "tests.support.servers"]
 
 
 @pytest.hookimpl(wrapper=True)

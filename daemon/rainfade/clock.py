@@ -4,9 +4,11 @@ import ctypes
 import threading
 import time
 import uuid
+from _thread import LockType
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
@@ -39,9 +41,13 @@ class Clock:
             return None
         return None if state < 0 else bool(state != _TIME_ERROR)
 
-    def sleep(self, seconds: float, stop: threading.Event) -> bool:
-        """Wait, and return True if `stop` is set."""
-        return stop.wait(max(seconds, 0.0))
+    def sleep(self, seconds: float, signal: threading.Event) -> bool:
+        """Wait, until `wake(signal)` at the longest. Return True if the signal is set."""
+        return signal.wait(max(seconds, 0.0))
+
+    def wake(self, signal: threading.Event) -> None:
+        """Set a signal that threads sleep on."""
+        signal.set()
 
     def thread(self, target: Callable[[], None], name: str) -> threading.Thread:
         """Start a thread that sleeps by this clock."""
@@ -68,8 +74,14 @@ class ScaledClock(Clock):
     def boot_id(self) -> str:
         return self._boot
 
-    def sleep(self, seconds: float, stop: threading.Event) -> bool:
-        return super().sleep(seconds / self._speed, stop)
+    def sleep(self, seconds: float, signal: threading.Event) -> bool:
+        return super().sleep(seconds / self._speed, signal)
+
+
+class _Sleeper(NamedTuple):
+    due_s: float
+    signal: threading.Event
+    gate: LockType
 
 
 class SteppedClock(Clock):
@@ -78,15 +90,13 @@ class SteppedClock(Clock):
     It moves only while all of its threads sleep. So no poll is ever late, however slow the machine.
     """
 
-    _STOP_POLL_S = 0.02
-
     def __init__(self, start_s: float) -> None:
         self._offset_s = start_s
         self._monotonic_s = 0.0
         self._boot = uuid.uuid4().hex
         self._changed = threading.Condition()
         self._awake = 0
-        self._sleepers: dict[threading.Event, float] = {}
+        self._sleepers: list[_Sleeper] = []
 
     def now_s(self) -> float:
         return self._offset_s + self._monotonic_s
@@ -115,24 +125,29 @@ class SteppedClock(Clock):
             end_s = self._monotonic_s + seconds
             while True:
                 self._changed.wait_for(lambda: self._awake == 0)
-                next_s = min(self._sleepers.values(), default=float("inf"))
-                self._monotonic_s = max(self._monotonic_s, min(next_s, end_s))
-                if next_s > end_s:
+                first = min(self._sleepers, key=lambda sleeper: sleeper.due_s, default=None)
+                if first is None or first.due_s > end_s:
+                    self._monotonic_s = end_s
                     return
-                for alarm in [alarm for alarm, due_s in self._sleepers.items() if due_s == next_s]:
-                    self._wake(alarm)
+                self._monotonic_s = max(self._monotonic_s, first.due_s)
+                self._rouse(first)
 
-    def sleep(self, seconds: float, stop: threading.Event) -> bool:
-        alarm = threading.Event()
+    def sleep(self, seconds: float, signal: threading.Event) -> bool:
         with self._changed:
-            self._sleepers[alarm] = self._monotonic_s + max(seconds, 0.0)
+            if signal.is_set():
+                return True
+            sleeper = _Sleeper(self._monotonic_s + max(seconds, 0.0), signal, threading.Lock())
+            sleeper.gate.acquire()
+            self._sleepers.append(sleeper)
             self._count(-1)
-        while not stop.is_set() and not alarm.wait(self._STOP_POLL_S):
-            pass
+        sleeper.gate.acquire()
+        return signal.is_set()
+
+    def wake(self, signal: threading.Event) -> None:
         with self._changed:
-            if alarm in self._sleepers:
-                self._wake(alarm)
-        return stop.is_set()
+            signal.set()
+            for sleeper in [sleeper for sleeper in self._sleepers if sleeper.signal is signal]:
+                self._rouse(sleeper)
 
     def thread(self, target: Callable[[], None], name: str) -> threading.Thread:
         def run() -> None:
@@ -144,10 +159,10 @@ class SteppedClock(Clock):
         self._count(+1)
         return super().thread(run, name)
 
-    def _wake(self, alarm: threading.Event) -> None:
-        del self._sleepers[alarm]
+    def _rouse(self, sleeper: _Sleeper) -> None:
+        self._sleepers.remove(sleeper)
         self._count(+1)
-        alarm.set()
+        sleeper.gate.release()
 
     def _count(self, change: int) -> None:
         with self._changed:

@@ -27,19 +27,20 @@ def pack(column: NDArray[np.generic]) -> bytes:
     scaled = _as_decimals(known)
     if scaled is None:
         header = _HEADER.pack(_AS_FLOATS, 8, len(values), 0)
-        return header + zlib.compress(mask + _planes(known), _ZLIB_LEVEL)
+        return zlib.compress(header + mask + _planes(known), _ZLIB_LEVEL)
     decimals, integers = scaled
     steps = np.diff(integers, prepend=integers[:1])
     zigzag = (steps << 1) ^ (steps >> 63)  # small steps of either sign become small numbers
     width = np.min_scalar_type(int(zigzag.max(initial=0))).itemsize
     header = _HEADER.pack(decimals, width, len(values), int(integers[0]) if len(known) else 0)
-    return header + zlib.compress(mask + _planes(zigzag.astype(f"<u{width}")), _ZLIB_LEVEL)
+    return zlib.compress(header + mask + _planes(zigzag.astype(f"<u{width}")), _ZLIB_LEVEL)
 
 
 def unpack(data: bytes) -> NDArray[np.float64]:
     """Return the column that `pack` was given. Raises zlib.error if the bytes are damaged."""
+    data = zlib.decompress(data)
     decimals, width, count, first = _HEADER.unpack_from(data)
-    body = np.frombuffer(zlib.decompress(data[_HEADER.size :]), np.uint8)
+    body = np.frombuffer(data, np.uint8, offset=_HEADER.size)
     mask_bytes = (count + 7) // 8
     planes = body[mask_bytes:].reshape(width, -1)
     words = np.empty((planes.shape[1], width), np.uint8)
@@ -57,6 +58,14 @@ def unpack(data: bytes) -> NDArray[np.float64]:
     values = np.full(count, np.nan)
     values[np.unpackbits(body[:mask_bytes], count=count).view(bool)] = known
     return values
+
+
+def is_intact(data: bytes) -> bool:
+    try:
+        zlib.decompress(data)
+    except zlib.error:
+        return False
+    return True
 
 
 def _as_decimals(values: NDArray[np.float64]) -> tuple[int, NDArray[np.int64]] | None:

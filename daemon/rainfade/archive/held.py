@@ -14,13 +14,23 @@ class HeldReadings(Ledger):
             sql = "INSERT INTO held VALUES (NULL, ?, ?, ?)"
             self._db.run(sql, boot, offset_ms, records.tobytes())
 
-    def take(self, boot: str, rows: int) -> NDArray[np.void]:
-        """Remove and return the oldest records of a boot. Store them in the same transaction."""
+    def take(self, boot: str, rows: int, *, as_read: bool = False) -> NDArray[np.void]:
+        """Remove and return the oldest records of a boot. Store them in the same transaction.
+
+        Their times are monotonic, or with `as_read` those of the wrong clock.
+        """
         with self._db.transaction():
-            sql = "SELECT id, records FROM held WHERE boot = ? ORDER BY id LIMIT ?"
+            sql = "SELECT id, offset_ms, records FROM held WHERE boot = ? ORDER BY id LIMIT ?"
             found = self._db.rows(sql, boot, rows)
             self._db.run_many("DELETE FROM held WHERE id = ?", (row[:1] for row in found))
-        return np.frombuffer(b"".join(row[1] for row in found), RECORD).copy()
+        records = np.frombuffer(b"".join(row[2] for row in found), RECORD).copy()
+        if as_read and found:
+            counts = [len(row[2]) // RECORD.itemsize for row in found]
+            records["time_ms"] += np.repeat([row[1] for row in found], counts)
+        return records
+
+    def boots(self) -> set[str]:
+        return {boot for (boot,) in self._db.rows("SELECT DISTINCT boot FROM held")}
 
     def count(self, boot: str) -> int:
         size = self._db.value("SELECT total(length(records)) FROM held WHERE boot = ?", boot)

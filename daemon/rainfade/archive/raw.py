@@ -15,6 +15,7 @@ DOUBTFUL_TIME = 0x80
 RECORD = np.dtype([("stream", "<u4"), ("time_ms", "<i8"), ("value", "<f8"), ("quality", "u1")])
 
 POLL_CHANNEL = "@poll"  # each device's own stream: one reading a poll, the reply time in ms
+UNDATED_SUFFIX = "@undated"  # ends the name of a stream whose times come from a wrong clock
 
 
 @dataclass(frozen=True)

@@ -47,5 +47,5 @@ class AlarmLimits(Settings):
     fade_db: Positive | None = None
     sink_behind_min: Positive = 15.0
     min_free_mb: float = Field(default=500.0, ge=0)
-    blocked_gauge_mm: Positive = 3.0
+    blocked_gauge_mm: Positive = 5.0
     alignment_db: Positive = 3.0

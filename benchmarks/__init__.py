@@ -1,0 +1,1 @@
+"""Measurements of rainfade, beside its peers. `make bench` runs them."""

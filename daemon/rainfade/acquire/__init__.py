@@ -1,0 +1,1 @@
+"""Polls the devices, dates their readings, and stores them."""

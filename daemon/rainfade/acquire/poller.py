@@ -1,0 +1,85 @@
+"""The loop of one bus. It waits for nothing but its own devices."""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Sequence
+
+from rainfade.acquire.device import Device
+from rainfade.acquire.inbox import Inbox
+from rainfade.archive.raw import POLL_CHANNEL
+from rainfade.clock import Clock
+from rainfade_drivers.contract import Bus, BusError, DeviceError, Quality, Reading
+
+_LONGEST_SLEEP_S = 20.0  # so that the watchdog sees a slow bus alive
+_ON_TIME_S = 1e-4
+
+log = logging.getLogger(__name__)
+
+
+class Poller:
+    def __init__(self, bus: Bus, devices: Sequence[Device], inbox: Inbox, clock: Clock) -> None:
+        self.devices = devices
+        self.beat_s = time.monotonic()
+        self._bus = bus
+        self._inbox = inbox
+        self._clock = clock
+
+    @property
+    def due_s(self) -> float:
+        """Return the monotonic time of the earliest poll that has yet to finish."""
+        return min(device.due_s for device in self.devices)
+
+    def run(self, stop: threading.Event) -> None:
+        try:
+            while not stop.is_set():
+                self.beat_s = time.monotonic()
+                wait_s = self.due_s - self._clock.monotonic_s()
+                if wait_s > _ON_TIME_S:
+                    self._clock.sleep(min(wait_s, _LONGEST_SLEEP_S), stop)
+                else:
+                    self._poll_all_due(stop)
+        finally:
+            self._bus.close()
+
+    def _poll_all_due(self, stop: threading.Event) -> None:
+        now_s = self._clock.monotonic_s() + _ON_TIME_S
+        due = [device for device in self.devices if device.due_s <= now_s]
+        # A timeout is slow. So those that answer go first, and then just one of those that fail.
+        failing = [device for device in due if device.failures]
+        turn = [device for device in due if not device.failures]
+        turn += [min(failing, key=lambda device: device.due_s)] if failing else []
+        for device in turn:
+            if stop.is_set():
+                break
+            self._inbox.put(device.id, _unanswered(device) if device.rest() else self._poll(device))
+            device.schedule(self._clock.monotonic_s(), self._inbox.offset_s)
+            self.beat_s = time.monotonic()
+        if receipt := self._bus.receipt():
+            self._inbox.when_stored(receipt)
+
+    def _poll(self, device: Device) -> list[Reading]:
+        asked_s = time.monotonic()
+        try:
+            readings = device.driver.poll(self._bus)
+        except (DeviceError, BusError) as error:
+            device.failed(str(error))
+            return _unanswered(device)
+        except Exception as error:  # a fault in one driver must not stop the others on its bus
+            log.exception("The driver of %s has a fault.", device.id)
+            device.failed(f"the driver raised {type(error).__name__}")
+            self._bus.close()
+            return _unanswered(device)
+        if not readings:
+            return []
+        whole = all(reading.quality != Quality.NO_ANSWER for reading in readings)
+        device.answered(self._clock.monotonic_s(), whole=whole)
+        reply_ms = round((time.monotonic() - asked_s) * 1000, 1)
+        quality = Quality.GOOD if whole else Quality.NO_ANSWER
+        return [*readings, Reading(POLL_CHANNEL, reply_ms, quality)]
+
+
+def _unanswered(device: Device) -> list[Reading]:
+    channels = (*device.driver.channels, POLL_CHANNEL)
+    return [Reading(channel, math.nan, Quality.NO_ANSWER) for channel in channels]

@@ -1,0 +1,124 @@
+"""The archive as files: the daemon's lock, checked copies, and setting a damaged one aside."""
+
+import fcntl
+import os
+import sqlite3
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from rainfade.archive import Archive
+from rainfade.archive.codec import is_intact
+from rainfade.errors import RainfadeError
+from rainfade.times import iso_time
+
+_SIDE_FILES = ("-wal", "-shm", "")  # the main file last: a WAL must never meet a new database
+_DAMAGED = ".damaged-"
+_PAGES_A_STEP = 4096
+
+
+def lock_for_daemon(archive: Path) -> BinaryIO:
+    """Claim an archive until the returned file is closed, or the process dies."""
+    path = Path(f"{archive.resolve()}.lock")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # Read-only, so that a lock file left by root does not shut out the service's user.
+        file = os.fdopen(os.open(path, os.O_RDONLY | os.O_CREAT, 0o644), "rb")
+    except OSError as error:
+        raise RainfadeError(
+            f"Cannot write in {path.parent}: {error.strerror}. Set `archive` to a folder of yours."
+        ) from None
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        file.close()
+        raise RainfadeError(
+            f"Another rainfade daemon is recording into {archive}. Stop it first."
+        ) from None
+    return file
+
+
+def size_bytes(archive: Path) -> int:
+    total = 0
+    for suffix in _SIDE_FILES:
+        with suppress(OSError):
+            total += Path(f"{archive}{suffix}").stat().st_size
+    return total
+
+
+def set_aside(archive: Path, now_s: float) -> Path:
+    """Rename a damaged archive with its WAL, and return the new name. Nothing is deleted."""
+    archive = archive.resolve()
+    while (aside := Path(f"{archive}{_DAMAGED}{file_stamp(now_s)}")).exists():
+        now_s += 1
+    for suffix in _SIDE_FILES:
+        if (file := Path(f"{archive}{suffix}")).exists():
+            file.rename(f"{aside}{suffix}")
+    _sync(archive.parent)
+    return aside
+
+
+def damaged_copies(archive: Path) -> list[Path]:
+    archive = archive.resolve()
+    return sorted(
+        file
+        for file in archive.parent.glob(f"*{_DAMAGED}*Z")
+        if file.name.startswith(archive.name + _DAMAGED)
+    )
+
+
+def file_stamp(time_s: float) -> str:
+    """Spell a time for a file's name, as `20270501T100000Z`."""
+    return iso_time(time_s).replace("-", "").replace(":", "")
+
+
+def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -> None:
+    """Copy a live archive to one file. It gets its name only after it has passed a check."""
+    if target.exists():
+        raise RainfadeError(f"{target} exists, and a backup overwrites nothing. Choose a new name.")
+    partial = target.with_name(f".{target.name}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)
+        with closing(sqlite3.connect(partial)) as copy:
+            # Outside one snapshot, each of the daemon's commits would start the copy again.
+            with archive.snapshot():
+                archive.state.get("")
+                archive.database.connection.backup(
+                    copy,
+                    pages=_PAGES_A_STEP,
+                    progress=lambda _, left, total: progress(1 - left / total),
+                )
+            copy.execute("PRAGMA journal_mode = DELETE")
+            fault = _first_fault(copy)
+        if fault:
+            raise RainfadeError(f"The copy failed its check ({fault}). Keep your older backups.")
+        _sync(partial)
+        partial.rename(target)
+        _sync(target.parent)
+    except (sqlite3.Error, OSError) as error:
+        raise RainfadeError(f"Cannot write the backup {target}: {error}.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink(missing_ok=True)
+
+
+def _first_fault(copy: sqlite3.Connection) -> str | None:
+    """Check the tables, and the checksum of every packed column, which SQLite cannot see into."""
+    verdict: str = copy.execute("PRAGMA integrity_check(1)").fetchone()[0]
+    if verdict != "ok":
+        return verdict
+    for sql in ("SELECT hours, minutes FROM days", 'SELECT times, qualities, "values" FROM chunks'):
+        for row in copy.execute(sql):
+            if not all(map(is_intact, row)):
+                return "a packed column is damaged"
+    return None
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,82 @@
+"""`rainfade check`."""
+
+import math
+
+import click
+
+from rainfade.cli.options import station_argument
+from rainfade.errors import RainfadeError
+from rainfade.station import Station
+from rainfade.status_socket import ask_status
+
+
+@click.command("check")
+@station_argument
+@click.option("--probe", is_flag=True, help="Also read each device once, and try each sink.")
+def command(station: Station, probe: bool) -> None:
+    """Check a station file, and list all its mistakes. It opens no port without --probe."""
+    for warning in station.warnings:
+        click.echo(f"Warning: {warning}", err=True)
+    counts = [
+        _count(len(station.devices), "device"),
+        _count(len(station.gauges), "gauge"),
+        _count(len(station.links), "link"),
+        _count(len(station.weather), "weather sensor"),
+    ]
+    click.echo(f"{station.path} is valid: {', '.join(counts)}.")
+    if probe:
+        if ask_status(station.archive):
+            raise RainfadeError(
+                "The daemon is running, and two masters would disturb a bus. "
+                "Stop it first, or use `rainfade status`."
+            )
+        if failed := _probe_devices(station) + _probe_sinks(station):
+            raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}" + ("" if number == 1 else "s")
+
+
+def _probe_devices(station: Station) -> list[str]:
+    from rainfade_drivers.buses import make_bus
+    from rainfade_drivers.probe import probe_device
+
+    # With no client id, an MQTT bus takes nothing from the daemon's session.
+    buses = {name: make_bus(settings, client_id="") for name, settings in station.buses.items()}
+    failed = []
+    try:
+        for device, driver in station.devices.items():
+            settings = driver.settings
+            if not settings.enabled:
+                continue
+            result = probe_device(driver, buses[settings.bus])
+            _heading(f"{device} ({settings.driver} on {settings.bus})", result.ok, result.error)
+            width = max((len(row.channel) for row in result.rows), default=0)
+            for row in result.rows:
+                value = "none" if math.isnan(row.value) else f"{row.value:.10g} {row.unit}"
+                quality = row.quality.name.lower().replace("_", " ")
+                click.echo(f"  {row.channel:<{width}}  {value:<16} {quality:<13} raw {row.raw}")
+            for hint in result.hints:
+                click.echo(f"  Hint: {hint}")
+            failed += [] if result.ok else [device]
+    finally:
+        for bus in buses.values():
+            bus.close()
+    return failed
+
+
+def _probe_sinks(station: Station) -> list[str]:
+    from rainfade.publish import probe_sinks
+
+    errors = probe_sinks(station)
+    for sink, error in errors.items():
+        _heading(sink, error is None, error)
+    return [sink for sink, error in errors.items() if error]
+
+
+def _heading(subject: str, ok: bool, error: str | None) -> None:
+    verdict = click.style("ok", fg="green") if ok else click.style("failed", fg="red")
+    click.echo(f"\n{click.style(subject, bold=True)}: {verdict}")
+    if error:
+        click.echo(f"  {error}")

@@ -1,0 +1,175 @@
+"""A running station."""
+
+import logging
+import shutil
+import sqlite3
+from contextlib import ExitStack, suppress
+from typing import Self
+
+from rainfade.acquire.inbox import Inbox
+from rainfade.acquire.recorder import Recorder
+from rainfade.alarms import AlarmBook
+from rainfade.archive import Archive, files
+from rainfade.archive.database import BusyArchiveError, is_damage
+from rainfade.clock import Clock
+from rainfade.errors import RainfadeError
+from rainfade.health import Alarm, ClockHealth, LastReading, Status, StorageHealth
+from rainfade.service.crew import Crew
+from rainfade.service.storing import LOCK_WAIT_S
+from rainfade.station import Station, load_station
+from rainfade.status_socket import StatusServer
+from rainfade.version import __version__
+
+_STALLED_S = 150.0  # with no commit or no minute for this long, recording has stopped
+_DISK_FAULTS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """Use it as a context manager, and call `tend` about once a second."""
+
+    def __init__(
+        self, station: Station, clock: Clock | None = None, *, trust_clock: bool = False
+    ) -> None:
+        self.station = station
+        self._clock = clock = clock or Clock()
+        self._started_s = clock.monotonic_s()
+        self._inbox = Inbox(clock)
+        self._recorder = Recorder(self._inbox, clock, trust_clock=trust_clock)
+        self._alarms = AlarmBook(clock, lambda: self._crew.announce())
+        self._crew = self._hire(station)
+        self._resources = ExitStack()
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.stop()
+
+    def start(self) -> None:
+        with ExitStack() as resources:
+            resources.enter_context(files.lock_for_daemon(self.station.archive))
+            self._prepare_archive()
+            resources.callback(StatusServer(self.station.archive, self.status).close)
+            self._crew.start()
+            self._resources = resources.pop_all()
+
+    def stop(self) -> None:
+        with self._resources:
+            self._crew.stop()
+        if unsaved := self._inbox.count():
+            log.error("%d readings could not be stored before the stop, and are lost.", unsaved)
+
+    def tend(self) -> None:
+        """Set the archive aside if a worker has found it damaged, and record into a new one."""
+        if any(worker.met_damage for worker in self._crew.workers):
+            crew = self._hire(self.station)
+            self._crew.stop()
+            self._set_aside()
+            self._prepare_archive()
+            self._take_on(crew)
+
+    def reload(self) -> None:
+        """Take up a changed station file. A bad one is refused, and the old settings run on."""
+        try:
+            station = load_station(self.station.path)
+            if (station.id, station.archive) != (self.station.id, self.station.archive):
+                raise RainfadeError("A new `id` or `archive` needs a restart.")
+            crew = self._hire(station)
+        except RainfadeError as error:
+            message = f"The changed station file was refused, and the old settings run on. {error}"
+            self._alarms.update("reload", [Alarm("station_file", self.station.path.name, message)])
+            return
+        self._crew.stop()
+        self.station = station
+        self._take_on(crew)
+        self._alarms.update("reload", [])
+        log.info("Loaded %s again.", station.path)
+
+    @property
+    def alive(self) -> bool:
+        """Say whether every loop still turns. One that cannot write, but tries, is alive."""
+        return all(worker.alive for worker in self._crew.workers)
+
+    @property
+    def web_url(self) -> str | None:
+        return self._crew.hosting.url if self._crew.hosting else None
+
+    def last_readings(self) -> dict[str, LastReading]:
+        return self._inbox.last_readings()
+
+    def status(self) -> Status:
+        crew, recorder = self._crew, self._recorder
+        monotonic_s, now_s = self._clock.monotonic_s(), self._clock.now_s()
+        offset_s = now_s - monotonic_s
+        started_s = self._started_s + offset_s
+        storage = self._storage_health()
+        fresh_s = min(storage.last_commit_s or started_s, crew.deriving.last_minute_s or started_s)
+        return Status(
+            station=self.station.id,
+            version=__version__,
+            time_s=now_s,
+            started_s=started_s,
+            recording=storage.state == "ok"
+            and not recorder.behind
+            and now_s - fresh_s < _STALLED_S,
+            last_minute_s=crew.deriving.last_minute_s,
+            storage=storage,
+            clock=ClockHealth(
+                state="behind" if recorder.behind else "ok",
+                synchronised=self._clock.synchronised(),
+                steps=self._inbox.steps,
+                held_readings=recorder.held,
+            ),
+            devices=[device.health(monotonic_s, offset_s) for device in crew.devices()],
+            sinks=[publisher.health() for publisher in crew.publishers],
+            alarms=self._alarms.active(),
+        )
+
+    def _storage_health(self) -> StorageHealth:
+        error = self._crew.storing.error or self._crew.deriving.error
+        free_bytes = 0
+        with suppress(OSError):
+            free_bytes = shutil.disk_usage(self.station.archive.parent).free
+        return StorageHealth(
+            state="failing" if error else "ok",
+            free_bytes=free_bytes,
+            archive_bytes=files.size_bytes(self.station.archive),
+            last_commit_s=self._crew.storing.last_commit_s,
+            waiting_readings=self._inbox.count(),
+            lost_readings=self._inbox.lost,
+            last_error=error,
+        )
+
+    def _hire(self, station: Station) -> Crew:
+        self._inbox.counters |= {
+            source
+            for gauge in station.gauges.values()
+            for period in gauge.periods
+            if (source := period.settings.source)
+        }
+        return Crew(station, self._clock, self._inbox, self._recorder, self._alarms, self)
+
+    def _take_on(self, crew: Crew) -> None:
+        crew.storing.last_commit_s = self._crew.storing.last_commit_s
+        crew.deriving.last_minute_s = self._crew.deriving.last_minute_s
+        self._crew = crew
+        crew.start()
+
+    def _prepare_archive(self) -> None:
+        """Create or migrate the archive. A full or locked disk is no reason not to poll."""
+        try:
+            Archive(self.station.archive, create=True, lock_wait_s=LOCK_WAIT_S).close()
+        except RainfadeError as error:
+            code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
+            if is_damage(error):
+                self._set_aside()
+                self._prepare_archive()
+            elif code not in _DISK_FAULTS and not isinstance(error, BusyArchiveError):
+                raise
+
+    def _set_aside(self) -> None:
+        aside = files.set_aside(self.station.archive, self._clock.now_s())
+        log.error("The archive is damaged. It is kept as %s, and a new one takes its place.", aside)

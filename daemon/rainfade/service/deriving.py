@@ -1,0 +1,106 @@
+"""The loop that turns stored readings into minutes, and keeps the archive tidy."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+
+from rainfade.alarms import AlarmBook
+from rainfade.alarms.series import SeriesWatch
+from rainfade.archive import Archive
+from rainfade.archive.database import is_damage
+from rainfade.clock import Clock
+from rainfade.pipeline import Deriver
+from rainfade.service.storing import LOCK_WAIT_S, STORAGE_ERRORS
+from rainfade.station import Station
+from rainfade.times import DAY_MINUTES, DAY_MS
+
+_RETRY_S = 20.0
+_GIVE_WAY_S = 0.005  # lets the recorder have the write lock between two pieces of a long job
+_ANNOUNCE_S = 1.0
+
+log = logging.getLogger(__name__)
+
+
+class Deriving:
+    def __init__(
+        self, station: Station, clock: Clock, alarms: AlarmBook, changed: Callable[[], None]
+    ) -> None:
+        self.beat_s = time.monotonic()
+        self.signal = threading.Event()
+        self.last_minute_s: float | None = None
+        self.error: str | None = None
+        self._station = station
+        self._clock = clock
+        self._watch = SeriesWatch(station, alarms)
+        self._changed = changed
+        self._closed_s: float | None = None
+        self._pruned_day: int | None = None
+
+    def minutes_due(self, closed_s: float) -> None:
+        """Say that all readings before this time are stored."""
+        self._closed_s = closed_s
+        self._clock.wake(self.signal)
+
+    def run(self, stop: threading.Event) -> None:
+        while self._closed_s is None:  # until then, there may be no archive to open
+            self.beat_s = time.monotonic()
+            if stop.is_set():
+                return
+            self._clock.sleep(_RETRY_S, self.signal)
+        with Archive(self._station.archive, lock_wait_s=LOCK_WAIT_S) as archive:
+            deriver = Deriver(self._station, archive)
+            due = True
+            while not stop.is_set():
+                self.beat_s = time.monotonic()
+                if due or self.error:
+                    self.signal.clear()
+                    self._attempt(archive, deriver, stop)
+                due = stop.is_set() or self._clock.sleep(_RETRY_S, self.signal)
+
+    def _attempt(self, archive: Archive, deriver: Deriver, stop: threading.Event) -> None:
+        try:
+            self._derive(archive, deriver, stop)
+            self._tidy(archive, stop)
+            self.error = None
+        except STORAGE_ERRORS as error:
+            if is_damage(error):
+                raise
+            self.error = str(error)
+            log.error("Cannot store minutes; they will be derived later: %s", error)
+
+    def _derive(self, archive: Archive, deriver: Deriver, stop: threading.Event) -> None:
+        announced_s = time.monotonic()
+        while deriver.step(closed_s := self._closed_s or 0.0):
+            if stop.is_set():
+                return
+            if time.monotonic() - announced_s > _ANNOUNCE_S:
+                self._changed()
+                announced_s = self.beat_s = time.monotonic()
+                self.last_minute_s = closed_s - 60
+            time.sleep(_GIVE_WAY_S)
+        self.last_minute_s = closed_s - 60
+        self._changed()
+        self._watch.look(archive, int(closed_s // 60))
+
+    def _tidy(self, archive: Archive, stop: threading.Event) -> None:
+        now_ms = round((self._closed_s or 0.0) * 1000)
+        while not stop.is_set() and not self.signal.is_set() and archive.tidy(now_ms):
+            self.beat_s = time.monotonic()
+            time.sleep(_GIVE_WAY_S)
+        keep_days = self._station.site.keep_raw_days
+        if keep_days and self._pruned_day != now_ms // DAY_MS:
+            prune_raw(archive, keep_days, now_ms // DAY_MS)
+            self._pruned_day = now_ms // DAY_MS
+
+
+def prune_raw(archive: Archive, keep_days: int, today: int) -> None:
+    """Delete old live readings, but none that have yet to be derived.
+
+    Days on record are counted, not dates, so that a clock that leaps ahead deletes nothing.
+    """
+    devices = [owner for owner, kind in archive.minutes.owners().items() if kind == "device"]
+    days = sorted({day for owner in devices for day in archive.minutes.days(owner) if day < today})
+    if len(days) > keep_days:
+        stale_days = [span.start // DAY_MINUTES for span in archive.stale.spans()]
+        archive.readings.prune(min([days[-keep_days], *stale_days]) * DAY_MS)

@@ -1,0 +1,41 @@
+"""The daemon as a process: signals, and systemd's watchdog."""
+
+import logging
+import signal
+import time
+from queue import Empty, SimpleQueue
+
+from rainfade.service.daemon import Daemon
+from rainfade.service.notify import notify, watchdog_period_s
+
+_TEND_S = 2.0
+
+log = logging.getLogger(__name__)
+
+
+def run_until_stopped(daemon: Daemon) -> None:
+    """Run until SIGTERM or Ctrl-C. SIGHUP loads the station file again."""
+    signals: SimpleQueue[int] = SimpleQueue()  # the one queue that a signal handler may use
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, lambda number, _: signals.put(number))
+    with daemon:
+        log.info("Recording %s into %s", daemon.station.id, daemon.station.archive)
+        notify("READY=1")
+        while _tend_until_signal(daemon, signals) == signal.SIGHUP:
+            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            daemon.reload()
+            notify("READY=1")
+        notify("STOPPING=1")
+    log.info("Stopped.")
+
+
+def _tend_until_signal(daemon: Daemon, signals: SimpleQueue[int]) -> int:
+    period_s = watchdog_period_s()
+    while True:
+        daemon.tend()
+        if period_s and daemon.alive:
+            notify("WATCHDOG=1")
+        try:
+            return signals.get(timeout=min(_TEND_S, period_s / 3) if period_s else _TEND_S)
+        except Empty:
+            continue

@@ -1,0 +1,99 @@
+"""The loop that commits readings, and closes each minute."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from rainfade.acquire.inbox import Inbox
+from rainfade.acquire.poller import Poller
+from rainfade.acquire.recorder import Recorder
+from rainfade.archive import Archive
+from rainfade.archive.database import is_damage
+from rainfade.clock import Clock
+from rainfade.errors import RainfadeError
+
+STORAGE_ERRORS = (sqlite3.Error, OSError, RainfadeError)
+LOCK_WAIT_S = 2.0
+
+_EVERY_S = 12.0  # the most that a power cut takes; it divides a minute
+_AFTER_POLLS_S = 0.25
+_LONGEST_CLOSE_S = 3.0  # how long the end of a minute waits for a slow bus
+
+log = logging.getLogger(__name__)
+
+
+class Storing:
+    def __init__(
+        self,
+        path: Path,
+        inbox: Inbox,
+        recorder: Recorder,
+        pollers: Sequence[Poller],
+        clock: Clock,
+        minutes_due: Callable[[float], None],
+    ) -> None:
+        self.beat_s = time.monotonic()
+        self.last_commit_s: float | None = None
+        self.error: str | None = None
+        self._path = path
+        self._inbox = inbox
+        self._recorder = recorder
+        self._pollers = pollers
+        self._clock = clock
+        self._minutes_due = minutes_due
+        self._archive: Archive | None = None
+        self._closed = 0
+
+    def run(self, stop: threading.Event) -> None:
+        try:
+            while True:
+                self.beat_s = time.monotonic()
+                self._inbox.urgent.clear()
+                last = stop.is_set()
+                self._commit()
+                if last:
+                    return
+                # While writes fail, a new tip is no reason to try sooner.
+                self._clock.sleep(self._rest_s(), stop if self.error else self._inbox.urgent)
+        finally:
+            if self._archive:
+                self._archive.close()
+                self._archive = None
+
+    def _rest_s(self) -> float:
+        now_s = self._clock.now_s()
+        closing = not self.error and not self._recorder.behind and now_s // 60 > self._closed
+        if closing and now_s % 60 < _LONGEST_CLOSE_S:
+            return _AFTER_POLLS_S
+        return _EVERY_S - (now_s - _AFTER_POLLS_S + 1e-3) % _EVERY_S + 1e-3
+
+    def _commit(self) -> None:
+        minute = self._minutes_polled()
+        try:
+            self._archive = self._archive or Archive(
+                self._path, create=True, lock_wait_s=LOCK_WAIT_S
+            )
+            late = self._recorder.commit(self._archive)
+        except STORAGE_ERRORS as error:
+            if is_damage(error):
+                raise
+            self.error = str(error)
+            log.error("Cannot store readings, so they wait in memory: %s", error)
+            return
+        if self.error:
+            log.info("Storing works again.")
+        self.error, self.last_commit_s = None, self._clock.now_s()
+        if not self._recorder.behind and (late or minute != self._closed):
+            self._closed = minute
+            self._minutes_due(minute * 60.0)
+
+    def _minutes_polled(self) -> int:
+        """Return the first minute that is still open. Its first polls close the one before."""
+        monotonic_s = self._clock.monotonic_s()
+        minute, into_s = divmod(self._clock.now_s(), 60)
+        began_s = monotonic_s - into_s
+        polled = all(poller.due_s > began_s + 0.05 for poller in self._pollers)
+        return int(minute) if polled or into_s >= _LONGEST_CLOSE_S else int(minute) - 1

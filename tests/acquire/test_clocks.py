@@ -1,0 +1,148 @@
+"""A wrong clock overwrites no minute, invents none, and loses no tip."""
+
+import pytest
+
+from rainfade.archive import Archive
+from rainfade.times import DAY_MINUTES
+from tests.support.rig import START
+
+
+def span(rig):
+    with Archive(rig.archive_path) as archive:
+        found = archive.minutes.span()
+    return found and (found[0] - START, found[1] - START)
+
+
+def undated(rig):
+    with Archive(rig.archive_path) as archive:
+        [stream] = archive.readings.streams("io.level@undated")
+        return archive.readings.read(stream, 0, 2**60)
+
+
+@pytest.mark.parametrize("error_min", [-START, -2 * DAY_MINUTES], ids=["1970", "two days"])
+def test_f12_readings_wait_for_the_clock_and_then_get_their_true_dates(rig, error_min):
+    rig.start()
+    rig.run_to(3)
+    rig.stop()
+    rig.step_clock(error_min)
+    rig.io.set(level=-50.0)
+    rig.start()
+    rig.run_to(5)
+    rig.stop()  # what is held is on the disk, and outlasts the process
+    rig.start()
+    rig.run_to(7)
+    assert span(rig) == (0, 3)
+    assert rig.alarms() == {("clock_behind", "clock")}
+    assert not rig.daemon.status().recording
+
+    rig.step_clock(-error_min)
+    rig.run_to(9)
+    assert span(rig) == (0, 9)
+    assert rig.read("g.rain_mm", 0, 9) == [0.2] * 9
+    levels = rig.read("h.level_dbm", 0, 9)
+    assert (levels[:3], levels[4:]) == ([-45.0] * 3, [-50.0] * 5)
+    assert rig.daemon.status().recording
+
+
+def test_f12_a_first_start_in_1970_records_nothing_under_that_date(rig):
+    rig.step_clock(-START)
+    rig.start()
+    rig.run_to(4)
+    assert span(rig) is None
+    rig.step_clock(START)
+    rig.run_to(5)
+    assert span(rig) == (0, 5)
+    assert rig.total_mm() == pytest.approx(1.0)
+
+
+def test_f13_a_step_back_and_forward_again_leaves_no_trace(rig, caplog):
+    rig.start()
+    rig.run_to(12)
+    rig.step_clock(-10)
+    rig.io.set(level=-50.0)
+    rig.run_to(15)
+    rig.step_clock(10)
+    rig.run_to(17)
+    assert rig.read("h.level_dbm", 0, 12) == [-45.0] * 12
+    assert rig.read("h.samples", 0, 17) == [15] * 17
+    assert rig.read("g.rain_mm", 0, 17) == [0.2] * 17
+    assert [m for m in caplog.messages if m.startswith("The clock stepped")] == [
+        "The clock stepped by -600.0 s.",
+        "The clock stepped by +600.0 s.",
+    ]
+
+
+def test_f13_after_a_lasting_step_back_stored_minutes_stand_and_rain_is_kept(rig):
+    rig.start()
+    rig.run_to(12)
+    rig.step_clock(-10)
+    rig.io.set(level=-50.0)
+    rig.run_to(25)
+    assert rig.read("h.level_dbm", 0, 12) == [-45.0] * 12
+    assert rig.read("h.level_dbm", 13, 15) == [-50.0] * 2
+    assert "doubtful_time" in rig.read("h.flags", 12, 13)[0]
+    assert rig.total_mm() == pytest.approx(25 * 0.2)
+    assert max(filter(None, rig.read("g.rain_rate_mm_h", 0, 15))) == 12
+    assert len(undated(rig)) == pytest.approx(150, abs=3)
+
+
+def test_f13_minutes_that_a_step_forward_skips_are_not_invented(rig):
+    rig.start()
+    rig.run_to(3, 29)
+    rig.step_clock(10)
+    rig.run_to(6)
+    assert rig.read("g.rain_mm", 4, 13) == rig.read("h.level_dbm", 4, 13) == [None] * 9
+    assert "doubtful_time" in rig.read("g.flags", 13, 14)[0]
+    assert rig.total_mm() == pytest.approx(6 * 0.2)
+    assert ("clock_stepped", "clock") in rig.alarms()
+
+
+def test_a_suspend_is_an_outage_like_any_other(rig):
+    rig.start()
+    rig.run_to(2)
+    rig.clock.suspend(599)
+    rig.run_to(14)
+    assert rig.read("h.level_dbm", 3, 12) == [None] * 9
+    assert rig.read("g.rain_mm", 0, 14) == [0.2] * 14
+    assert rig.read("g.flags", 2, 12) == [{"coarse"}] * 10
+    assert rig.daemon.status().clock.steps == 0
+
+
+def test_readings_held_in_an_earlier_boot_are_kept_apart(rig, monkeypatch):
+    rig.step_clock(-START)
+    rig.start()
+    rig.run_to(1)
+    rig.stop()
+    monkeypatch.setattr(rig.clock, "boot_id", lambda: "next")
+    rig.step_clock(START)
+    rig.start()
+    rig.run_to(3)
+    assert undated(rig).time_ms.tolist() == list(range(0, 61_000, 4000))
+    assert span(rig) == (1, 3)
+
+
+def test_a_clock_that_resumes_where_the_power_went_loses_no_rain(rig, monkeypatch):
+    rig.start()
+    rig.run_to(2)
+    rig.stop()
+    rig.run_to(42)
+    rig.step_clock(-40)
+    monkeypatch.setattr(rig.clock, "boot_id", lambda: "next")
+    rig.start()
+    rig.run_to(44)
+    assert rig.total_mm() == pytest.approx(44 * 0.2)
+    assert {"doubtful_time", "gap"} <= rig.read("g.flags", 2, 3)[0]
+
+
+def test_trust_clock_ends_the_wait_after_a_clock_that_ran_ahead(rig):
+    rig.step_clock(365 * DAY_MINUTES)
+    rig.start()
+    rig.run_to(1)
+    rig.stop()
+    rig.step_clock(-365 * DAY_MINUTES)
+    rig.start(trust_clock=True)
+    rig.run_to(3)
+    rig.stop()
+    rig.start()
+    rig.run_to(5)
+    assert rig.read("h.level_dbm", 1, 5) == [-45.0] * 4

@@ -1,0 +1,120 @@
+import logging
+
+import numpy as np
+import pytest
+
+from rainfade.alarms import AlarmBook
+from rainfade.alarms.series import SeriesWatch
+from rainfade.archive import Archive
+from rainfade.clock import SteppedClock
+from rainfade.flags import Flag
+from rainfade.station import load_station
+from tests.support.servers import free_port
+
+END = 10 * 1440
+STATION = """
+[station]
+id = "s"
+[gauges]
+a.position_km = 0
+b.position_km = 3
+c.position_km = 6
+[links.h]
+kind = "terrestrial"
+frequency_ghz = 18.6
+polarization = "horizontal"
+length_km = 6
+"""
+
+
+@pytest.fixture
+def alarms_for(tmp_path):
+    """Return the alarms that some series raise. Each series ends at END."""
+
+    def alarms_for(series):
+        (tmp_path / "station.toml").write_text(STATION)
+        station = load_station(tmp_path / "station.toml")
+        book = AlarmBook(SteppedClock(0), lambda: None)
+        with Archive(station.archive, create=True) as archive:
+            for name, values in series.items():
+                owner, quantity = name.split(".")
+                columns = {"flags": np.zeros(len(values)), quantity: np.array(values, float)}
+                archive.minutes.write(owner, station.kinds()[owner], END - len(values), columns)
+            SeriesWatch(station, book).look(archive, END)
+        return {(alarm.kind, alarm.subject) for alarm in book.active()}
+
+    return alarms_for
+
+
+WET, DRY = [0.2] * 60, [0.0] * 60
+
+
+@pytest.mark.parametrize(
+    ("changes", "blocked"),
+    [
+        ({}, True),
+        ({"b.rain_mm": [*DRY[1:], 0.2]}, False),
+        ({"c.rain_mm": DRY}, False),
+        ({"h.link_rain_rate_mm_h": DRY}, False),
+        ({"b.rain_mm": [np.nan] * 60}, False),
+        ({"b.flags": [Flag.MARKED] * 60}, False),
+    ],
+    ids=["blocked", "tips again", "a local cell", "the link saw none", "silent", "marked"],
+)
+def test_a_gauge_is_blocked_only_if_every_witness_saw_rain(alarms_for, changes, blocked):
+    series = {"a.rain_mm": WET, "b.rain_mm": DRY, "c.rain_mm": WET}
+    series |= {"h.link_rain_rate_mm_h": [12] * 60, **changes}
+    assert alarms_for(series) == ({("gauge_blocked", "b")} if blocked else set())
+
+
+@pytest.mark.parametrize(
+    ("other", "shifted"),
+    [
+        ({}, True),
+        ({"h.tx_level_dbm": [20] * 7200 + [15] * 1440}, False),
+        ({"h.path_rain_rate_mm_h": [0] * 7200 + [2] * 1440}, False),
+    ],
+    ids=["dry", "less power", "a day of rain"],
+)
+def test_a_dry_level_that_has_shifted_asks_for_alignment(alarms_for, other, shifted):
+    found = alarms_for({"h.level_dbm": [-45] * 7200 + [-50] * 1440, **other})
+    assert found == ({("link_alignment", "h")} if shifted else set())
+
+
+@pytest.mark.parametrize(("high_dbm", "frozen"), [(-45, True), (-44.9, False)])
+def test_a_level_that_never_moves_is_frozen(alarms_for, high_dbm, frozen):
+    found = alarms_for(
+        {"h.level_min_dbm": [-45] * 360, "h.level_max_dbm": [-45] * 359 + [high_dbm]}
+    )
+    assert found == ({("value_frozen", "h")} if frozen else set())
+
+
+def test_a_flickering_fade_is_raised_once_and_cleared_once(rig, caplog):
+    caplog.set_level(logging.INFO, "rainfade.alarms")
+    rig.add("[alarms]\nfade_db = 10\n")
+    rig.io.set(level=lambda t: -60 if t // 60 in (2, 4, 7) else -45)
+    rig.start()
+    rig.run_to(15)
+    assert [message for message in caplog.messages if message.startswith("Alarm")] == [
+        "Alarm raised: fade h. h has faded by 15.0 dB. The limit is 10 dB.",
+        "Alarm cleared: fade h.",
+    ]
+
+
+def test_an_unlocked_receiver_and_one_with_no_value_are_told_apart(rig):
+    rig.io.set(lock=0)
+    rig.start()
+    rig.run_to(1)
+    assert rig.alarms() == {("receiver_unlocked", "h")}
+    rig.io.set(lock=1, level=float("nan"))
+    rig.run_to(8)
+    assert rig.alarms() == {("no_value", "h")}
+
+
+def test_a_sink_that_stays_down_is_behind(rig):
+    rig.add(f'[mqtt]\naddress = "127.0.0.1:{free_port()}"\n[alarms]\nsink_behind_min = 3\n')
+    rig.start()
+    rig.run_to(2)
+    assert rig.alarms() == set()
+    rig.run_to(4)
+    assert rig.alarms() == {("sink_behind", "mqtt")}

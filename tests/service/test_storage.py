@@ -1,0 +1,157 @@
+"""Locks, full disks and damage."""
+
+import resource
+from contextlib import contextmanager
+
+import pytest
+
+from rainfade.archive import Archive
+from rainfade.archive.database import Database
+from rainfade.archive.files import damaged_copies
+from rainfade.errors import RainfadeError
+from rainfade.service import Daemon
+from rainfade.service.deriving import prune_raw
+from rainfade.station import load_station
+from rainfade.times import DAY_MINUTES, DAY_MS
+from tests.support.rig import START
+
+
+@contextmanager
+def no_room():
+    """Make every write to a file fail, as on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+def assert_whole(rig, minutes):
+    assert rig.read("h.samples", 0, minutes) == [15] * minutes
+    assert rig.read("g.rain_mm", 0, minutes) == [0.2] * minutes
+
+
+def test_f15_a_long_reader_and_then_a_long_writer_cost_no_reading(rig, monkeypatch):
+    monkeypatch.setattr("rainfade.service.storing.LOCK_WAIT_S", 0.05)
+    rig.start()
+    rig.run_to(1)
+    with rig.other_connection() as other:
+        other.execute("BEGIN")
+        other.execute("SELECT * FROM tail").fetchall()
+        rig.run_to(4)
+        assert_whole(rig, 4)
+        other.execute("ROLLBACK")
+        other.execute("BEGIN IMMEDIATE")
+        rig.run_to(5, 31)
+        assert rig.daemon.status().storage.waiting_readings == 22 * 4
+    rig.run_to(7)
+    assert_whole(rig, 7)
+
+
+def test_f17_while_writes_fail_polling_goes_on_and_nothing_is_lost(rig):
+    rig.start()
+    rig.run_to(1)
+    with no_room():
+        rig.run_to(6)
+        status, alarms, alive = rig.daemon.status(), rig.alarms(), rig.daemon.alive
+    assert (status.storage.state, status.recording, alive) == ("failing", False, True)
+    assert alarms == {("storage_failing", "archive")}
+    rig.run_to(7)
+    assert_whole(rig, 7)
+    assert (rig.alarms(), rig.daemon.status().storage.lost_readings) == (set(), 0)
+
+
+def test_f17_a_start_on_a_full_disk_still_polls(rig):
+    with no_room():
+        rig.start()
+        rig.run_to(2)
+    rig.run_to(3)
+    assert_whole(rig, 3)
+
+
+def test_f17_a_warning_comes_before_the_disk_is_full(rig):
+    rig.add("[alarms]\nmin_free_mb = 1e12\n")
+    rig.start()
+    assert rig.alarms() == {("disk_low", "archive")}
+
+
+def test_f16_a_damaged_archive_is_set_aside_whole_and_recording_goes_on(rig):
+    rig.start()
+    rig.run_to(2)
+    rig.stop()
+    with rig.archive_path.open("r+b") as file:
+        file.write(b"\xff" * 4096)
+    damaged = rig.archive_path.read_bytes()
+    rig.start()
+    rig.run_to(5)
+    [aside] = damaged_copies(rig.archive_path)
+    assert aside.read_bytes() == damaged
+    assert rig.read("g.rain_mm", 3, 5) == [0.2, 0.2]
+    assert rig.alarms() == {("archive_damaged", aside.name)}
+    aside.rename(aside.with_name("elsewhere"))
+    rig.run_to(6)
+    assert rig.alarms() == set()
+
+
+def test_f16_damage_that_shows_only_in_use_is_set_aside_too(rig):
+    rig.start()
+    rig.run_to(2)
+    rig.stop()
+    with rig.other_connection() as other:
+        [(page,)] = other.execute("SELECT rootpage FROM sqlite_schema WHERE name = 'journal'")
+    with rig.archive_path.open("r+b") as file:
+        file.seek((page - 1) * 4096)
+        file.write(b"\xff" * 4096)
+    rig.start()
+    rig.run_to(3)
+    rig.daemon.tend()
+    rig.run_to(5)
+    assert len(damaged_copies(rig.archive_path)) == 1
+    assert rig.read("g.rain_mm", 3, 5) == [0.2, 0.2]
+
+
+def test_f18_a_dry_hour_takes_a_few_hundred_commits(rig, monkeypatch):
+    commits = []
+    lock = Database._lock
+    monkeypatch.setattr(Database, "_lock", lambda self: commits.append(lock(self)))
+    rig.path.write_text(rig.path.read_text().replace('"modbus"', '"modbus"\nevery_s = 1'))
+    rig.io.set(tips=500)
+    rig.start()
+    rig.run_to(20)
+    assert 300 <= 3 * len(commits) <= 500
+
+
+def test_a_new_count_is_stored_at_once_and_a_level_within_15_s(rig):
+    def stored_s(name):
+        with Archive(rig.archive_path) as archive:
+            return (
+                archive.readings.span_ms(archive.readings.streams(name)[0])[1] / 1000 - START * 60
+            )
+
+    rig.start()
+    for second in range(1, 70):
+        rig.run_to(0, second)
+        assert second - stored_s("io.level") < 15
+        assert second != 32 or stored_s("io.tips") == 32
+
+
+def test_a_second_daemon_on_the_same_archive_is_refused(rig):
+    rig.start()
+    with pytest.raises(RainfadeError, match="Another rainfade daemon"):
+        Daemon(load_station(rig.path)).start()
+    rig.run_to(1)
+    assert_whole(rig, 1)
+
+
+def test_a_limit_on_raw_readings_counts_days_on_record(rig):
+    for day in (0, 1, 2, 400):
+        rig.run_to(day * DAY_MINUTES, 0)
+        rig.start()
+        rig.run_to(day * DAY_MINUTES + 1)
+        rig.stop()
+    with Archive(rig.archive_path) as archive:
+        prune_raw(archive, 2, START // DAY_MINUTES + 400)
+        first_ms, _ = archive.readings.span_ms(archive.readings.streams("io.level")[0])
+    assert first_ms == START * 60_000 + DAY_MS
+    assert rig.read("h.level_dbm", 0, 1) == [-45]

@@ -1,0 +1,35 @@
+import re
+import subprocess
+
+import pytest
+from click.testing import CliRunner
+
+from rainfade.cli import main
+from tests.support.shared import program
+
+
+@pytest.fixture
+def units(tmp_path):
+    station = tmp_path / "my site 100%" / "station.toml"
+    station.parent.mkdir()
+    station.write_text('[station]\nid = "s"\n')
+    result = CliRunner().invoke(main, ["systemd", str(station), "-o", str(tmp_path / "units")])
+    assert result.exit_code == 0
+    return sorted((tmp_path / "units").glob("rainfade*"))
+
+
+def analyze(*arguments):
+    command = [program("systemd-analyze", "systemd"), *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+
+
+def test_systemd_finds_no_fault_in_the_units(units):
+    assert len(units) == 3
+    assert "rainfade" not in analyze("verify", *units).stderr
+    assert 'my site 100%%/station.toml"' in units[-1].read_text()
+
+
+def test_the_services_are_hardened(units):
+    for unit in (unit for unit in units if unit.suffix == ".service"):
+        report = analyze("security", "--offline=true", unit).stdout
+        assert float(re.search(r"Overall exposure level for \S+ (\d+\.\d)", report)[1]) <= 2.5

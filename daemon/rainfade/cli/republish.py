@@ -1,0 +1,101 @@
+"""`rainfade republish`."""
+
+import sqlite3
+from collections.abc import Sequence
+
+import click
+
+from rainfade.archive import Archive
+from rainfade.cli.options import progress, span_options, station_argument
+from rainfade.errors import RainfadeError
+from rainfade.exchange.csv_out import text_cell
+from rainfade.publish import make_sinks
+from rainfade.publish.refill import deliver, queue_refused, queue_span
+from rainfade.publish.sink import Sink, SinkError
+from rainfade.station import Station
+from rainfade.station.model import ALWAYS
+from rainfade.times import iso_minute
+
+
+@click.command()
+@station_argument
+@click.option(
+    "--sink",
+    "names",
+    type=click.Choice(["influxdb", "mqtt"]),
+    multiple=True,
+    help="Only this sink. By default, each one in the station file.",
+)
+@span_options
+@click.option("--refused", is_flag=True, help="Only the points that were set aside.")
+@click.option("--list-refused", is_flag=True, help="Print those points as CSV, and send nothing.")
+def command(
+    station: Station,
+    names: Sequence[str],
+    start: int | None,
+    end: int | None,
+    refused: bool,
+    list_refused: bool,
+) -> None:
+    """Send stored minutes to a sink again, to refill a new or emptied server.
+
+    A running daemon does the sending, after its live minutes. Without one, this command does.
+    """
+    sinks = _choose(station, names)
+    start, end = -ALWAYS if start is None else start, ALWAYS if end is None else end
+    with Archive(station.archive) as archive:
+        if list_refused:
+            _list_refused(archive, sinks, start, end)
+            return
+        try:
+            for sink in sinks:
+                count = (queue_refused if refused else queue_span)(archive, sink.id, start, end)
+                click.echo(f"{sink.id}: {_points(count)} queued.")
+            faults = [fault for sink in sinks if (fault := _send(archive, sink))]
+        except sqlite3.OperationalError as error:
+            raise RainfadeError(
+                f"Cannot write to {station.archive}: {error}. Check the disk and your rights."
+            ) from error
+    if faults:
+        raise RainfadeError("\n".join(faults))
+
+
+def _choose(station: Station, names: Sequence[str]) -> list[Sink]:
+    sinks = {sink.id: sink for sink in make_sinks(station)}
+    absent = [name for name in names if name not in sinks]
+    if absent or not sinks:
+        table = f"[{absent[0]}]" if absent else "[influxdb] or [mqtt]"
+        raise RainfadeError(f"{station.path} has no {table} table. Add the server there first.")
+    return [sink for name, sink in sinks.items() if name in names or not names]
+
+
+def _send(archive: Archive, sink: Sink) -> str | None:
+    """Return what went wrong, if anything."""
+    try:
+        with progress(sink.id) as show:
+            sent = deliver(archive, sink, show)
+    except SinkError as error:
+        waiting = archive.outbox.backlog(sink.id)
+        return f"{sink.id}: {error} {_points(waiting)} will wait for the daemon, or another try."
+    if not sent:
+        click.echo(
+            f"{sink.id}: the running daemon sends them. `rainfade status` shows its backlog."
+        )
+    elif count := archive.outbox.refused_count(sink.id):
+        click.echo(f"{sink.id}: done, with {_points(count)} set aside. See --list-refused.")
+    else:
+        click.echo(f"{sink.id}: all sent.")
+    return None
+
+
+def _points(count: int) -> str:
+    return "1 point" if count == 1 else f"{count:,} points"
+
+
+def _list_refused(archive: Archive, sinks: list[Sink], start: int, end: int) -> None:
+    click.echo("sink,owner,minute_start,reason")
+    for sink in sinks:
+        refusals = archive.outbox.refusals(sink.id, archive.outbox.refused_count(sink.id))
+        for owner, minute, reason in reversed(refusals):
+            if start <= minute < end:
+                click.echo(f"{sink.id},{owner},{iso_minute(minute)},{text_cell(reason)}")

@@ -1,0 +1,138 @@
+"""InfluxDB 2.x and 3 are not packaged for Debian. A stand-in gives their documented answers."""
+
+import json
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import pairwise
+from urllib.parse import parse_qsl, urlsplit
+
+import pytest
+
+from rainfade.publish import probe_sinks
+from rainfade.publish.influx_api import Answer, write_error
+from rainfade.publish.sink import DeniedError, RefusedError, SinkError, TooLargeError
+from tests.publish.rig import T0, wait_for_state
+
+TOKEN = "t0ken=="
+
+
+@pytest.mark.parametrize(
+    ("status", "text", "kind"),
+    [
+        (204, "", type(None)),
+        (200, "<html>Log in to the guest network</html>", DeniedError),
+        (302, "", DeniedError),
+        (400, "partial write: field type conflict: dropped=1", RefusedError),
+        (400, "unable to parse 'x': missing fields", RefusedError),
+        (400, "parsing failed for write_lp endpoint", RefusedError),
+        (400, "Client sent an HTTP request to an HTTPS server.", DeniedError),
+        (401, "unauthorized access", DeniedError),
+        (404, 'bucket "rain" not found', DeniedError),
+        (413, "", TooLargeError),
+        (422, "partial write: points beyond retention policy dropped=20", RefusedError),
+        (429, "over quota", SinkError),
+        (500, "partial write: points beyond retention policy dropped=20", RefusedError),
+        (500, "partial write", SinkError),
+        (500, "engine: cache-max-memory-size exceeded", SinkError),
+        (500, "retention policy not found: decade", DeniedError),
+        (503, "", SinkError),
+    ],
+)
+def test_f21_an_answer_is_classed_by_its_status_and_its_words(status, text, kind):
+    assert type(write_error("server", Answer(status, text))) is kind
+
+
+class StandIn(BaseHTTPRequestHandler):
+    def do_POST(self):
+        url = urlsplit(self.path)
+        body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+        request = (url.path, dict(parse_qsl(url.query)), self.headers["Authorization"], body)
+        self.server.requests.append(request)
+        status, content, headers = self.server.answer(url.path, body)
+        self.send_response(status)
+        for name, value in {"Content-Length": len(content), **headers}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def server(rig, monkeypatch):
+    with HTTPServer(("127.0.0.1", 0), StandIn) as server:
+        server.requests, server.answer = [], lambda path, body: (204, b"", {})
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        monkeypatch.setenv("TOKEN", TOKEN)
+        url = f"http://127.0.0.1:{server.server_port}/influx/"
+        rig.configure(influxdb={"url": url, "org": "a & b", "bucket": "r", "token_env": "TOKEN"})
+        yield server
+        server.shutdown()
+
+
+def test_the_2x_requests_are_as_documented(rig, server):
+    rig.rain(T0, [0.2, 0.2])
+    rig.publish()
+    rig.rain(T0, [float("nan")] * 2)
+    rig.publish()
+    (path, query, login, body), write = server.requests[-2:]
+    assert (path, query) == ("/influx/api/v2/delete", {"org": "a & b", "bucket": "r"})
+    assert json.loads(body) == {
+        "start": "2024-06-01T10:00:00Z",
+        "stop": "2024-06-01T10:01:01Z",
+        "predicate": '_measurement="gauge" AND station="site" AND id="g1"',
+    }
+    assert write[:3] == ("/influx/api/v2/write", {**query, "precision": "s"}, "Token t0ken==")
+    assert login == "Token t0ken=="
+    assert write[3].splitlines()[0] == (
+        'gauge,station=site,id=g1 flags="",revision=2i,samples=15i 1717236000'
+    )
+
+
+def test_a_server_that_refuses_whole_requests_gets_every_good_point(rig, server):
+    taken = []
+
+    def answer(path, body):
+        if "rain_mm=0.7," in body:
+            return 400, b'{"code": "invalid", "message": "unable to parse it"}', {}
+        taken.extend(body.splitlines())
+        return (204, b"", {}) if body else (400, b'{"message": "writing requires points"}', {})
+
+    server.answer = answer
+    rig.rain(T0, [0.7 if minute in (0, 500, 501) else 0.2 for minute in range(800)])
+    assert rig.publish().refused == 3
+    assert len(taken) == len(set(taken)) == 797
+    assert len(server.requests) < 80
+
+
+def test_retry_after_is_obeyed(rig, server):
+    times_s = []
+
+    def answer(path, body):
+        times_s.append(time.monotonic())
+        return (429, b"", {"Retry-After": "1"}) if len(times_s) == 1 else (204, b"", {})
+
+    server.answer = answer
+    rig.publish()
+    assert all(later - earlier >= 1 for earlier, later in pairwise(times_s))
+    assert len(times_s) == 2
+
+
+def test_a_page_in_place_of_an_answer_is_no_acceptance(rig, server):
+    server.answer = lambda path, body: (200, b"<html>" * 20_000, {}) if body else (204, b"", {})
+    rig.rain(T0, [0.2])
+    with rig.publishing() as publisher:
+        health = wait_for_state(publisher, "denied")
+    assert len(health.last_error) < 500
+    assert rig.archive.outbox.backlog("influxdb") == 1
+
+
+@pytest.mark.parametrize("content", [f"bad Token {TOKEN}".encode(), b"\xff\x1b[2J\n", b"[1]", b"7"])
+def test_an_odd_answer_is_quoted_safely(rig, server, content):
+    server.answer = lambda path, body: (401, content, {})
+    error = probe_sinks(rig.station)["influxdb"]
+    assert "401" in error
+    assert TOKEN not in error
+    assert error.isprintable()

@@ -1,0 +1,15 @@
+"""The libraries of the `research` extra, which a station can run without."""
+
+import importlib
+from typing import Any
+
+from rainfade.errors import RainfadeError
+
+
+def require(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise RainfadeError(
+            f"{purpose} needs {error.name or module}. Install it: pip install 'rainfade[research]'"
+        ) from None

@@ -1,0 +1,128 @@
+"""Any kind of file as numbered rows of text cells."""
+
+import csv
+import re
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+from statistics import median_low
+
+from rainfade.errors import RainfadeError
+from rainfade.exchange.logger.options import Options
+from rainfade.exchange.logger.stamps import Spelling, spelling_of
+from rainfade.exchange.logger.text import Content, find_encoding, text_lines
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
+
+SAMPLE_ROWS = 1000  # the table must start within these
+_SAMPLE_CELLS = 40
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    ",": "commas",
+    "|": "bars",
+    "\n": "one column",
+    " ": "spaces",
+}
+_LINES_IN_A_CELL = 20
+_NOT_TABLES = {
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as xlsx or CSV",
+    b'"TOB': "a binary Campbell table. Convert it to TOA5 with CardConvert",
+    b"HOBO\x88": "a binary HOBO file. Export it from HOBOware as CSV",
+    b"SQLite format": "a database. Give a logger's file, or what `rainfade export` wrote",
+    b"%PDF": "a PDF. Give the table as CSV or xlsx",
+    b"CDF\x01": "another program's NetCDF file. Give the table as CSV",
+}
+
+
+@dataclass
+class Rows:
+    rows: Iterator[Row]
+    trait: str
+    share_done: Callable[[], float]
+    delimited: bool = False  # so a line may be cut, or hold a separator too many
+    open_ended: bool = False  # the last line read had no line end
+
+
+def open_rows(content: Content, options: Options) -> Rows:
+    from rainfade.exchange.logger import binary
+
+    for magic, what in _NOT_TABLES.items():
+        if content.head.startswith(magic):
+            raise RainfadeError(f"it is {what}.")
+    return binary.open_binary(content, options) or _open_text(content, options)
+
+
+def timed_rows(rows: Iterable[list[str]]) -> int:
+    """Count the rows that hold a date."""
+    dates = (Spelling.DATE, Spelling.DATE_AND_CLOCK)
+    return sum(any(spelling_of(cell) in dates for cell in row[:_SAMPLE_CELLS]) for row in rows)
+
+
+def _open_text(content: Content, options: Options) -> Rows:
+    encoding = find_encoding(content, options.encoding)
+    lines = text_lines(content, encoding)
+    sample = list(islice(lines, SAMPLE_ROWS))
+    separator = _find_separator(sample)
+    usual = median_low([line.count(separator) for line in sample if line.strip()] or [0])
+    characters = 0
+
+    def rows() -> Iterator[Row]:
+        nonlocal characters
+        for number, line in _records(chain(sample, lines), separator, max(usual, 1)):
+            characters += len(line)
+            result.open_ended = not line.endswith("\n")
+            yield number, _cells(line, separator)
+
+    trait = f"{encoding}, {_SEPARATORS[separator]}"
+    result = Rows(rows(), trait, lambda: characters / content.size, delimited=True)
+    return result
+
+
+def _find_separator(sample: list[str]) -> str:
+    """Take the first separator that sets dates apart, or failing that, numbers."""
+    if sample and (hint := re.fullmatch(r'"?sep=([\t;,|])"?\s*', sample[0])):
+        return hint[1]
+    lines = [line[:2000] for line in sample[:: len(sample) // 200 + 1]]
+    tables = {mark: [_cells(line, mark) for line in lines] for mark in _SEPARATORS}
+    split = {
+        mark: [row for row in rows if len(row) > 1 or mark == "\n"] for mark, rows in tables.items()
+    }
+    scores = {mark: timed_rows(rows) for mark, rows in split.items()}
+    numeric = {
+        mark: sum(any(spelling_of(cell) is Spelling.NUMBER for cell in row) for row in rows)
+        for mark, rows in split.items()
+    }
+    if 2 * max(scores.values()) < max(numeric.values()) or not any(scores.values()):
+        scores = numeric
+    return next(mark for mark, score in scores.items() if 2 * score >= max(scores.values()))
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line.rstrip("\n")
+    if separator == "\n":
+        return [line.strip('" ')]
+    if '"' not in line:
+        return line.split(None if separator == " " else separator)
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+
+
+def _records(lines: Iterator[str], separator: str, usual: int) -> Iterator[tuple[int, str]]:
+    """Join the lines of a quoted cell. A stray quote swallows no line that looks like a row."""
+    ahead: deque[tuple[int, str]] = deque()
+    numbered = enumerate(lines, 1)
+    while record := (ahead.popleft() if ahead else next(numbered, None)):
+        number, line = record
+        if '"' in line and line.count('"') % 2:
+            ahead.extend(islice(numbered, _LINES_IN_A_CELL - len(ahead)))
+            for count, (_, later) in enumerate(ahead, 1):
+                if later.count(separator) >= usual:
+                    break
+                if later.count('"') % 2:
+                    line += "".join(ahead.popleft()[1] for _ in range(count))
+                    break
+        yield number, line

@@ -1,0 +1,113 @@
+"""Tells where a new file meets what is already there, and where the two disagree."""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from rainfade.archive import Archive
+from rainfade.archive.raw import LIVE, Readings
+from rainfade.exchange.logger.remarks import counted
+from rainfade.exchange.logger.streams import NewStream, covered_ms
+from rainfade.exchange.logger.targets import measure_of
+from rainfade.propagation.arrays import Floats, Ints
+from rainfade.station import Station
+from rainfade.times import MINUTE_MS, iso_time
+
+RULE = "The finer source wins a minute; on a tie, live readings win, then the newest import."
+_LIVE = "live readings"
+_MEASURES = {("gauge", "source"): "rain_mm", ("link", "source"): "level_dbm"}
+_SHOWN = 3
+
+
+@dataclass(frozen=True)
+class Source:
+    origin: str
+    name: str
+    meta: dict[str, Any]
+    span_ms: tuple[int, int]
+    read: Callable[[int, int], Readings]
+
+    @classmethod
+    def of(cls, stream: NewStream, origin: str) -> Self:
+        return cls(origin, stream.name, stream.meta, stream.span_ms, stream.readings.between)
+
+    @property
+    def target(self) -> str:
+        return self.name.partition("#")[0].partition(".")[2]
+
+
+def stored_sources(archive: Archive, station: Station, without: Collection[int]) -> list[Source]:
+    names = {record.id: f"import {record.id} ({record.name})" for record in archive.imports.all()}
+    sources = []
+    for stream in archive.readings.streams():
+        if stream.origin in without or not (span_ms := archive.readings.span_ms(stream)):
+            continue
+        read = partial(archive.readings.read, stream)
+        if stream.origin != LIVE:
+            span_ms = covered_ms(stream.meta, *span_ms)
+            sources.append(
+                Source(names.get(stream.origin, ""), stream.name, stream.meta, span_ms, read)
+            )
+            continue
+        for name, start_ms, end_ms in _uses(station, stream.name):
+            used_ms = (max(span_ms[0], start_ms), min(span_ms[1], end_ms))
+            sources.append(Source(_LIVE, name, {}, used_ms, read))
+    return sources
+
+
+def _uses(station: Station, channel: str) -> Iterator[tuple[str, int, int]]:
+    """Yield each series that a live channel feeds, and when."""
+    for owner, dated in station.owners.items():
+        for period in dated.periods:
+            for key, source in period.settings.sources().items():
+                if source == channel:
+                    measure = _MEASURES.get((period.settings.series_kind, key), key)
+                    measure = "tx_level_dbm" if key == "tx_source" else measure
+                    yield f"{owner}.{measure}", period.start * MINUTE_MS, period.end * MINUTE_MS
+
+
+def overlap_notes(streams: Sequence[NewStream], sources: Sequence[Source]) -> list[str]:
+    notes = []
+    for new in (Source.of(stream, "") for stream in streams):
+        for old in sources:
+            start_ms, end_ms = (
+                max(new.span_ms[0], old.span_ms[0]),
+                min(new.span_ms[1], old.span_ms[1]),
+            )
+            if start_ms < end_ms and measure_of(old.name) == measure_of(new.name):
+                span = f"from {iso_time(start_ms / 1000)} to {iso_time(end_ms / 1000)}"
+                verdict = _compare(new, old, start_ms, end_ms)
+                notes.append(f"{measure_of(new.name)} overlaps {old.origin} {span}. {verdict}")
+    return list(dict.fromkeys(note.strip() for note in notes))
+
+
+def _compare(new: Source, old: Source, start_ms: int, end_ms: int) -> str:
+    alike = new.target == old.target and new.meta.get("interval_s") == old.meta.get("interval_s")
+    if old.origin == _LIVE or not alike:
+        return ""
+    stamped_at_end = "interval_s" in new.meta
+    sides = [side.read(start_ms + stamped_at_end, end_ms + stamped_at_end) for side in (new, old)]
+    ours, theirs = (readings[readings.good] for readings in sides)
+    tips = new.target == "tip_mm"
+    time_ms = (np.union1d if tips else np.intersect1d)(ours.time_ms, theirs.time_ms)
+    here, there = (_values_at(time_ms, readings, add=tips) for readings in (ours, theirs))
+    differ = np.flatnonzero(~np.isclose(here, there, rtol=0, atol=1e-6))
+    if not len(differ):
+        return "They agree." if len(time_ms) else ""
+    shown = "; ".join(
+        f"{iso_time(time_ms[place] / 1000)} is {here[place]:.10g} here and {there[place]:.10g} there"
+        for place in differ[:_SHOWN]
+    )
+    more = "; ..." if len(differ) > _SHOWN else "."
+    return f"{counted(len(differ), 'conflict')}: {shown}{more}"
+
+
+def _values_at(time_ms: Ints, readings: Readings, *, add: bool) -> Floats:
+    """Return the sum or the mean of the readings at each time."""
+    readings = readings[np.isin(readings.time_ms, time_ms)]
+    places = np.searchsorted(time_ms, readings.time_ms)
+    totals = np.bincount(places, readings.value, len(time_ms)).astype(float)
+    return totals if add else totals / np.bincount(places, minlength=len(time_ms))

@@ -47,6 +47,7 @@ class Minutes:
         self.station, self.start = load_station(self.path), start
         self.values = {owner: np.zeros(count) for owner in self.station.owners}
         self.flags = {owner: np.zeros(count, int) for owner in self.station.owners}
+        self.coarse_min = 10
         self.xpd_db = np.full(count, np.nan)
 
     def put(self, owner, at, values, flags=0):
@@ -68,7 +69,8 @@ class Minutes:
         path_mm_h = sum(WEIGHTS[name] * rates for name, rates in gauges.items())
         with Archive(self.station.archive, create=True) as archive:
             for owner, kind in self.station.kinds().items():
-                columns = {"rain_rate_mm_h": self.values[owner]}
+                interval_min = np.where(self.flags[owner] & Flag.COARSE, self.coarse_min, np.nan)
+                columns = {"rain_rate_mm_h": self.values[owner], "interval_min": interval_min}
                 if kind == "link":
                     columns = {"attenuation_db": self.values[owner], "xpd_db": self.xpd_db}
                     columns["path_rain_rate_mm_h"] = path_mm_h

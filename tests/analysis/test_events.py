@@ -78,6 +78,7 @@ def test_a_signal_that_vanishes_in_clear_air_is_unknown(day):
 
 
 def test_coarse_gauges_are_compared_at_their_own_interval(day):
+    day.coarse_min = 15
     totals = np.repeat(shower(30, 12) + np.arange(12) / 10, 15)
     day.put("high", 305, totals + np.tile([-0.7, 0.7, 0], 60))
     for gauge in ("near", "far"):

@@ -21,8 +21,8 @@ def alike(survey: Survey, weights: Mapping[str, float]) -> dict[str, float]:
     gauges = {name: survey.gauges[name] for name, weight in weights.items() if weight}
     longest = max((gauge.monthly.minutes for gauge in gauges.values()), default=0)
     fair = {name: g for name, g in gauges.items() if g.monthly.minutes >= max(longest / 2, 1)}
-    shortest = min((gauge.interval_min or 60 for gauge in fair.values()), default=0)
-    return {name: weights[name] for name, g in fair.items() if (g.interval_min or 60) == shortest}
+    shortest = min((gauge.interval_min for gauge in fair.values()), default=0)
+    return {name: weights[name] for name, g in fair.items() if g.interval_min == shortest}
 
 
 def pool(distributions: Mapping[str, Distribution], weights: Mapping[str, float]) -> Distribution:
@@ -32,13 +32,13 @@ def pool(distributions: Mapping[str, Distribution], weights: Mapping[str, float]
     return pooled([distributions[name] for name in names], [weights[name] for name in names])
 
 
-def convertible(interval_min: int | None) -> bool:
-    return interval_min is not None and interval_min <= LONGEST_CONVERTIBLE_MIN
+def convertible(interval_min: int) -> bool:
+    return interval_min <= LONGEST_CONVERTIBLE_MIN
 
 
-def one_minute_rates(rain: Distribution, interval_min: int | None, percent: ArrayLike) -> Floats:
+def one_minute_rates(rain: Distribution, interval_min: int, percent: ArrayLike) -> Floats:
     """Return the one-minute rates exceeded for shares of the time, or NaN if they are unknown."""
-    if interval_min is None or not convertible(interval_min):
+    if not convertible(interval_min):
         return np.full(np.shape(percent), np.nan)
     return rain.exceeded_for(percent) * one_minute_ratio(percent, interval_min)
 

@@ -1,6 +1,5 @@
 """Each fade as a row: its class, its size, and how well the rain and the other links agree."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -10,14 +9,12 @@ from rainfade.analysis.classify import Fade, find_fades
 from rainfade.analysis.geometry import geometry
 from rainfade.analysis.record import (
     CONTEXT_MIN,
-    Interval,
     LinkMinutes,
     Rain,
     Record,
     quiet_hour,
     recorded_span,
     records,
-    usual_interval,
 )
 from rainfade.analysis.rows import Row, number
 from rainfade.archive import Archive
@@ -91,15 +88,11 @@ def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
     peak = int(np.argmax(np.where(np.isfinite(depth_db), depth_db, -np.inf)))
     path_mm_h = link.path.rate_mm_h[part]
     rained = path_mm_h[~np.isnan(path_mm_h)]
-    interval = _interval(record, link, fade)
+    interval = link.path.usual_interval(record.start, part)
 
     def r2(rain: Rain) -> float | None:
-        if interval is None:
-            rates = np.where(rain.coarse[part], np.nan, rain.rate_mm_h[part])
-            return number(fades.r_squared(link.measured_db[part], rates), 4)
-        pair = (
-            interval.means(series[part], start) for series in (link.measured_db, rain.rate_mm_h)
-        )
+        rates = np.where(rain.interval_min[part] <= interval.minutes, rain.rate_mm_h[part], np.nan)
+        pair = (interval.means(series, start) for series in (link.measured_db[part], rates))
         return number(fades.r_squared(*pair), 4)
 
     return {
@@ -117,7 +110,7 @@ def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
         "rain_mm": number(rained.sum() / 60) if len(rained) else None,
         "peak_rain_mm_h": number(rained.max()) if len(rained) else None,
         "path_coverage": number(link.coverage[part].mean(), 3),
-        "interval_min": interval.minutes if interval else 1,
+        "interval_min": interval.minutes,
         "r2_path": r2(link.path),
         "r2_gauges": {gauge: r2(record.gauges[gauge]) for gauge in link.weights},
         "links": {
@@ -128,18 +121,6 @@ def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
         "provisional": bool(link.provisional[part].any()),
         "ongoing": newest < end + max(link.settings.event_pause_min, 1),
     }
-
-
-def _interval(record: Record, link: LinkMinutes, fade: Fade) -> Interval | None:
-    """Return the longest interval among the gauges that were coarse for most of a fade."""
-    near = slice(max(fade.start - CONTEXT_MIN, 0), fade.end + CONTEXT_MIN)
-    found = []
-    for rain in (record.gauges[gauge] for gauge in link.weights):
-        if rain.coarse[fade.start : fade.end].mean() > 0.5:
-            nearby = Rain(rain.rate_mm_h[near], rain.coarse[near])
-            seen: Counter[Interval] = nearby.intervals(record.start + near.start)
-            found.append(usual_interval(seen))
-    return max(filter(None, found), default=None)
 
 
 def _between(link: LinkMinutes, other: LinkMinutes, part: slice) -> Row:

@@ -32,7 +32,7 @@ def lognormal(survey: Survey) -> Iterator[Row]:
 
 def integration(survey: Survey) -> Iterator[Row]:
     """R(1 min) / R(T), from the one-minute rates of all gauges together."""
-    tallies = [gauge.by_coarse[False].whole() for gauge in survey.gauges.values()]
+    tallies = [gauge.by_interval[1].whole() for gauge in survey.gauges.values()]
     fine = Tally.merged(tallies).distribution()
     # Neighbouring gauges see the same storms, so their minutes do not add up to a longer record.
     longest = max((tally.minutes for tally in tallies), default=0)

@@ -114,7 +114,7 @@ def _climate(survey: Survey, name: str, *, concurrent: bool) -> tuple[Climate, l
         return Climate(Curve.through([], [])), ["No gauge has measured rain rates to predict from."]
     rains = {}
     for gauge in weights:
-        tallies = survey.links[name].concurrent_rain[gauge, survey.gauges[gauge].coarse]
+        tallies = survey.links[name].concurrent_rain[gauge, survey.gauges[gauge].interval_min]
         tally = Tally.merged(tallies) if concurrent else survey.gauges[gauge].monthly.whole()
         rains[gauge] = tally.distribution()
     interval_min, notes = survey.gauges[next(iter(weights))].interval_min, []
@@ -141,7 +141,7 @@ def _fit_g(
 
 def _scores(curves: dict[str, Floats], measured_db: Floats, g: float | None) -> Iterator[Row]:
     """Rank by the CCIR's RMS, but not the fitted model, nor one with under half of the points."""
-    rows = []
+    rows: list[Row] = []
     for name, predicted_db in curves.items():
         both = (predicted_db > 0) & (measured_db > 0)
         if both.sum() >= _LEAST_POINTS:

@@ -1,12 +1,12 @@
 """Reads the archive in pieces, and applies the flags once for every analysis."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rainfade.analysis.geometry import gauge_weights, geometry
 from rainfade.archive import Archive
@@ -37,28 +37,29 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Rain:
-    """Rates, NaN where none was measured."""
+    """Rates, NaN where none was measured, and the minutes that each was measured over."""
 
     rate_mm_h: Floats
-    coarse: Bools
+    interval_min: NDArray[np.uint8]
 
-    def only(self, coarse: bool) -> Floats:
-        """Return the coarse rates, or else the one-minute ones."""
-        return np.where(self.coarse == coarse, self.rate_mm_h, np.nan)
+    def over(self, interval_min: int) -> Floats:
+        """Return only the rates of one interval."""
+        return np.where(self.interval_min == interval_min, self.rate_mm_h, np.nan)
 
-    def intervals(self, start: int) -> Counter[Interval]:
-        """Count the wet coarse intervals. Each shows as a run of equal rates."""
-        rates = np.where(self.coarse, np.nan_to_num(self.rate_mm_h), 0.0)
-        edges = np.flatnonzero(np.abs(np.diff(rates, prepend=0.0, append=0.0)) > 2e-4)
-        runs = zip(edges[:-1].tolist(), np.diff(edges).tolist(), strict=True)
-        return Counter(Interval(n, (start + at) % n) for at, n in runs if rates[at] and n > 1)
+    @cached_property
+    def by_interval(self) -> dict[int, Floats]:
+        """The rates of each interval apart, since they must never be mixed."""
+        if self.interval_min.max(initial=1) == 1:
+            return {1: self.rate_mm_h}
+        return {n: self.over(n) for n in np.unique(self.interval_min).tolist()}
 
-
-def usual_interval(seen: Counter[Interval]) -> Interval | None:
-    """Pick the shortest interval that is common: equal neighbours pass for a longer one."""
-    lengths = Counter(interval.minutes for interval in seen.elements())
-    common = [n for n, count in lengths.items() if n <= 60 and count >= 0.3 * max(lengths.values())]
-    return next((i for i, _ in seen.most_common() if i.minutes == min(common, default=0)), None)
+    def usual_interval(self, start: int, part: slice | Bools) -> Interval:
+        """Return the interval that most of some minutes have. Its edges show as changes of rate."""
+        minutes = int(np.bincount(self.interval_min[part], minlength=2)[1:].argmax()) + 1
+        if minutes == 1:
+            return Interval(1)
+        edges = np.flatnonzero(np.abs(np.diff(self.rate_mm_h)) > 1e-3) + start + 1
+        return Interval(minutes, int(np.bincount(edges % minutes, minlength=1).argmax()))
 
 
 @dataclass(frozen=True)
@@ -167,18 +168,21 @@ def _read(station: Station, archive: Archive, start: int, end: int) -> Record:
             rate >= 0
         )
         rate[flags & int(_NO_RATE) != 0] = np.nan
-        gauges[name] = Rain(rate, (flags & int(Flag.COARSE) != 0) & (rate >= 0))
+        gauges[name] = Rain(rate, np.ones(end - start, np.uint8))
+        if (coarse := (flags & int(Flag.COARSE) != 0) & (rate >= 0)).any():
+            (stored,) = archive.minutes.read(name, ["interval_min"], start, end).values()
+            gauges[name].interval_min[coarse] = np.nan_to_num(stored[coarse], nan=60)
 
     links = {}
     for name, dated in station.links.items():
         link = dated.at(start)
         weights = gauge_weights(station, link, start)
         columns = archive.minutes.read(name, ["path_rain_rate_mm_h", "xpd_db"], start, end)
-        path = Rain(columns["path_rain_rate_mm_h"], np.zeros(end - start, bool))
+        path = Rain(columns["path_rain_rate_mm_h"], np.ones(end - start, np.uint8))
         coverage = np.zeros(end - start)
         for gauge in (gauge for gauge, weight in weights.items() if weight):
             path.rate_mm_h[bounded[gauge]] = np.nan
-            path.coarse[gauges[gauge].coarse] = True
+            np.maximum(path.interval_min, gauges[gauge].interval_min, out=path.interval_min)
             coverage += weights[gauge] * (gauges[gauge].rate_mm_h >= 0)
         attenuation = _attenuation(archive, name, start, end)
         links[name] = LinkMinutes(link, weights, *attenuation, columns["xpd_db"], path, coverage)

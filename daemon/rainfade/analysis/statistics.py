@@ -43,7 +43,7 @@ class Series(NamedTuple):
     name: str
     unit: str
     periods: dict[str, Period]
-    interval_min: int | None = 1
+    interval_min: int = 1
     at_a_point: bool = False  # only such rates can be converted to one minute
 
 
@@ -218,16 +218,19 @@ def spell_minutes(minutes: float) -> str:
 
 
 def _gauge_notes(name: str, gauge: RainSurvey) -> Iterator[str]:
-    if gauge.coarse and convertible(gauge.interval_min):
+    totals = f"{name} gives {gauge.interval_min}-minute totals"
+    if not convertible(gauge.interval_min):
+        yield f"{totals}, too long to convert to one minute. Its highest rates are too low."
+    elif gauge.interval_min > 1:
         yield (
-            f"{name} gives {gauge.interval_min}-minute totals. The rates exceeded for each share "
-            "of time are converted to one minute; the shares above each threshold are as measured."
+            f"{totals}. The rates exceeded for each share of time are converted to one minute; "
+            "the shares above each threshold are as measured."
         )
-    elif gauge.coarse:
-        yield f"{name} gives totals over an interval that cannot be converted to one minute."
-    if left_out := gauge.by_coarse[not gauge.coarse].minutes:
-        kind = "one-minute" if gauge.coarse else "coarse"
-        yield f"{name}: {spell_minutes(left_out)} of {kind} rates are left out, so as not to mix."
+    if gauge.left_out_min:
+        yield (
+            f"{name}: {spell_minutes(gauge.left_out_min)} of rates over another interval "
+            f"are left out of its {gauge.interval_min}-minute rates."
+        )
 
 
 def _link_notes(name: str, link: LinkSurvey) -> Iterator[str]:

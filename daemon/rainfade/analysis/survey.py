@@ -11,13 +11,10 @@ from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
 from rainfade.analysis.geometry import gauge_weights, geometry
 from rainfade.analysis.periods import Monthly, months
 from rainfade.analysis.record import (
-    Interval,
-    LinkMinutes,
     Rain,
     Record,
     recorded_span,
     records,
-    usual_interval,
 )
 from rainfade.analysis.shapes import Shapes
 from rainfade.archive import Archive
@@ -30,45 +27,37 @@ _SPREAD_MIN = 30
 
 
 class RainSurvey:
-    """A rain series' one-minute rates and its coarse ones, which are never mixed."""
+    """A rain series. The interval that most of its record has stands for it."""
 
     def __init__(self) -> None:
-        self.by_coarse: dict[bool, Monthly] = {False: Monthly(), True: Monthly()}
-        self.intervals: Counter[Interval] = Counter()
+        self.by_interval: dict[int, Monthly] = defaultdict(Monthly, {1: Monthly()})
         self.total_mm = 0.0
-        self._raining_min = {False: 0, True: 0}
+        self._raining_min: Counter[int] = Counter()
 
-    def add(self, rain: Rain, start: int, parts: list[tuple[str, slice]]) -> None:
-        if any_coarse := rain.coarse.any():
-            self.intervals += rain.intervals(start)
-        for coarse in (False, True) if any_coarse else (False,):
-            rates = rain.only(coarse) if any_coarse else rain.rate_mm_h
-            self.by_coarse[coarse].add(rates, parts)
+    def add(self, rain: Rain, parts: list[tuple[str, slice]]) -> None:
+        for interval_min, rates in rain.by_interval.items():
+            self.by_interval[interval_min].add(rates, parts)
             wet = np.flatnonzero(rates > 0)
             self.total_mm += float(rates[wet].sum()) / 60
             # A bucket fills between tips: it rains since the tip before, or for one minute.
             gaps = np.diff(wet, prepend=-_SPREAD_MIN - 1)
-            self._raining_min[coarse] += int(np.where(gaps <= _SPREAD_MIN, gaps, 1).sum())
+            self._raining_min[interval_min] += int(np.where(gaps <= _SPREAD_MIN, gaps, 1).sum())
 
     @property
-    def coarse(self) -> bool:
-        """Whether most of the record is coarse, so that those rates stand for the series."""
-        return self.by_coarse[True].minutes > self.by_coarse[False].minutes
+    def interval_min(self) -> int:
+        return max(self.by_interval, key=lambda minutes: self.by_interval[minutes].minutes)
 
     @property
     def monthly(self) -> Monthly:
-        return self.by_coarse[self.coarse]
+        return self.by_interval[self.interval_min]
 
     @property
-    def interval_min(self) -> int | None:
-        """The time that each rate covers. It is unknown for coarse rates that are all zero."""
-        if not self.coarse:
-            return 1
-        return interval.minutes if (interval := usual_interval(self.intervals)) else None
+    def left_out_min(self) -> int:
+        return sum(monthly.minutes for monthly in self.by_interval.values()) - self.monthly.minutes
 
     @property
     def raining_pct(self) -> float:
-        return min(100 * self._raining_min[self.coarse] / max(self.monthly.minutes, 1), 100.0)
+        return min(100 * self._raining_min[self.interval_min] / max(self.monthly.minutes, 1), 100.0)
 
 
 class LinkSurvey:
@@ -82,7 +71,7 @@ class LinkSurvey:
         self.provisional_min = 0
         self.earlier_path_min = 0
         # For the ranking: each gauge's rain while the link recorded, and the reverse.
-        self.concurrent_rain: dict[tuple[str, bool], list[Tally]] = defaultdict(list)
+        self.concurrent_rain: dict[tuple[str, int], list[Tally]] = defaultdict(list)
         self.concurrent_fades: list[Tally] = []
         # The minutes of rain fades, by interval. Each piece is a matrix with a row a column name.
         self.columns = ["attenuation", "xpd", "path", *self.weights]
@@ -127,8 +116,8 @@ class Survey:
     def _add(self, record: Record) -> None:
         parts = list(months(record.start, record.end))
         for name, rain in record.gauges.items():
-            self.gauges[name].add(rain, record.start, parts)
-            fine = rain.only(coarse=False)[-record.start % 60 :]
+            self.gauges[name].add(rain, parts)
+            fine = rain.over(1)[-record.start % 60 :]
             for minutes in INTEGRATION_MIN:
                 self.integrated[minutes].append(Tally.of(block_means(fine, minutes).round(3)))
         for name, link in record.links.items():
@@ -140,7 +129,7 @@ class Survey:
             self._add_fades(record, name, fades, parts)
             self._add_pairs(record, name, minutes_of(fades, "rain", record.end - record.start))
             covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
-            survey.path.add(Rain(covered, link.path.coarse), record.start, parts)
+            survey.path.add(Rain(covered, link.path.interval_min), parts)
 
     def _add_fades(
         self, record: Record, name: str, fades: list[Fade], parts: list[tuple[str, slice]]
@@ -165,9 +154,8 @@ class Survey:
         for gauge in self.ranked_weights(name):
             rain = record.gauges[gauge]
             gauged |= rain.rate_mm_h >= 0
-            for coarse in (False, True) if rain.coarse.any() else (False,):
-                rates = rain.rate_mm_h[valid & (rain.coarse == coarse)]
-                survey.concurrent_rain[gauge, coarse].append(Tally.of(rates))
+            for interval_min, rates in rain.by_interval.items():
+                survey.concurrent_rain[gauge, interval_min].append(Tally.of(rates[valid]))
         at_least = link.at_least & ~multipath
         survey.concurrent_fades.append(Tally.of(rain_db[gauged], at_least[gauged]))
 
@@ -186,15 +174,11 @@ class Survey:
             if other != name and geometry(minutes.settings) == geometry(self.links[other].settings):
                 pair = [link.measured_db[raining], minutes.measured_db[raining]]
                 survey.other_links[other].append(np.array(pair))
+        interval = link.path.usual_interval(record.start, raining)
         rains = [link.path, *(record.gauges[gauge] for gauge in survey.weights)]
         series = [link.measured_db, link.xpd_db, *(rain.rate_mm_h for rain in rains)]
-        survey.pairs[1].append(np.array([column[raining & ~link.path.coarse] for column in series]))
-        coarse = raining & link.path.coarse
-        if coarse.any() and (interval := self._longest_interval(link)):
-            wanted = interval.means(coarse.astype(float), record.start) > 0.5
-            means = [interval.means(column, record.start)[wanted] for column in series]
-            survey.pairs[interval.minutes].append(np.array(means))
-
-    def _longest_interval(self, link: LinkMinutes) -> Interval | None:
-        found = (usual_interval(self.gauges[gauge].intervals) for gauge in link.weights)
-        return max(filter(None, found), default=None)
+        wanted = raining & (link.path.interval_min == interval.minutes)
+        if interval.minutes > 1:
+            series = [interval.means(column, record.start) for column in series]
+            wanted = interval.means(wanted.astype(float), record.start) > 0.5
+        survey.pairs[interval.minutes].append(np.array([column[wanted] for column in series]))

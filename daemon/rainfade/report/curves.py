@@ -29,7 +29,7 @@ def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
         (whole,) = select(stats["availability"], series=series, period=WHOLE)
         basis = [whole["valid_minutes"], fixed(whole["availability_pct"], 2)]
         if gauge := survey.gauges.get(owner):
-            rates = f"{gauge.interval_min}-minute" if gauge.interval_min else "coarse"
+            rates = f"{gauge.interval_min}-minute"
             holds = f"{gauge.total_mm:.1f} mm, as {rates} rates" if whole["valid_minutes"] else None
             place = station.gauges[owner].at(survey.end - 1).position_km
             what = "gauge" if place is None else f"gauge at {place:g} km"

@@ -1,12 +1,73 @@
-"""The routes."""
+"""Puts the page, the API and the guard together."""
+
+from importlib.util import find_spec
+from pathlib import Path
 
 from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import FileResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from rainfade.errors import RainfadeError
 from rainfade.station.web import WebSettings
-from rainfade.web.access import Guard
+from rainfade.web.access import STATIC, Guard
+from rainfade.web.answers import JSON, refusal, to_json
+from rainfade.web.api import Api
 from rainfade.web.backend import Backend
+from rainfade.web.query import Query
+from rainfade.web.routes import ENDPOINTS, Endpoint
+
+_CAUSES = {
+    404: "There is nothing at this address. /api/v1/openapi.json lists what there is.",
+    405: "The API is read-only. Use GET.",
+}
 
 
 def build_app(backend: Backend, settings: WebSettings) -> ASGIApp:
-    return Guard(Starlette(), settings, backend.station.id)
+    api = Api(backend)
+    app = Starlette(
+        routes=[
+            Route("/", _page),
+            Route("/api/v1", _openapi),
+            Route("/api/v1/openapi.json", _openapi),
+            *(_route(api, endpoint) for endpoint in ENDPOINTS),
+            Route("/static/plotly.min.js", _plotly),
+            Mount("/static", StaticFiles(directory=STATIC)),
+        ],
+        exception_handlers={HTTPException: _refuse, RainfadeError: _refuse},
+    )
+    return Guard(app, settings, backend.station.id)
+
+
+def _route(api: Api, endpoint: Endpoint) -> Route:
+    async def answer(request: Request) -> Response:
+        return await endpoint.answer(api, Query(request.query_params, endpoint.parameters))
+
+    return Route(endpoint.path, answer)
+
+
+async def _page(request: Request) -> Response:
+    return FileResponse(STATIC / "index.html")
+
+
+async def _openapi(request: Request) -> Response:
+    from rainfade.web.openapi import document
+
+    return Response(to_json(document()), media_type=JSON)
+
+
+async def _plotly(request: Request) -> Response:
+    spec = find_spec("plotly")  # located, not imported: the daemon has no use for its Python
+    if spec is None or spec.origin is None:
+        raise HTTPException(503, "The charts need plotly: pip install plotly")
+    folder = StaticFiles(directory=Path(spec.origin).parent / "package_data")
+    return await folder.get_response("plotly.min.js", request.scope)
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    if not isinstance(error, HTTPException):
+        return refusal(400, str(error))
+    return refusal(error.status_code, _CAUSES.get(error.status_code, error.detail), error.headers)

@@ -1,0 +1,90 @@
+"""The newest values: each series' last minute, each link's last poll, and the status."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from rainfade.archive import Archive
+from rainfade.flags import flag_words
+from rainfade.health import LastReading
+from rainfade.quantities import QUANTITIES, Kind
+from rainfade.station import Link, Station
+from rainfade.times import DAY_MINUTES, iso_minute
+from rainfade.version import __version__
+from rainfade.web.backend import Backend
+from rainfade_drivers.contract import Quality
+
+_FRESH_S = 300  # an archive whose newest minute is older is not being recorded
+_HAS_LEVEL = (Quality.GOOD, Quality.UNLOCKED, Quality.FLOOR)
+
+
+def latest_minutes(station: Station, archive: Archive) -> dict[str, Any]:
+    """Return each series' newest value within a day of its owner's last minute, with its time."""
+    series: dict[str, Any] = {}
+    spans = []
+    with archive.snapshot():
+        for owner, kind in station.kinds().items():
+            if span := archive.minutes.span(owner):
+                spans.append(span)
+                series |= _newest(archive, owner, kind, span[1])
+    return {
+        "from": iso_minute(min(start for start, _ in spans)) if spans else None,
+        "to": iso_minute(max(end for _, end in spans)) if spans else None,
+        "series": {name: series.get(name) for name in station.series()},
+    }
+
+
+def _newest(archive: Archive, owner: str, kind: Kind, end: int) -> dict[str, Any]:
+    start = end - DAY_MINUTES
+    columns = archive.minutes.read(owner, [q.name for q in QUANTITIES[kind]], start, end)
+    newest = {}
+    for quantity, column in columns.items():
+        if len(known := np.flatnonzero(~np.isnan(column))):
+            place = int(known[-1])
+            flags = flag_words(int(columns["flags"][place]))
+            newest[f"{owner}.{quantity}"] = {
+                "minute_start": iso_minute(start + place),
+                "value": flags if quantity == "flags" else column[place].item(),
+                "flags": flags,
+            }
+    return newest
+
+
+def polled_levels(backend: Backend) -> dict[str, Any]:
+    """Return each link's level at its last poll."""
+    readings = backend.live.last_readings() if backend.live else {}
+    minute = int(backend.clock.now_s() // 60)
+    links = {name: dated.at(minute) for name, dated in backend.station.links.items()}
+    return {name: _level(link, readings) for name, link in links.items() if link.source in readings}
+
+
+def _level(link: Link, readings: Mapping[str, LastReading]) -> dict[str, Any]:
+    time_s, level_dbm, quality = readings[link.source or ""]
+    if link.calibration:
+        volts, dbm = zip(*link.calibration, strict=True)
+        level_dbm = float(np.interp(level_dbm, volts, dbm))
+    known = quality in _HAS_LEVEL and math.isfinite(level_dbm)
+    return {
+        "time_s": time_s,
+        "level_dbm": round(level_dbm, 3) if known else None,
+        "quality": Quality(quality).name.lower(),
+    }
+
+
+async def status(backend: Backend) -> dict[str, Any]:
+    """Return the daemon's status. With no daemon here, the archive says if one is recording."""
+    if backend.live:
+        return {"attached": True, **asdict(backend.live.status())}
+    span = await backend.read(lambda archive: archive.minutes.span())
+    now_s = backend.clock.now_s()
+    return {
+        "attached": False,
+        "station": backend.station.id,
+        "version": __version__,
+        "time_s": now_s,
+        "recording": span is not None and abs(now_s - span[1] * 60) < _FRESH_S,
+        "last_minute_s": span and (span[1] - 1) * 60,
+    }

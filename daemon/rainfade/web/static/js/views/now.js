@@ -1,0 +1,41 @@
+// Whether it rains and what fades, at a glance.
+
+import { attenuationPanel, panelsOf, rainPanel } from "../charts/panels.js";
+import { timeline } from "../charts/timeline.js";
+import { html, update } from "../dom.js";
+import { card, empty, heading } from "../parts.js";
+import { spanOf } from "../route.js";
+import { drawPath, hasPath, labelledGauges } from "./path.js";
+import { gaugeList, tiles, weatherList } from "./tiles.js";
+
+export function nowView(station) {
+  const panels = panelsOf(station, [rainPanel, attenuationPanel]);
+  if (!panels.length) {
+    const advice = "Add a gauge, a link or a weather sensor to the station file, and restart.";
+    return { element: card(null, empty(advice)), hear() {} };
+  }
+  const chart = timeline(panels, () => spanOf({}, "3h"), `max(6.5rem, (100vh - 46rem) / ${panels.length})`);
+  const [row, drawing, gauges, weather] = ["tiles", "path", "gauge-list", "weather-list"].map((name) =>
+    html("div", { class: name }),
+  );
+  const unit = station.gauges.length > 0 && "rain in mm/h";
+  const title = heading(hasPath(station) ? "Along the path" : "Gauges", unit);
+  const site = html(
+    "div",
+    { class: "site" },
+    (hasPath(station) || unit) && html("section", { class: "card along" }, title, drawing, gauges),
+    station.weather.length > 0 && html("section", { class: "card weather" }, heading("Weather"), weather),
+  );
+
+  function hear(news) {
+    const labelled = labelledGauges(station, drawing.clientWidth);
+    update(row, tiles(station));
+    update(drawing, hasPath(station) && drawPath(station, drawing.clientWidth));
+    update(gauges, gaugeList(station.gauges.filter((gauge) => !labelled.includes(gauge))));
+    update(weather, weatherList(station.weather));
+    for (const part of [row, gauges]) part.hidden = !part.childElementCount;
+    chart.hear(news);
+  }
+
+  return { element: html("div", { class: "stack" }, row, site, chart.elements), hear };
+}

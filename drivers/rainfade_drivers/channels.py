@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from typing import Any
 
 from pydantic import Field, field_validator
 
@@ -14,9 +15,10 @@ _SPELLINGS = {"": "", "c": "°C", "degc": "°C", "deg": "°", "%rh": "%", "mbar"
     unit.lower(): unit for unit in UNITS
 }
 _MAX_DECIMALS = 9
+_MAX_FACTOR = 1e100  # so that no exact product is too large for a float
 
 
-def decimals_of(number: float) -> int:
+def _decimals(number: float) -> int:
     return max(0, -int(Decimal(repr(number)).normalize().as_tuple().exponent))
 
 
@@ -61,31 +63,35 @@ class ChannelSettings(Settings):
         wrap = self.wrap or (abs(width) if width else None)
         return Channel(self.unit, self.meaning, wrap, self.delay_s)
 
-    def converter(self, name: str, *, whole: bool = False) -> Callable[[float], Reading]:
+    def converter(self, name: str, *, whole: bool = False) -> Callable[[Any], Reading]:
         """Return what scales a raw number and checks its range. `whole` promises integers.
 
-        Results are rounded, so that -4731 x 0.01 is -47.31 and not a neighbour of it.
+        Results are short decimals, so that -4731 x 0.01 is -47.31 and not a neighbour of it.
         """
         scale, offset = self.scale, self.offset
         low, high = self.valid_range or (-math.inf, math.inf)
-        decimals = max(decimals_of(scale), decimals_of(offset))
-        if decimals > _MAX_DECIMALS:  # a scale such as 10/65535: keep two digits of one step
-            decimals = 2 - math.floor(math.log10(abs(scale)))
         good, out_of_range = Quality.GOOD, Quality.OUT_OF_RANGE
+        decimals = max(_decimals(scale), _decimals(offset))
+        divisor = 10**decimals
+        times, plus = (int(Decimal(repr(number)).scaleb(decimals)) for number in (scale, offset))
 
-        def convert_whole(raw: float) -> Reading:
-            value = round(raw * scale + offset, decimals)
-            return Reading(name, value, good if low <= value <= high else out_of_range)
+        def convert_exactly(raw: int) -> Reading:
+            value = (raw * times + plus) / divisor
+            quality = good if low <= value <= high else out_of_range
+            return tuple.__new__(Reading, (name, value, quality, None, 0.0))  # twice as fast
 
-        def convert_any(raw: float) -> Reading:
+        def convert(raw: float) -> Reading:
             value = raw * scale + offset
             if not math.isfinite(value):
                 return Reading(name, math.nan, Quality.NO_READING)
-            if value != raw:
+            if whole:  # a scale such as 10/65535: keep three digits of one step
+                value = round(value, 2 - math.floor(math.log10(abs(scale))))
+            elif value != raw:
                 value = float(f"{value:.12g}")
             return Reading(name, value, good if low <= value <= high else out_of_range)
 
-        return convert_whole if whole else convert_any
+        is_decimal = decimals <= _MAX_DECIMALS and abs(scale) + abs(offset) < _MAX_FACTOR
+        return convert_exactly if whole and is_decimal else convert
 
     def reader(self, name: str) -> Callable[[float | None], Reading]:
         """Return what makes a reading of a number that came as text, or of its absence."""

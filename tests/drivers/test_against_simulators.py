@@ -26,32 +26,87 @@ def one_word_sen0575():
 
 
 CASES = [
-    ("moxa-e1200", {"inputs": [0, 15]}, lambda: sim.MoxaE1210().set(count0=5, count15=70000), {"count0": 5, "count15": 70000}),
+    (
+        "moxa-e1200",
+        {"inputs": [0, 15]},
+        lambda: sim.MoxaE1210().set(count0=5, count15=70000),
+        {"count0": 5, "count15": 70000},
+    ),
     ("adam-6050", {"inputs": [11]}, lambda: sim.Adam6050().set(count11=70000), {"count11": 70000}),
     ("adam-6051", {"inputs": [13]}, lambda: sim.Adam6051().set(count13=70000), {"count13": 70000}),
-    ("adam-4150", {"word_order": "low-first"}, lambda: sim.Adam4150().set(count0=70000), {"count0": 70000}),
-    ("lambrecht-raine", {}, lambda: sim.LambrechtRainE().set(total_mm=2999.123, intensity_mm_h=30), {"total": 2999.123, "intensity": 30}),
+    (
+        "adam-4150",
+        {"word_order": "low-first"},
+        lambda: sim.Adam4150().set(count0=70000),
+        {"count0": 70000},
+    ),
+    (
+        "lambrecht-raine",
+        {},
+        lambda: sim.LambrechtRainE().set(total_mm=2999.123, intensity_mm_h=30),
+        {"total": 2999.123, "intensity": 30},
+    ),
     ("dfrobot-sen0575", {}, one_word_sen0575, {"tips": 70000, "total": 19558}),
-    ("ott-pluvio2", {}, lambda: sim.OttPluvio2().set(total_mm=41.25, intensity_mm_h=12.6), {"total": 41.25, "intensity": 12.6, "bucket": 61.25, "status": 0}),
+    (
+        "ott-pluvio2",
+        {},
+        lambda: sim.OttPluvio2().set(total_mm=41.25, intensity_mm_h=12.6),
+        {"total": 41.25, "intensity": 12.6, "bucket": 61.25, "status": 0},
+    ),
     ("adam-4017", {"inputs": [7]}, lambda: sim.Adam4017().set(input7=-1.4567), {"volts7": -1.4567}),
-    ("adam-4117", {"checksum": True}, lambda: sim.Adam4017(checksum=True).set(input0=0.12345, range=0x0C), {"volts0": 0.12345}),
+    (
+        "adam-4117",
+        {"checksum": True},
+        lambda: sim.Adam4017(checksum=True).set(input0=0.12345, range=0x0C),
+        {"volts0": 0.12345},
+    ),
     ("adam-4117-modbus", {}, lambda: sim.Adam4117().set(input0=3.0), {"volts0": 3.0}),
-    ("waveshare-ai8", {"inputs": [3]}, lambda: sim.WaveshareAnalog8().set(input3=2.345), {"volts3": 2.345}),
+    (
+        "waveshare-ai8",
+        {"inputs": [3]},
+        lambda: sim.WaveshareAnalog8().set(input3=2.345),
+        {"volts3": 2.345},
+    ),
     ("satnms-lbrx", {}, sim.SatNmsLbrx, {"level": -52.31}),
     ("satnms-lbrx", {}, lambda: sim.SatNmsLbrx().set(level_dbm=-170), {"level": -120}),
     ("scpi", {}, sim.ScpiMeter, {"level": -47.3}),
     ("vaisala-wxt", {}, lambda: sim.VaisalaWxt().set(total_mm=13.84), WXT),
-    ("vaisala-wxt", {"messages": [0], "crc": False}, lambda: sim.VaisalaWxt().set(total_mm=13.84), WXT),
-    ("vaisala-wxt", {"free_running": True}, lambda: sim.VaisalaWxt(every_s=0.02).set(total_mm=13.84), WXT),
+    (
+        "vaisala-wxt",
+        {"messages": [0], "crc": False},
+        lambda: sim.VaisalaWxt().set(total_mm=13.84),
+        WXT,
+    ),
+    (
+        "vaisala-wxt",
+        {"free_running": True},
+        lambda: sim.VaisalaWxt(every_s=0.02).set(total_mm=13.84),
+        WXT,
+    ),
     ("vaisala-hmp", {}, sim.VaisalaHmp, AIR),
-    ("lufft-ws", {}, lambda: sim.LufftWs().set(total_mm=400), AIR | WIND | {"sea_level_pressure": 1004.7, "rain_total": 400}),
+    (
+        "lufft-ws",
+        {},
+        lambda: sim.LufftWs().set(total_mm=400),
+        AIR | WIND | {"sea_level_pressure": 1004.7, "rain_total": 400},
+    ),
     ("gill-windsonic", {}, lambda: sim.GillWindSonic(every_s=0.02), WIND),
-    ("gill-windsonic", {"node": "B", "free_running": False}, lambda: sim.GillWindSonic("B", unit="K", every_s=None), WIND),
+    (
+        "gill-windsonic",
+        {"node": "B", "free_running": False},
+        lambda: sim.GillWindSonic("B", unit="K", every_s=None),
+        WIND,
+    ),
     ("nmea", {}, lambda: sim.NmeaStation(every_s=0.02), NMEA),
     ("nmea", {"queries": ["MWV", "XDR"]}, lambda: sim.NmeaStation(every_s=None), NMEA),
     ("sdi12", SDI12, lambda: sim.Sdi12Sensor(EIGHT, wait_s=9), {"first": 0.125, "last": 7.125}),
-    ("sdi12", SDI12 | {"command": "C"}, lambda: sim.Sdi12Sensor(EIGHT), {"first": 0.125, "last": 7.125}),
-]  # fmt: skip
+    (
+        "sdi12",
+        SDI12 | {"command": "C"},
+        lambda: sim.Sdi12Sensor(EIGHT),
+        {"first": 0.125, "last": 7.125},
+    ),
+]
 each_case = pytest.mark.parametrize(
     ("name", "keys", "make", "expected"), CASES, ids=[c[0] for c in CASES]
 )
@@ -109,9 +164,14 @@ def test_faults_give_no_wrong_value(wire_up, name, keys, make, expected):
         ("adam-4117-modbus", {}, sim.Adam4117().set(range0=0x07), "volts0"),
         ("adam-4017", {}, sim.Adam4017().set(format=1), "volts0"),
         ("adam-4017", {}, sim.Adam4017().set(range=0x07), "volts0"),
-        ("gill-windsonic", {"node": "Q", "free_running": False}, sim.GillWindSonic(every_s=None).set(status=1), "wind_speed"),
+        (
+            "gill-windsonic",
+            {"node": "Q", "free_running": False},
+            sim.GillWindSonic(every_s=None).set(status=1),
+            "wind_speed",
+        ),
     ],
-)  # fmt: skip
+)
 def test_an_instrument_that_is_not_measuring_is_a_fault(wire_up, name, keys, device, channel):
     assert values(build(name, **keys).poll(wire_up(name, device)))[channel] == "FAULT"
 

@@ -22,7 +22,11 @@ def read(words, **spec):
         ([1, 2], {"type": "uint32"}, 65538),
         ([1, 2], {"type": "uint32", "word_order": "low-first"}, 131073),
         ([0x0100, 0x0200], {"type": "uint32", "byte_order": "low-first"}, 65538),
-        ([0x0200, 0x0100], {"type": "uint32", "byte_order": "low-first", "word_order": "low-first"}, 65538),
+        (
+            [0x0200, 0x0100],
+            {"type": "uint32", "byte_order": "low-first", "word_order": "low-first"},
+            65538,
+        ),
         ([0xFFFF, 0xFFFE], {"type": "int32"}, -2),
         ([3, 0, 1, 0], {"type": "uint64", "word_order": "low-first"}, 2**32 + 3),
         ([0x4009, 0x21FB, 0x5444, 0x2D18], {"type": "float64"}, 3.141592653589793),
@@ -38,10 +42,14 @@ def read(words, **spec):
         ([0xC61C, 0x3F9A], {"type": "float32", "sentinels": [-9999.9]}, "NO_READING"),
         ([0x7F7F, 0xFFFF], {"type": "float32", "sentinels": [0x7F7FFFFF]}, "NO_READING"),
         ([0x7F7F, 0xFFFF], {"type": "float32", "sentinels": [3.4028235e38]}, "NO_READING"),
-        ([0x6981, 0xFF67], {"type": "int32", "word_order": "low-first", "sentinels": [-9999999]}, "NO_READING"),
+        (
+            [0x6981, 0xFF67],
+            {"type": "int32", "word_order": "low-first", "sentinels": [-9999999]},
+            "NO_READING",
+        ),
         ([3], {"type": "int16", "scale": 0.1, "valid_range": [0, 0.3]}, 0.3),
     ],
-)  # fmt: skip
+)
 def test_decoding(words, spec, expected):
     assert read(words, **spec) == expected
 

@@ -152,6 +152,18 @@ def test_f12_messages_wait_while_our_own_clock_is_unset(mosquitto, connect, monk
     assert collect(driver, bus, 1) == [1]
 
 
+def test_f12_stamps_refused_by_a_clock_two_days_behind_count_once_it_is_set(
+    mosquitto, connect, monkeypatch
+):
+    send(mosquitto, [1], retain=True)
+    driver, bus = node(), connect("mqtt", address=mosquitto.address)
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", lambda: START_S - 2 * 86400)
+        wait_until(lambda: attempt(driver, bus) or not driver.hints(bus), "the refusal")
+        assert driver.raw("tips") == "''"
+    assert collect(driver, bus, 1) == [1]
+
+
 def parse(driver, **message):
     return driver.parse(json.dumps(message).encode(), NOW_S)
 

@@ -4,6 +4,7 @@ import logging
 import math
 import time
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
@@ -22,13 +23,21 @@ from rainfade_drivers.contract import (
     Reading,
 )
 from rainfade_drivers.protocols.lines import show
-from rainfade_drivers.protocols.messages import ABSENT, as_number, look_up, parse_object, stamp_s
+from rainfade_drivers.protocols.messages import (
+    ABSENT,
+    AheadError,
+    as_number,
+    look_up,
+    parse_object,
+    stamp_s,
+)
 
 _log = logging.getLogger(__name__)
 
 _CLOCK_IS_SET_S = 1_767_225_600  # 2026, the year of the first release
 _MINUTE_S = 60
 _REMEMBERED_MINUTES = 10_000
+_MAX_AHEAD_MESSAGES = 4000
 _QUANTITIES = {
     "rain_mm": Channel("mm", "Rain in each minute", interval_s=_MINUTE_S),
     "level_dbm": Channel("dBm", "Mean received level of each minute"),
@@ -46,29 +55,49 @@ class _Subscriber(Driver):
     bus_kinds = ("mqtt",)
     free_running = True
     _topic: str
-    _payload = b""
-    _refusals = 0
+
+    def __init__(self, settings: DeviceSettings) -> None:
+        super().__init__(settings)
+        self._payload = b""
+        self._refusals = 0
+        self._ahead: deque[bytes] = deque(maxlen=_MAX_AHEAD_MESSAGES)
+        self._clock_offset_s = math.inf
 
     def poll(self, bus: Bus) -> list[Reading]:
         assert isinstance(bus, MessageBus)
         now_s = time.time()
         if now_s < _CLOCK_IS_SET_S:
             return []  # no stamp can be judged yet, so the messages stay with the broker
+        # An empty message only clears a retained one.
+        fresh = [message.payload for message in bus.take(self, self._topic) if message.payload]
         readings: list[Reading] = []
         failure = None
-        for message in bus.take(self, self._topic):
+        for payload in self._to_judge_again(now_s) + fresh:
             try:
-                if message.payload:  # an empty one only clears a retained message
-                    readings += self.parse(message.payload, now_s)
-                    self._payload = message.payload
+                readings += self.parse(payload, now_s)
+                self._payload = payload
             except DeviceError as error:
-                failure = DeviceError(f"{self._topic}: {error}")
-                self._refusals += 1
-                if self._refusals.bit_count() == 1:  # ever more seldom
-                    _log.warning("%s (%d refused so far)", failure, self._refusals)
+                failure = self._refuse(payload, error)
         if failure and not readings:
             raise failure
         return readings
+
+    def _to_judge_again(self, now_s: float) -> list[bytes]:
+        """If our clock was set forward, it was the wrong one, and not the sender's."""
+        before_s, self._clock_offset_s = self._clock_offset_s, now_s - time.monotonic()
+        if self._clock_offset_s - before_s < _MINUTE_S:
+            return []
+        payloads = list(self._ahead)
+        self._ahead.clear()
+        return payloads
+
+    def _refuse(self, payload: bytes, error: DeviceError) -> DeviceError:
+        if isinstance(error, AheadError):
+            self._ahead.append(payload)
+        self._refusals += 1
+        if self._refusals.bit_count() == 1:  # ever more seldom
+            _log.warning("%s: %s (%d refused so far)", self._topic, error, self._refusals)
+        return DeviceError(f"{self._topic}: {error}")
 
     @abstractmethod
     def parse(self, payload: bytes, now_s: float) -> list[Reading]:

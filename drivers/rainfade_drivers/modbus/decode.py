@@ -3,12 +3,12 @@
 import math
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 
 from rainfade_drivers.contract import Quality, Reading
 from rainfade_drivers.modbus.settings import RegisterSettings
 
 _FLOAT32 = struct.Struct(">f")
-_FLOAT32_MAX = 3.4028234e38
 
 
 def decoder(name: str, spec: RegisterSettings, index: int) -> Callable[[bytes], Reading]:
@@ -17,34 +17,26 @@ def decoder(name: str, spec: RegisterSettings, index: int) -> Callable[[bytes], 
     if spec.table in ("coil", "discrete"):
         return lambda data: convert(data[index // 8] >> index % 8 & 1)
 
-    order = _byte_order(spec)
-    pick = _picker(spec, 2 * index)
-    unpack = struct.Struct(order + spec.code).unpack
-    sentinels = frozenset(_sentinel_bytes(spec, order))
+    order = ">" if spec.byte_order == "high-first" else "<"
+    layout = struct.Struct(order + spec.code)
+    sentinels = frozenset(layout.unpack(raw)[0] for raw in _sentinel_bytes(spec, order))
     missing = Reading(name, math.nan, Quality.NO_READING)
     refine = _refiner(spec)
+    unpack, start = layout.unpack_from, 2 * index
+    # struct wants the words in the same order as their bytes.
+    is_mixed = spec.words > 1 and (spec.word_order or "high-first") != spec.byte_order
+    backwards = range(start + layout.size - 2, start - 2, -2)
 
     def decode(data: bytes) -> Reading:
-        raw = pick(data)
-        if raw in sentinels:
+        if is_mixed:
+            (number,) = unpack(b"".join([data[at : at + 2] for at in backwards]))
+        else:
+            (number,) = unpack(data, start)
+        if number in sentinels:
             return missing
-        (number,) = unpack(raw)
         return convert(refine(number) if refine else number)
 
     return decode
-
-
-def _byte_order(spec: RegisterSettings) -> str:
-    return ">" if spec.byte_order == "high-first" else "<"
-
-
-def _picker(spec: RegisterSettings, start: int) -> Callable[[bytes], bytes]:
-    """Return what cuts a value out, with its words in the same order as their bytes."""
-    end = start + 2 * spec.words
-    if spec.words == 1 or (spec.word_order or "high-first") == spec.byte_order:
-        return lambda data: data[start:end]
-    starts = range(end - 2, start - 2, -2)
-    return lambda data: b"".join([data[at : at + 2] for at in starts])
 
 
 def _refiner(spec: RegisterSettings) -> Callable[[float], float] | None:
@@ -68,10 +60,9 @@ def _sentinel_bytes(spec: RegisterSettings, order: str) -> list[bytes]:
     size = 2 * spec.words
     spelled = []
     for sentinel in spec.sentinels:
-        if spec.is_float and abs(sentinel) <= (
-            _FLOAT32_MAX * 1.00000004 if size == 4 else math.inf
-        ):
-            spelled.append(struct.pack(order + spec.code, sentinel))
+        if spec.is_float:
+            with suppress(OverflowError):
+                spelled.append(struct.pack(order + spec.code, float(sentinel)))
         # For a float, a whole number too wide for one register may also be its bit pattern.
         if not spec.is_float or (isinstance(sentinel, int) and sentinel > 0xFFFF):
             pattern = int(sentinel) % 256**size

@@ -17,6 +17,10 @@ _MAX_AHEAD_S = 15 * 60
 _MILLISECONDS_FROM = 1e11
 
 
+class AheadError(DeviceError):
+    """A stamp lies in the future. Either clock may be the wrong one."""
+
+
 def parse_object(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise DeviceError(f"a message is over {MAX_PAYLOAD_BYTES // 1024} KiB")
@@ -62,8 +66,10 @@ def stamp_s(message: dict[str, Any], key: str, now_s: float) -> float:
         raise DeviceError(
             f"{value!a:.60} is no time stamp: send ISO 8601 with Z or an offset, or Unix time"
         )
-    if not _EARLIEST_S <= time_s <= now_s + _MAX_AHEAD_S:
-        raise DeviceError(f"the time stamp {value!a:.60} cannot be right: check both clocks")
+    if time_s < _EARLIEST_S:
+        raise DeviceError(f"the time stamp {value!a:.60} cannot be right: set the sender's clock")
+    if time_s > now_s + _MAX_AHEAD_S:
+        raise AheadError(f"the time stamp {value!a:.60} lies in the future: check both clocks")
     return time_s
 
 

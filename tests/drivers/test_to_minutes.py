@@ -1,0 +1,119 @@
+"""From the wire, through the daemon, to the minutes in the archive."""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+from paho.mqtt.publish import multiple
+
+from rainfade_drivers.instruments import remote
+from rainfade_simulators import instruments as sim
+from tests.support.rig import START
+from tests.support.servers import wait_until
+
+
+@pytest.mark.parametrize(
+    ("wrap", "counts", "total_mm"),
+    [
+        pytest.param(256, [253, 255, 2], 1.0, id="f1-8-bit"),
+        pytest.param(128, [126, 1], 0.6, id="f1-7-bit"),
+        pytest.param(65536, [4120, 0, 0, 3], 0.6, id="f2"),
+        pytest.param(65536, [830, 0, 830, 831], 0.2, id="f3-zero"),
+        pytest.param(65536, [830, 415, 830, 831], 0.2, id="f3-half"),
+    ],
+)
+def test_f1_f2_f3_wraps_resets_and_bad_reads(rig, wrap, counts, total_mm):
+    text = rig.path.read_text().replace('"uint16" }', f'"uint16", wrap = {wrap} }}', 1)
+    rig.path.write_text(text.replace('driver = "modbus"', 'driver = "modbus"\nevery_s = 60'))
+    rig.io.set(tips=lambda t: counts[min(int(t // 60), len(counts) - 1)])
+    rig.start()
+    rig.run_to(12)
+    assert rig.total_mm() == pytest.approx(total_mm)
+
+
+def add_device(rig, device, driver, more):
+    port = rig.bench.serial(device).port
+    rig.add(f'[buses.hut]\nkind = "serial"\nport = "{port}"\ntimeout_s = 20\n')
+    rig.add(f'[devices.d]\nbus = "hut"\ndriver = "{driver}"\n{more}')
+
+
+def test_a_pluvio2s_rain_is_booked_when_it_fell_not_five_minutes_later(rig):
+    gauge = sim.OttPluvio2(now=rig.clock.monotonic_s).set(total_mm=lambda t: 10 + 0.5 * (t > 150))
+    add_device(rig, gauge, "ott-pluvio2", '[gauges.p]\nsource = "d.total"\n')
+    rig.start()
+    rig.run_to(11)
+    assert rig.read("p.rain_mm", 0, 5) == [0, 0, 0.5, 0, 0]
+
+
+def test_an_agc_voltage_becomes_a_level_by_the_links_table(rig):
+    text = rig.path.read_text()
+    table = 'source = "d.volts0"\ncalibration = [[1.0, -80.0], [3.0, -40.0]]'
+    rig.path.write_text(text.replace('source = "io.level"', table))
+    add_device(rig, sim.Adam4017().set(input0=2.5), "adam-4017", "every_s = 20\n")
+    rig.start()
+    rig.run_to(2)
+    assert rig.read("h.level_dbm", 0, 2) == [-50, -50]
+
+
+@pytest.fixture
+def tell(rig, mosquitto, monkeypatch):
+    """Give the rig a remote gauge `r`, and publish to it. The last message is retained."""
+    clock = SimpleNamespace(time=rig.clock.now_s, monotonic=rig.clock.monotonic_s)
+    monkeypatch.setattr(remote, "time", clock)
+    rig.add(f'[buses.field]\nkind = "mqtt"\naddress = "{mosquitto.address}"\ntimeout_s = 30\n')
+
+    def publish(topic, messages, source, last_value):
+        def has_come():
+            rig.clock.advance(4)
+            last = rig.daemon.last_readings().get(source)
+            return last and last.value == last_value
+
+        packets = [(topic, json.dumps(each), 1, each is messages[-1]) for each in messages]
+        multiple(packets, "127.0.0.1", mosquitto.port)
+        wait_until(has_come, "the last message")
+        rig.clock.advance(65)
+
+    return publish
+
+
+def test_late_repeated_and_retained_counts_count_once_in_their_own_minute(rig, tell):
+    def send(*reads):
+        messages = [{"time": 60 * (START + minute), "tips": count} for minute, count in reads]
+        tell("node", messages, "n.tips", reads[-1][1])
+
+    rig.add('[devices.n]\nbus = "field"\ndriver = "mqtt"\ntopic = "node"\nchannels.tips = {}\n')
+    rig.add('[gauges.r]\nsource = "n.tips"\nmm_per_tip = 0.5\n')
+    rig.start()
+    rig.run_to(5)
+    send((0, 100))
+    send((1, 101), (3, 104), (1, 101), (4, 105))
+    send((2, 101), (3, 104))
+    rig.stop()
+    rig.start()  # the broker hands over its retained message again
+    send((5, 106))
+    assert rig.read("r.rain_mm", 0, 5) == [0.5, 0, 1.5, 0.5, 0.5]
+
+
+def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell):
+    def send(*minutes):
+        messages = [
+            {"minute_start": 60 * (START + at), "revision": revision, "rain_mm": mm, "flags": flags}
+            for at, revision, mm, flags in minutes
+        ]
+        tell("rainfade/hill/g/minute", messages, "s.rain_mm", minutes[-1][2])
+
+    rig.add('[devices.s]\nbus = "field"\ndriver = "rainfade-station"\n')
+    rig.add('station = "hill"\nowner = "g"\n[gauges.r]\nsource = "s.rain_mm"\n')
+    rig.start()
+    rig.run_to(5)
+    send((0, 1, 0.2, "provisional"))
+    send(
+        (0, 2, 0.4, ""),
+        (0, 1, 0.2, ""),
+        (1, 1, None, "missing"),
+        (2, 1, 9.0, "gap"),
+        (3, 1, 0.1, ""),
+    )
+    assert rig.read("r.rain_mm", 0, 4) == [0.4, None, 9.0, 0.1]
+    assert rig.read("r.rain_rate_mm_h", 2, 3) == [None]
+    assert "gap" in rig.read("r.flags", 2, 3)[0]

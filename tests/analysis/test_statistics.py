@@ -59,6 +59,17 @@ def test_minutes_beyond_the_range_count_and_the_curve_stops(week, flag, level):
     assert says(stats, "the curve stops at 22.0 dB")
 
 
+def test_a_floor_that_was_not_declared_is_pointed_out(week):
+    assert not says(week.rain(100, shower(90, 400)).ask(statistics), "pile up")
+    week.put("high", 100, np.minimum(shower(90, 400), 50))
+    assert says(week.ask(statistics), "pile up from about 45 dB")
+
+
+def test_rain_that_the_link_missed_is_pointed_out(week):
+    stats = week.rain(100, [30] * 60).put("high", 140, [NAN] * 20).ask(statistics)
+    assert says(stats, "10.0 mm of the path's 30.0 mm")
+
+
 def test_a_lower_bound_is_no_rate(week):
     stats = week.put("near", 100, [90] * 100, Flag.LOWER_BOUND).ask(statistics)
     assert above(stats, "near.rain_rate_mm_h") == above(stats, "high.path_rain_rate_mm_h") == {}
@@ -75,7 +86,7 @@ def test_coarse_rates_alone_are_converted_and_said_to_be(tmp_path):
     season.put("near", 100, np.repeat([5, 20, 20, 7, 3], 10), Flag.COARSE).put("far", 0, [2] * 500)
     stats = season.ask(statistics)
     assert exceeded(stats, "near.rain_rate_mm_h")[0.01] == pytest.approx(20 * 1.271, abs=0.01)
-    assert says(stats, "near gives 10-minute totals")
+    assert says(stats, "near: The rain comes as 10-minute totals")
     assert above(stats, "high.pooled_rain_rate_mm_h") == above(stats, "far.rain_rate_mm_h")
 
 

@@ -74,7 +74,8 @@ def finished_events(
 
 def trace(station: Station, archive: Archive, event: Row) -> Trace:
     """Return the minutes of every link around an event."""
-    start, end = event["start_minute"] - CONTEXT_MIN, event["end_minute"] + CONTEXT_MIN
+    around = event["start_minute"] - CONTEXT_MIN, event["end_minute"] + CONTEXT_MIN
+    start, end = recorded_span(station, archive, *around) or around
     pieces = [record.links for record in records(station, archive, start, end)]
     depths = {n: np.concatenate([links[n].measured_db for links in pieces]) for n in pieces[0]}
     rain = np.concatenate([links[event["link"]].path.rate_mm_h for links in pieces])

@@ -1,6 +1,5 @@
 """Predicts each link's attenuation from the measured rain, and scores the models against it."""
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,9 +9,10 @@ import numpy as np
 from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Question
 from rainfade.analysis.climate import alike, convertible, measured_climate, pool
 from rainfade.analysis.geometry import power_law
+from rainfade.analysis.notes import YEAR_MINUTES, grouped, saturation_note, spell_minutes
 from rainfade.analysis.periods import months
 from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.analysis.statistics import YEAR_MINUTES, heading, spell_minutes
+from rainfade.analysis.statistics import heading
 from rainfade.analysis.survey import Survey
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.coefficients import TILT_DEG
@@ -44,14 +44,13 @@ def predictions(
 ) -> dict[str, Any]:
     """Return `scores`, `notes`, and one of the calculator's tables, for some links or for all."""
     result: dict[str, Any] = heading(survey) | {"notes": [], table: [], "scores": []}
-    concerned = defaultdict(list)
+    concerned = []
     for name in dict.fromkeys(links or survey.links):
         rows, scores, notes = _for_link(survey, name, question, table)
         result[table] += [{"link": name} | row for row in rows]
         result["scores"] += [{"link": name} | row for row in scores]
-        for words in notes:
-            concerned[words].append(name)
-    result["notes"] = [f"{', '.join(names)}: {words}" for words, names in concerned.items()]
+        concerned += [(name, words) for words in notes]
+    result["notes"] = grouped(concerned)
     if not survey.links:
         result["notes"].append("The station has no link to predict for.")
     return result
@@ -69,6 +68,9 @@ def _for_link(
 
     measured_db = measured.exceeded_for(_SCORED)
     measured_db[measured_db <= 0] = np.nan
+    if saturation_db := measured.piles_up_from():
+        measured_db[measured_db >= saturation_db] = np.nan
+        notes.append(saturation_note(saturation_db))
     curves = Calculator(path, climate, replace(question, percents=_SCORED)).curves
     g = _fit_g(path, climate, curves, measured_db)
     if g is not None:

@@ -3,20 +3,18 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rainfade.analysis import fits
 from rainfade.analysis.climate import alike, convertible, one_minute_rates, pool
+from rainfade.analysis.notes import survey_notes
 from rainfade.analysis.periods import WORST_MONTH, Period, record_periods, with_worst_month
 from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.analysis.survey import LinkSurvey, RainSurvey, Survey
+from rainfade.analysis.survey import Survey
 from rainfade.archive import Archive
 from rainfade.propagation.arrays import floats
 from rainfade.propagation.fades import multipath_percent
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES, iso_minute
+from rainfade.times import iso_minute
 
-YEAR_MINUTES = 365 * DAY_MINUTES
 TABLES = (
     "availability",
     "exceedance",
@@ -36,7 +34,6 @@ _THRESHOLDS = {
     "mm/h": floats([1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 200, 250]),
     "dB": floats([1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 70, 80]),
 }
-_WIDEST_UNSEEN_KM = 4.0
 
 
 class Series(NamedTuple):
@@ -73,7 +70,7 @@ def tabulate(survey: Survey) -> dict[str, Any]:
         "scaling": fits.frequency_scaling(survey),
         "xpd": fits.cross_polar(survey),
     }
-    notes = list(_notes(survey))
+    notes = survey_notes(survey)
     return heading(survey) | {"notes": notes} | {name: list(tables[name]) for name in TABLES}
 
 
@@ -178,74 +175,3 @@ def _multipath(survey: Survey, series: list[Series]) -> Iterator[Row]:
                     "measured_pct": number(worst.distribution.percent_above(depth_db)),
                     "predicted_pct": number(predicted),
                 }
-
-
-def _notes(survey: Survey) -> Iterator[str]:
-    minutes = survey.end - survey.start
-    if not minutes:
-        yield "Nothing is recorded in this span."
-        return
-    if minutes < YEAR_MINUTES:
-        yield (
-            f"The record spans {spell_minutes(minutes)}. Its shares of time describe that span, "
-            f"not an average year, and none under {1000 / minutes:.2g} % rests on 10 minutes."
-        )
-    for name, gauge in survey.gauges.items():
-        yield from _gauge_notes(name, gauge)
-    for name, link in survey.links.items():
-        yield from _link_notes(name, link)
-        positions_km = list(survey.station.gauges_along(link.settings, survey.end - 1).values())
-        if link.causes["multipath"] and positions_km and (length_km := link.settings.length_km):
-            unseen_km = max(
-                positions_km[0], length_km - positions_km[-1], *np.diff(positions_km) / 2
-            )
-            if unseen_km > _WIDEST_UNSEEN_KM:
-                yield (
-                    f"{name}: part of the path is {unseen_km:.1f} km from a gauge, "
-                    "so a shower that misses the gauges can pass for multipath."
-                )
-
-
-def spell_minutes(minutes: float) -> str:
-    """Spell a length of time in minutes, hours or days."""
-    if minutes < 180:
-        return f"{minutes:.0f} minute{'s' * (minutes != 1)}"
-    return (
-        f"{minutes / 60:.0f} hours"
-        if minutes < 3 * DAY_MINUTES
-        else f"{minutes / DAY_MINUTES:.0f} days"
-    )
-
-
-def _gauge_notes(name: str, gauge: RainSurvey) -> Iterator[str]:
-    totals = f"{name} gives {gauge.interval_min}-minute totals"
-    if not convertible(gauge.interval_min):
-        yield f"{totals}, too long to convert to one minute. Its highest rates are too low."
-    elif gauge.interval_min > 1:
-        yield (
-            f"{totals}. The rates exceeded for each share of time are converted to one minute; "
-            "the shares above each threshold are as measured."
-        )
-    if gauge.left_out_min:
-        yield (
-            f"{name}: {spell_minutes(gauge.left_out_min)} of rates over another interval "
-            f"are left out of its {gauge.interval_min}-minute rates."
-        )
-
-
-def _link_notes(name: str, link: LinkSurvey) -> Iterator[str]:
-    whole = link.attenuation.whole()
-    if len(whole.bounds):
-        limit_db = whole.distribution().limit
-        stop = f", and the curve stops at {limit_db:.1f} dB" if np.isfinite(limit_db) else ""
-        yield (
-            f"{name} was beyond its receiver's range for {spell_minutes(len(whole.bounds))}. "
-            f"That time counts as at least that deep{stop}."
-        )
-    if link.provisional_min:
-        yield f"{name} is still provisional for {spell_minutes(link.provisional_min)}."
-    if link.earlier_path_min:
-        yield (
-            f"{name} had another frequency or path for {spell_minutes(link.earlier_path_min)}, "
-            "which is left out. End the span before the change to see that time."
-        )

@@ -21,6 +21,7 @@ from rainfade.archive import Archive
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import Tally, block_means
 from rainfade.station import Station
+from rainfade.times import DAY_MINUTES
 
 INTEGRATION_MIN = (5, 10, 20)
 _SPREAD_MIN = 30
@@ -70,6 +71,7 @@ class LinkSurvey:
         self.causes: Counter[str] = Counter()
         self.provisional_min = 0
         self.earlier_path_min = 0
+        self.missed_mm = 0.0  # of the path's rain, while the link had no valid level
         # For the ranking: each gauge's rain while the link recorded, and the reverse.
         self.concurrent_rain: dict[tuple[str, int], list[Tally]] = defaultdict(list)
         self.concurrent_fades: list[Tally] = []
@@ -104,6 +106,7 @@ class Survey:
         self.gauges = {name: RainSurvey() for name in station.gauges}
         self.links = {name: LinkSurvey(station, name, self.end - 1) for name in station.links}
         self.integrated: dict[int, list[Tally]] = defaultdict(list)
+        self.valid_by_day: dict[str, Counter[int]] = defaultdict(Counter)
         for record in records(station, archive, self.start, self.end):
             self._add(record)
             progress((record.end - self.start) / (self.end - self.start))
@@ -117,6 +120,7 @@ class Survey:
         parts = list(months(record.start, record.end))
         for name, rain in record.gauges.items():
             self.gauges[name].add(rain, parts)
+            self._add_days(name, rain.rate_mm_h, record.start)
             fine = rain.over(1)[-record.start % 60 :]
             for minutes in INTEGRATION_MIN:
                 self.integrated[minutes].append(Tally.of(block_means(fine, minutes).round(3)))
@@ -125,11 +129,18 @@ class Survey:
             if geometry(link.settings) != geometry(survey.settings):
                 survey.earlier_path_min += int((~np.isnan(link.attenuation_db)).sum())
                 continue
+            self._add_days(name, link.attenuation_db, record.start)
             fades = find_fades(record, name)
             self._add_fades(record, name, fades, parts)
             self._add_pairs(record, name, minutes_of(fades, "rain", record.end - record.start))
             covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
+            survey.missed_mm += float(np.nansum(covered[np.isnan(link.attenuation_db)])) / 60
             survey.path.add(Rain(covered, link.path.interval_min), parts)
+
+    def _add_days(self, owner: str, series: Floats, start: int) -> None:
+        firsts = np.arange(-(start % DAY_MINUTES), len(series), DAY_MINUTES).clip(0)
+        valid = np.add.reduceat(~np.isnan(series), firsts, dtype=np.int32).tolist()
+        self.valid_by_day[owner].update(dict(enumerate(valid, start // DAY_MINUTES)))
 
     def _add_fades(
         self, record: Record, name: str, fades: list[Fade], parts: list[tuple[str, slice]]

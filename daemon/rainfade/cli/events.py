@@ -45,7 +45,7 @@ def command(
     elif as_csv:
         results.print_csv([_flat(event) for event in events], ["id", "link", "start", "end"])
     else:
-        caption = "Fades. N is the frequency exponent; --json and --csv give each gauge and link."
+        caption = "Fades; --json and --csv give each gauge and link."
         results.print_blocks([events_table(events, caption)])
     if not events:
         results.print_notes(["No event was found."])

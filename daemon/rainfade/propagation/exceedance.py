@@ -12,6 +12,7 @@ from rainfade.propagation.arrays import Bools, Floats, floats
 
 MIN_MINUTES = 10
 _DOUBT_ALLOWED = 0.1
+_LEAST_RANGE = 10.0  # dB, of any receiver
 _ROUNDING = 1e-9
 
 
@@ -37,6 +38,17 @@ class Distribution:
         index = np.searchsorted(-self.percent, -floats(percent) * (1 + _ROUNDING))
         values = self.values[np.minimum(index, len(self.values) - 1)]
         return np.where(self.supports(percent) & (values < self.limit), values, np.nan)
+
+    def piles_up_from(self) -> float | None:
+        """Return where the values crowd under their highest, as at a floor that nobody declared.
+
+        Fades grow rarer with depth, so the top tenth holds fewer than the three tenths under it.
+        """
+        highest = self.values[-1]
+        if highest < _LEAST_RANGE or math.isfinite(self.limit) or math.isinf(highest):
+            return None
+        lower, top = self.steps_at([0.6 * highest, 0.9 * highest]) / 100 * self.minutes
+        return float(0.9 * highest) if top >= 3 * MIN_MINUTES and top > lower - top else None
 
     def supports(self, percent: ArrayLike) -> Bools:
         """Tell which shares of the time rest on enough minutes."""

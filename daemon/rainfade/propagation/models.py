@@ -130,7 +130,9 @@ def _misme_fimbel(path: Path, climate: Climate, percent: Floats) -> Floats:
         raise NotApplicableError("needs a rain distribution that a log-normal law can be fitted to")
     depths_db = np.geomspace(0.01, 1000, 140)
     shares = cells.misme_fimbel_percent(depths_db, climate.lognormal, path.length_km, path.law)
-    return Curve.through(shares, depths_db).at(percent)
+    # The fit describes the rarest quarter of the rain, and only as far as it was measured.
+    fitted = (percent <= climate.lognormal.raining_pct / 4) & ~np.isnan(climate.rain.at(percent))
+    return np.where(fitted, Curve.through(shares, depths_db).at(percent), np.nan)
 
 
 def _p530(path: Path, climate: Climate, percent: Floats) -> Floats:

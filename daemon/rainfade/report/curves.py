@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
 from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
@@ -11,11 +13,13 @@ from rainfade.propagation.models import MODELS
 from rainfade.report import figures
 from rainfade.report.blocks import Block, cell, figure, fixed, listing, name_of, note, pivot, table
 from rainfade.report.figures import Line
+from rainfade.times import DAY_MINUTES, iso_minute
 
 Results = dict[str, Any]
 
 _SHOWN_PERCENTS = (5, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _SHOWN_THRESHOLDS = {"dB": (3, 5, 10, 15, 20, 30), "mm/h": (5, 10, 20, 30, 50, 100)}
+_MOST_DAYS = 62  # beyond this, availability is drawn by the month
 _CURVE_REACHES_PCT = 1
 _MODEL_STYLES = {name: place for place, name in enumerate(MODELS)} | {"p618": 4, FITTED: 5}
 
@@ -46,14 +50,28 @@ def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
         rows,
     )
 
-    monthly = [
-        row for row in stats["availability"] if _is_month(row["period"]) and row["series"] in owners
-    ]
-    periods, shares = pivot(monthly, "series", "period", "availability_pct")
-    if periods:
-        labelled = {name_of(station, owners[series]): rest for series, *rest in shares}
-        caption = "Availability: valid minutes, as a percentage of each month's part of the record."
-        yield figure(caption, figures.availability(periods, labelled))
+    if rows:
+        yield _availability_figure(survey, stats, owners)
+
+
+def _availability_figure(survey: Survey, stats: Results, owners: dict[str, str]) -> Block:
+    days = range(survey.start // DAY_MINUTES, -(-survey.end // DAY_MINUTES))
+    if len(days) <= _MOST_DAYS:
+        edges = np.clip(np.array([*days, days.stop]) * DAY_MINUTES, survey.start, survey.end)
+        minutes = dict(zip(days, np.diff(edges).tolist(), strict=True))
+        unit, labels = "day", [iso_minute(day * DAY_MINUTES)[:10] for day in days]
+        shares: list[list[Any]] = [
+            [series, *(100 * survey.valid_by_day[owner][day] / minutes[day] for day in days)]
+            for series, owner in owners.items()
+        ]
+    else:
+        rows = [
+            r for r in stats["availability"] if _is_month(r["period"]) and r["series"] in owners
+        ]
+        unit, (labels, shares) = "month", pivot(rows, "series", "period", "availability_pct")
+    named = {name_of(survey.station, owners[series]): rest for series, *rest in shares}
+    caption = f"Availability: valid minutes, as a percentage of each {unit}'s part of the record."
+    return figure(caption, figures.availability(labels, named))
 
 
 def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
@@ -74,8 +92,10 @@ def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
         caption = (
             "Rain rate exceeded for each share of the time. The pooled curve averages the gauges' "
             "shares with the path weights. The path's rate is averaged along it minute by minute, "
-            "and is never converted from a longer interval."
+            "and so has lower peaks."
         )
+        if any(row["converted"] for row in stats["percentiles"]):
+            caption += " Gauges' coarse rates are converted to one minute; the path's are not."
         yield figure(caption, figures.exceedance(drawn, "Rain rate (mm/h)"))
         yield _percentiles("Rain rate exceeded for each share of the time (mm/h).", stats, labels)
     else:
@@ -92,7 +112,7 @@ def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[
             )
             continue
         labels[series] = name
-        yield _with_models(stats, select(predicted["attenuation"], link=link), link, name)
+        yield _with_models(survey, stats, select(predicted["attenuation"], link=link), link)
     yield _percentiles(
         "Attenuation of all causes, exceeded for each share of the time (dB).", stats, labels
     )
@@ -156,20 +176,15 @@ def multipath_worst_month(stats: Results) -> Block | None:
     return listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
 
 
-def _with_models(stats: Results, predicted: list[Row], link: str, name: str) -> Block:
-    series = f"{link}.attenuation_db"
+def _with_models(survey: Survey, stats: Results, predicted: list[Row], link: str) -> Block:
+    series, name = f"{link}.attenuation_db", name_of(survey.station, link)
     lines = []
     for model in distinct(predicted, "model"):
         rows = select(predicted, model=model)
         points = [row["percent"] for row in rows], [row["attenuation_db"] for row in rows]
         role: figures.Role = "main" if model == MEASURED else "model"
         lines.append(Line(model_title(model), *points, role, _MODEL_STYLES.get(model)))
-    if MEASURED in distinct(predicted, "model"):
-        # A model's reach beyond the measurement would only shrink the part that can be compared.
-        rarest = min(
-            row["percent"] for row in select(stats["percentiles"], series=series, period=WHOLE)
-        )
-        lines = [_from(line, rarest / 3) for line in lines]
+    if any(line.role == "main" and _is_curve(line) for line in lines):
         caption = (
             f"{name}: rain attenuation, and the models' predictions from the same minutes' rain."
         )
@@ -178,13 +193,11 @@ def _with_models(stats: Results, predicted: list[Row], link: str, name: str) -> 
         caption = f"{name}: attenuation exceeded for each share of the time."
     (whole,) = select(stats["availability"], series=series, period=WHOLE)
     caption += f" The link was available for {whole['availability_pct']:.1f} % of the time."
-    drawn = [line for line in lines if line.x]
-    return figure(caption, figures.exceedance(drawn, "Attenuation (dB)", whole["curve_stops_at"]))
-
-
-def _from(line: Line, least_pct: float) -> Line:
-    kept = [place for place, percent in enumerate(line.x) if percent >= least_pct]
-    return line._replace(x=[line.x[place] for place in kept], y=[line.y[place] for place in kept])
+    limit_db = whole["curve_stops_at"]
+    if saturation_db := survey.links[link].attenuation.whole().distribution().piles_up_from():
+        limit_db = saturation_db
+        caption += " Its receiver seems to reach its floor, so the curve's top is too low."
+    return figure(caption, figures.exceedance(lines, "Attenuation (dB)", limit_db))
 
 
 def _line(stats: Results, series: str, label: str, role: figures.Role) -> Line:
@@ -198,7 +211,9 @@ def _is_curve(line: Line) -> bool:
 
 def _percentiles(caption: str, stats: Results, labels: dict[str, str]) -> Block | None:
     rows = select(stats["percentiles"], period=WHOLE)
-    rows = [row for row in rows if row["series"] in labels and row["percent"] in _SHOWN_PERCENTS]
+    rows = [row for row in rows if row["series"] in labels]
+    if len(distinct(rows, "percent")) > len(_SHOWN_PERCENTS):
+        rows = [row for row in rows if row["percent"] in _SHOWN_PERCENTS]
     percents, body = pivot(rows, "series", "percent", "value")
     available = {row["series"]: row["availability_pct"] for row in rows}
     columns = ["", "Available (%)", *(f"{cell(percent)} %" for percent in percents)]

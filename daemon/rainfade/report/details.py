@@ -48,9 +48,11 @@ def agreement(survey: Survey, stats: Results) -> Iterator[Block | None]:
         return
     labelled = [
         row | {"with": "Path rain" if row["against"] == "path" else name_of(station, row["id"])}
-        for row in sorted(rows, key=lambda row: row["against"] == "link")
+        for row in rows
     ]
     links, body = pivot(labelled, "with", "link", "r2")
+    order = ["Path rain", *(name_of(station, owner) for owner in station.owners)]
+    body.sort(key=lambda row: order.index(row[0]))
     yield table(
         "r² of each link's attenuation with the rain and the other links, over all its rain fades.",
         ["Against", *(name_of(station, link) for link in links)],

@@ -78,7 +78,7 @@ def availability(periods: Sequence[str], percent: Mapping[str, Sequence[float]])
         "ygap": 2,
         "colorscale": [[0, "#D55E00"], [0.75, "#F5D7A1"], [1, "#CFE5F3"]],
         "colorbar": {"thickness": 10, "ticksuffix": " %", "outlinewidth": 0, "dtick": 50},
-        "texttemplate": "%{z:.4~g}" if len(periods) <= 12 else "",
+        "texttemplate": "%{z:.1~f}" if len(periods) <= 12 else "",
         "hovertemplate": "%{y}, %{x}: %{z:.2f} %<extra></extra>",
     }
     bare = {"type": "category", "showgrid": False, "automargin": True}

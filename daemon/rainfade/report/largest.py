@@ -30,6 +30,8 @@ def events_table(events: list[Row], caption: str) -> Block | None:
     paired = any(event["links"] for event in events)
     if paired:
         columns += ["r² link", "N", "Loop (dB)"]
+        caption += " The last three columns compare the closest other link."
+        caption += " N is the frequency exponent, and the loop is the hysteresis."
     if any(event["provisional"] or event["ongoing"] for event in events):
         caption += " An event with * is provisional, or not yet over."
     return table(caption, columns, (_cells(event, paired) for event in events))
@@ -40,10 +42,7 @@ def largest(station: Station, archive: Archive, events: list[Row]) -> Iterator[B
         yield text("No link faded in this span.")
         return
     ranked = sorted(events, key=lambda event: -(event["peak_db"] or 0))
-    caption = (
-        f"The deepest fades, of {len(events)}. Single gauges give the range of r². Against the "
-        "closest other link stand r², the frequency exponent N and the height of the loop."
-    )
+    caption = f"The deepest fades, of {len(events)} in all. For single gauges, the range of r²."
     yield events_table(ranked[:_LISTED], caption)
     yield _typical(station, select(events, **{"class": "rain"}))
     drawn: list[Row] = []

@@ -82,9 +82,10 @@ def _block(block: Block, numbers: dict[str, Iterator[int]]) -> str:
         pairs = zip(classes, cells, strict=True)
         return f"<tr>{''.join(f'<{tag}{kind}>{escape(cell)}</{tag}>' for kind, cell in pairs)}</tr>"
 
+    size = " long" * (len(block["rows"]) > 25) + " narrow" * (len(classes) < 5)
     rows = "\n".join(row("td", cells) for cells in block["rows"])
     return (
-        f'<div class="table{" long" * (len(block["rows"]) > 25)}"><table>'
+        f'<div class="table{size}"><table>'
         f"<caption>{caption}</caption><thead>{row('th', block['columns'])}</thead>"
         f"<tbody>\n{rows}\n</tbody></table></div>"
     )

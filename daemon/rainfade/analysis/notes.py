@@ -1,0 +1,103 @@
+"""What a reader must know before using a survey's results."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from rainfade.analysis.climate import convertible
+from rainfade.analysis.survey import LinkSurvey, RainSurvey, Survey
+from rainfade.propagation.exceedance import MIN_MINUTES
+from rainfade.times import DAY_MINUTES
+
+YEAR_MINUTES = 365 * DAY_MINUTES
+_WIDEST_UNSEEN_KM = 4.0
+_MISSED_RAIN_PCT = 5.0
+
+
+def survey_notes(survey: Survey) -> list[str]:
+    minutes = survey.end - survey.start
+    if not minutes:
+        return ["Nothing is recorded in this span."]
+    short = (
+        f"The record spans {spell_minutes(minutes)}. Its shares of time describe that span, not an "
+        f"average year. Those under {min(100 * MIN_MINUTES / minutes, 100):.3g} % would rest on "
+        "fewer than 10 minutes, and are not given."
+    )
+    notes = [(name, words) for name, gauge in survey.gauges.items() for words in _of_gauge(gauge)]
+    notes += [(n, words) for n, link in survey.links.items() for words in _of_link(survey, link)]
+    return [short] * (minutes < YEAR_MINUTES) + grouped(notes)
+
+
+def grouped(notes: Iterable[tuple[str, str]]) -> list[str]:
+    """Say each note once, after the ids of all that it concerns."""
+    concerned = defaultdict(list)
+    for owner, words in notes:
+        concerned[words].append(owner)
+    return [f"{', '.join(owners)}: {words}" for words, owners in concerned.items()]
+
+
+def spell_minutes(minutes: float) -> str:
+    """Spell a length of time in minutes, hours or days."""
+    if minutes < 180:
+        return f"{minutes:.0f} minute{'s' * (minutes != 1)}"
+    if minutes < 3 * DAY_MINUTES:
+        return f"{minutes / 60:.0f} hours"
+    return f"{minutes / DAY_MINUTES:.0f} days"
+
+
+def saturation_note(depth_db: float) -> str:
+    return (
+        f"Fades pile up from about {depth_db:.0f} dB, as they do at a receiver's floor. Deeper "
+        "values are probably lower bounds, and are not scored. Set floor_dbm, and reprocess."
+    )
+
+
+def _of_gauge(gauge: RainSurvey) -> Iterator[str]:
+    totals = f"The rain comes as {gauge.interval_min}-minute totals"
+    if not convertible(gauge.interval_min):
+        yield f"{totals}, too long to convert to one minute. Its highest rates are too low."
+    elif gauge.interval_min > 1:
+        yield (
+            f"{totals}. The rates exceeded for each share of time are converted to one minute; "
+            "the shares above each threshold are as measured."
+        )
+    if gauge.left_out_min:
+        yield (
+            f"{spell_minutes(gauge.left_out_min)} of rates over another interval "
+            f"are left out of the {gauge.interval_min}-minute rates."
+        )
+
+
+def _of_link(survey: Survey, link: LinkSurvey) -> Iterator[str]:
+    whole = link.attenuation.whole()
+    distribution = whole.distribution()
+    if len(whole.bounds):
+        limit_db = distribution.limit
+        stop = f", and the curve stops at {limit_db:.1f} dB" if np.isfinite(limit_db) else ""
+        yield (
+            f"The signal was beyond the receiver's range for {spell_minutes(len(whole.bounds))}. "
+            f"That time counts as at least that deep{stop}."
+        )
+    if saturation_db := distribution.piles_up_from():
+        yield saturation_note(saturation_db)
+    if whole.minutes and link.missed_mm > link.path.total_mm * _MISSED_RAIN_PCT / 100:
+        yield (
+            f"{link.missed_mm:.1f} mm of the path's {link.path.total_mm:.1f} mm fell while the "
+            "link had no valid level, so its fades are missing from the statistics."
+        )
+    if link.provisional_min:
+        yield f"The attenuation is still provisional for {spell_minutes(link.provisional_min)}."
+    if link.earlier_path_min:
+        yield (
+            f"The link had another frequency or path for {spell_minutes(link.earlier_path_min)}, "
+            "which is left out. End the span before the change to see that time."
+        )
+    places_km = list(survey.station.gauges_along(link.settings, survey.end - 1).values())
+    if link.causes["multipath"] and places_km and (length_km := link.settings.length_km):
+        unseen_km = max(places_km[0], length_km - places_km[-1], *np.diff(places_km) / 2)
+        if unseen_km > _WIDEST_UNSEEN_KM:
+            yield (
+                f"Part of the path is {unseen_km:.1f} km from a gauge, "
+                "so a shower that misses the gauges can pass for multipath."
+            )

@@ -1,16 +1,18 @@
+import gc
 import sqlite3
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 
 from rainfade.archive import Archive
 from rainfade.archive.outbox import Outbox
 from rainfade.health import Alarm
-from rainfade.publish import make_publishers
+from rainfade.publish import Publisher, make_publishers
 from tests.publish.rig import T0
-from tests.support.servers import wait_until
+from tests.support.servers import Certificate, wait_until
 
 
 def test_a_full_disk_neither_ends_delivery_nor_repeats_it(rig, mosquitto, monkeypatch):
@@ -82,3 +84,35 @@ def test_a_client_library_is_imported_only_for_its_sink(rig, sinks, imported):
     )
     command = [sys.executable, "-c", program, rig.configure(**sinks).path]
     assert subprocess.check_output(command, text=True).split() == imported
+
+
+@pytest.mark.parametrize("sink", ["influxdb", "mqtt"])
+def test_f25_failed_tries_leave_no_files_or_objects_behind(rig, mosquitto, monkeypatch, sink):
+    """Each sink meets a server that takes its connection and does not speak its language."""
+    monkeypatch.setattr("rainfade.publish.publisher._LONGEST_PAUSE_S", 0)
+    tries = threading.Semaphore(0)
+    complain = Publisher._complain
+    monkeypatch.setattr(
+        Publisher, "_complain", lambda *a, **k: tries.release() or complain(*a, **k)
+    )
+    tables = {
+        "influxdb": {"url": f"http://{mosquitto.address}", "database": "d"},
+        "mqtt": {"address": mosquitto.address, "tls": True, "ca_file": "client.crt"},
+    }
+    Certificate.make(rig.folder, "client")
+    rig.configure(**{sink: tables[sink]})
+
+    def held_after(count):
+        while tries.acquire(blocking=False):
+            pass
+        for _ in range(count):
+            assert tries.acquire(timeout=60)
+        files = len(list(Path("/proc/self/fd").iterdir()))
+        gc.collect()
+        return files, len(gc.get_objects())
+
+    with rig.publishing():
+        files, objects = held_after(10)
+        later_files, later_objects = held_after(300)
+    assert later_files - files < 10
+    assert later_objects - objects < 300

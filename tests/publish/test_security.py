@@ -67,7 +67,7 @@ def test_a_certificate_is_verified_by_default_and_by_name(rig, guarded):
     assert "Hostname mismatch" in error
 
 
-def test_tls_on_one_side_only_sets_nothing_aside(rig, guarded):
+def test_tls_on_the_server_only_is_explained(rig, guarded):
     (rig.folder / "secret").write_text(RIGHT, encoding="utf-8")
     guarded.certificate = guarded.ca_file = None
     (error,) = probe_sinks(configure(rig, guarded)).values()

@@ -24,6 +24,7 @@ _STOP_POLL_S = 0.2
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
 _LONGEST_RETRY_AFTER_S = 30.0
+_STEADY_S = 30.0
 _LAST_TRY_S = 1.0
 _REMINDER_S = 3600.0
 
@@ -82,14 +83,14 @@ class Publisher:
             self._complain(f"Cannot note deliveries in the archive ({str(error).rstrip('.')}).")
         if courier.accepted > accepted:
             self._health = replace(self._health, last_delivery_s=self._clock.now_s())
-        self._count(archive)
+        self._count(archive, refusals=busy)
         return busy
 
     def _deliver(self, archive: Archive, courier: Courier) -> bool:
         if not self._connected:
             with suppress(*_ARCHIVE_FAULTS):  # the status must go out even then
                 archive.outbox.register(self.id)
-                self._count(archive)
+                self._count(archive, refusals=True)
             self._sink.connect()
             self._connected = True
             self.beat_s = time.monotonic()
@@ -100,12 +101,12 @@ class Publisher:
         self.beat_s = time.monotonic()
         return courier.carry_backlog() or live
 
-    def _count(self, archive: Archive) -> None:
+    def _count(self, archive: Archive, *, refusals: bool) -> None:
         with suppress(*_ARCHIVE_FAULTS):
-            backlog, refused = (
-                archive.outbox.backlog(self.id),
-                archive.outbox.refused_count(self.id),
-            )
+            refused = self._health.refused
+            if refusals:  # there can be millions, so they are not counted each idle turn
+                refused = archive.outbox.refused_count(self.id)
+            backlog = archive.outbox.backlog(self.id)
             self._health = replace(self._health, backlog=backlog, refused=refused)
 
     def _rest(self, stop: threading.Event) -> None:
@@ -141,6 +142,8 @@ class Publisher:
 
     def _fail(self, error: SinkError) -> None:
         self._disconnect()
+        if time.monotonic() > self._retry_s + _STEADY_S:  # a flapping link keeps its long pause
+            self._failures = 0
         pause_s = min(_FIRST_PAUSE_S * 2 ** min(self._failures, 16), _LONGEST_PAUSE_S)
         asked_s = min(error.retry_after_s, _LONGEST_RETRY_AFTER_S)
         self._retry_s = time.monotonic() + max(pause_s, asked_s)
@@ -159,6 +162,5 @@ class Publisher:
     def _recover(self) -> None:
         if self._health.last_error:
             _log.info("%s: delivering again.", self.id)
-        self._failures = 0
         self._told_s.clear()
         self._health = replace(self._health, state="ok", last_error=None)

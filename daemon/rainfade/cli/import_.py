@@ -51,6 +51,7 @@ from rainfade.station import Station
 @click.option("--time", "time_columns", multiple=True, metavar="COLUMN", help="Gives the time.")
 @click.option("--interval", metavar="LENGTH", help="Of each amount, such as 5min.")
 @click.option("--tip-log/--no-tip-log", default=None, help="A running count has one row a tip.")
+@click.option("--wrap", type=click.IntRange(2), metavar="N", help="A count goes from N - 1 to 0.")
 @click.option(
     "--repeats",
     type=click.Choice(["add", "first", "last"]),
@@ -119,8 +120,9 @@ def _read(path: Path, station: Station, options: Options, now_s: float) -> Logge
 def _undo(station: Station, names: tuple[Path, ...], dry_run: bool) -> None:
     with Archive(station.archive) as archive:
         with archive.transaction():
-            action = find_import if dry_run else undo_import
-            records = [action(archive, str(name)) for name in names]
+            records = [find_import(archive, str(name)) for name in names]
+            for record in () if dry_run else records:
+                undo_import(archive, record)
         done = "Would take back" if dry_run else "Took back"
         _show(f"{done} import {describe_import(record)}" for record in records)
         if not dry_run:

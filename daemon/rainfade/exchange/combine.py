@@ -45,7 +45,7 @@ def _values(quantity: Quantity, group: Floats, speed_m_s: Floats | None) -> Floa
 
 
 def _direction_deg(direction_deg: Floats, speed_m_s: Floats | None) -> Floats:
-    """Return the direction of the mean wind vector. Without all speeds, each minute weighs alike."""
+    """Return the direction of the mean wind vector. If speeds are lacking, all weigh alike."""
     weights = np.ones_like(direction_deg)
     if speed_m_s is not None:
         lacking = (np.isnan(speed_m_s) & ~np.isnan(direction_deg)).any(axis=1, keepdims=True)

@@ -1,6 +1,6 @@
 """Series as CSV text."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,21 +48,21 @@ def text_cell(text: str) -> str:
 
 
 def number_cells(column: NDArray[Any]) -> list[str]:
-    """Spell each distinct value once: most columns hold few. NaN is an empty cell."""
-    values, places = np.unique(column, return_inverse=True)
-    return _spread([_number(value) for value in values.tolist()], places)
+    """NaN is an empty cell."""
+    return spelled(column, _number)
 
 
 def flag_cells(column: NDArray[Any]) -> list[str]:
+    return spelled(column, flag_words)
+
+
+def spelled(column: NDArray[Any], spell: Callable[[Any], str]) -> list[str]:
+    """Spell each distinct value once: most columns hold few."""
     values, places = np.unique(column, return_inverse=True)
-    return _spread([flag_words(bits) for bits in values.tolist()], places)
+    cells: list[str] = np.array(list(map(spell, values.tolist())), object)[places].tolist()
+    return cells
 
 
 def _number(value: float) -> str:
     text = repr(value) if value == value else ""
     return np.format_float_positional(value, trim="0") if "e" in text else text
-
-
-def _spread(texts: list[str], places: NDArray[np.intp]) -> list[str]:
-    cells: list[str] = np.array(texts, dtype=object)[places].tolist()
-    return cells

@@ -101,7 +101,7 @@ def store_imports(
                 continue  # another import came in while we compared
             for plan in plans:
                 for import_id in plan.replaces:
-                    undo_import(archive, str(import_id))
+                    undo_import(archive, find_import(archive, str(import_id)))
                 if plan.new:
                     plan.import_id = _store(plan, archive, options, now_s)
         return plans
@@ -124,7 +124,7 @@ def _store(plan: Plan, archive: Archive, options: Options, now_s: float) -> int:
     for stream in (stream for measured in plan.new for stream in measured.streams):
         stored = archive.readings.stream(stream.name, import_id, stream.meta)
         archive.readings.add(stored, stream.readings)
-    for span in details["spans"]:
+    for span in (*spans, *marks):
         archive.stale.add(*span)
     return import_id
 
@@ -133,19 +133,18 @@ def _minutes(span_ms: tuple[int, int]) -> tuple[int, int]:
     return span_ms[0] // MINUTE_MS, span_ms[1] // MINUTE_MS + 1
 
 
-def undo_import(archive: Archive, which: str) -> Import:
-    """Remove an import, named by its number or its file, and mark its spans stale."""
+def undo_import(archive: Archive, record: Import) -> None:
+    """Remove an import with the marks that it brought, and mark its spans stale."""
     with archive.transaction():
-        record = find_import(archive, which)
         archive.imports.remove(record.id)
         for mark_id in record.details["marks"]:
             archive.marks.remove(mark_id)
         for span in record.details["spans"]:
             archive.stale.add(*span)
-    return record
 
 
 def find_import(archive: Archive, which: str) -> Import:
+    """Return the import that a number or a file's name stands for."""
     records = archive.imports.all()
     found = [record for record in records if str(record.id) == which]
     found = found or [record for record in records if record.name == which.rpartition("/")[2]]

@@ -19,6 +19,7 @@ from rainfade.times import MINUTE_MS, iso_time
 RULE = "The finer source wins a minute; on a tie, live readings win, then the newest import."
 _LIVE = "live readings"
 _MEASURES = {("gauge", "source"): "rain_mm", ("link", "source"): "level_dbm"}
+_AGREE = "They agree."
 _SHOWN = 3
 
 
@@ -70,18 +71,23 @@ def _uses(station: Station, channel: str) -> Iterator[tuple[str, int, int]]:
 
 
 def overlap_notes(streams: Sequence[NewStream], sources: Sequence[Source]) -> list[str]:
-    notes = []
+    """Return one note for each earlier source that the streams of one column meet."""
+    measure = measure_of(streams[0].name)
+    meetings: dict[str, list[tuple[int, int, str]]] = {}
     for new in (Source.of(stream, "") for stream in streams):
-        for old in sources:
-            start_ms, end_ms = (
-                max(new.span_ms[0], old.span_ms[0]),
-                min(new.span_ms[1], old.span_ms[1]),
-            )
-            if start_ms < end_ms and measure_of(old.name) == measure_of(new.name):
-                span = f"from {iso_time(start_ms / 1000)} to {iso_time(end_ms / 1000)}"
+        for old in (old for old in sources if measure_of(old.name) == measure):
+            start_ms = max(new.span_ms[0], old.span_ms[0])
+            end_ms = min(new.span_ms[1], old.span_ms[1])
+            if start_ms < end_ms:
                 verdict = _compare(new, old, start_ms, end_ms)
-                notes.append(f"{measure_of(new.name)} overlaps {old.origin} {span}. {verdict}")
-    return list(dict.fromkeys(note.strip() for note in notes))
+                meetings.setdefault(old.origin, []).append((start_ms, end_ms, verdict))
+    notes = []
+    for origin, met in meetings.items():
+        starts_ms, ends_ms, verdicts = zip(*met, strict=True)
+        span = f"from {iso_time(min(starts_ms) / 1000)} to {iso_time(max(ends_ms) / 1000)}"
+        conflicts = [verdict for verdict in verdicts if verdict not in ("", _AGREE)]
+        notes.append(f"{measure} overlaps {origin} {span}. {' '.join(conflicts) or max(verdicts)}")
+    return [note.strip() for note in notes]
 
 
 def _compare(new: Source, old: Source, start_ms: int, end_ms: int) -> str:
@@ -96,9 +102,9 @@ def _compare(new: Source, old: Source, start_ms: int, end_ms: int) -> str:
     here, there = (_values_at(time_ms, readings, add=tips) for readings in (ours, theirs))
     differ = np.flatnonzero(~np.isclose(here, there, rtol=0, atol=1e-6))
     if not len(differ):
-        return "They agree." if len(time_ms) else ""
+        return _AGREE if len(time_ms) else ""
     shown = "; ".join(
-        f"{iso_time(time_ms[place] / 1000)} is {here[place]:.10g} here and {there[place]:.10g} there"
+        f"{iso_time(time_ms[place] / 1000)} is {here[place]:.9g} here, {there[place]:.9g} there"
         for place in differ[:_SHOWN]
     )
     more = "; ..." if len(differ) > _SHOWN else "."

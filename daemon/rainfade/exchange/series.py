@@ -50,6 +50,10 @@ class Selection:
     def rows(self) -> int:
         return -((self.first - self.end) // self.every) if self.start < self.end else 0
 
+    def rows_of(self, block: Block) -> slice:
+        first = (int(block.minutes[0]) - self.first) // self.every
+        return slice(first, first + len(block.minutes))
+
     def by_owner(self) -> dict[str, list[str]]:
         owners: dict[str, list[str]] = {}
         for name in self.names:
@@ -134,7 +138,7 @@ def select(
 
 
 def blocks(archive: Archive, selection: Selection) -> Iterator[Block]:
-    """Yield rows in time order. No snapshot is held between blocks, so a slow reader is harmless."""
+    """Yield rows in time order. No snapshot is held between blocks, so readers may be slow."""
     every, stop = selection.every, selection.first + selection.rows * selection.every
     minutes = min(_BLOCK_VALUES // max(len(selection.names), 1), _MAX_BLOCK_MINUTES)
     step = max(minutes // every, 1) * every

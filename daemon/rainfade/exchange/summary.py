@@ -66,7 +66,7 @@ def _amount(measured: Measured, station: Station) -> str:
         edge = "start" if measured.at_start else "end"
         parts = [f"{_mm(value.sum())} in intervals of {lengths}", f"stamped at their {edge}"]
     elif streams[0].name.endswith(".tip_mm"):
-        parts = [f"{_mm(value.sum())} in {counted(np.count_nonzero(value), 'tip')}"]
+        parts = [f"{_mm(value.sum())} in {counted(int((value > 0).sum()), 'tip')}"]
     else:
         parts = _running(streams[0], station.gauges[feed.owner])
     if feed.unit and (feed.unit.factor != 1 or feed.unit.shift):
@@ -84,8 +84,8 @@ def _running(stream: NewStream, gauge: Dated[Gauge]) -> list[str]:
             reads.time_ms, np.array([period.start, period.end]) * MINUTE_MS
         )
         part = reads[max(start - 1, 0) : end]
-        rate_mm_h = period.settings.max_rate_mm_h
-        counter = Counter(is_total, period.settings.mm_per_tip, None, rate_mm_h)
+        rate_mm_h = 1e12 if tip_log else period.settings.max_rate_mm_h
+        counter = Counter(is_total, period.settings.mm_per_tip, stream.meta.get("wrap"), rate_mm_h)
         samples = Samples(part.time_ms, part.value, np.zeros(len(part), np.int64))
         period_mm = float(counter_steps(samples, counter).rain_mm.sum())
         rain_mm, tips = rain_mm + period_mm, tips + period_mm / counter.unit_mm

@@ -19,6 +19,7 @@ class Options:
     time_columns: Sequence[str] = ()
     interval: str | None = None
     tip_log: bool | None = None
+    wrap: int | None = None
     repeats: Literal["add", "first", "last"] | None = None
     units: Sequence[str] = ()
     missing: Sequence[str] = ()

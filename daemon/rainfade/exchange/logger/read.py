@@ -165,10 +165,10 @@ def _check_days(days: Ints, lines: Ints) -> None:
 def _check_dates(time_ms: Ints, lines: Ints, now_ms: int, options: Options) -> None:
     last_ms = _LAST_DAY * DAY_MS if options.allow_future else now_ms + _AHEAD_MS
     if (early := time_ms < _FIRST_DAY * DAY_MS).any():
+        day = np.datetime64(int(time_ms[early][0]) // DAY_MS, "D")
         raise RainfadeError(
-            f"{line_list(lines[early])}: {np.datetime64(int(time_ms[early][0]), 'ms').astype('M8[D]')}"
-            " is before 1971, as from a clock that was never set. Remove such rows, or correct "
-            "them with --clock-offset."
+            f"{line_list(lines[early])}: {day} is before 1971, as from a clock that was never set. "
+            "Remove such rows, or correct them with --clock-offset."
         )
     if (late := time_ms > last_ms).any():
         raise RainfadeError(

@@ -81,7 +81,9 @@ class Builder:
         self._check_tip_size(column)
         time_ms = _readings(column).time_ms
         readings = Readings.of(np.append(time_ms[0], time_ms), np.arange(len(time_ms) + 1))
-        return [NewStream(f"{self.feed.owner}.count", self._tip_meta(column), readings)]
+        return [
+            NewStream(f"{self.feed.owner}.count", self._tip_meta(column), _start_apart(readings))
+        ]
 
     def _instants(self, column: Column) -> list[NewStream]:
         if self.feed.target == "level_dbm":
@@ -90,6 +92,13 @@ class Builder:
             column = replace(column, quality=quality.astype(np.uint8))
         if self.exported:
             column = column[column.quality != Quality.NO_READING]
+        reads = column[column.good].in_time_order()
+        if (clash := (np.diff(reads.time_ms) == 0) & (np.diff(reads.value) != 0)).any():
+            self.remarks.notes.append(
+                f"{self.feed.name}: a time comes again with another value on "
+                f"{line_list(reads.lines[1:][clash])}, as when a spreadsheet has dropped the "
+                "seconds. The last row stands."
+            )
         return [NewStream(self.feed.name, {}, _readings(column))]
 
     def _amounts(self, column: Column) -> list[NewStream]:
@@ -175,18 +184,21 @@ class Builder:
         by_time = reads.in_time_order()
         value = min(by_time.value, reads.value, key=lambda v: np.count_nonzero(np.diff(v) < 0))
         reads = replace(by_time, value=value)
-        if (falls := np.diff(value) < 0).any():
+        if (falls := np.diff(value) < 0).any() and not self.options.wrap:
             self.remarks.notes.append(
                 f"{self.feed.name}: the value falls {counted(int(falls.sum()), 'time')}, first at "
-                f"{iso_time(reads.time_ms[1:][falls][0] / 1000)}. That is a reset or a bad read. "
-                f"If the column holds the rain of each row, map it to {self.feed.owner}.rain_mm."
+                f"{iso_time(reads.time_ms[1:][falls][0] / 1000)}, which counts as a reset or a bad "
+                "read. If it wraps, give --wrap. If the column holds the rain of each row, map it "
+                f"to {self.feed.owner}.rain_mm."
             )
         tip_log = self.options.tip_log
         if tip_log is None:
             tip_log = self._one_row_a_tip(reads)
+        meta = self._tip_meta(column) if tip_log else {}
+        meta |= {"wrap": self.options.wrap} if self.options.wrap else {}
+        counts = _start_apart(_readings(reads)) if tip_log else _readings(reads)
         holes = column[~column.good & ~(column.empty & tip_log)]
-        readings = Readings.join([_readings(reads), _readings(holes)])
-        return [NewStream(self.feed.name, self._tip_meta(column) if tip_log else {}, readings)]
+        return [NewStream(self.feed.name, meta, Readings.join([counts, _readings(holes)]))]
 
     def _check_counts(self, reads: Column) -> None:
         if (broken := reads.value % 1 != 0).any():
@@ -245,6 +257,12 @@ class Builder:
 def _without_idle_ends(rises: Floats) -> Floats:
     """An event logger also writes its count when it starts and when it is read out."""
     return rises[int(len(rises) > 0 and rises[0] == 0) : -1 if rises[-1:].tolist() == [0] else None]
+
+
+def _start_apart(counts: Readings) -> Readings:
+    """Of counts at one time the last stands. So tips at the very start move on a millisecond."""
+    time_ms = np.maximum(counts.time_ms, counts.time_ms[0] + (np.arange(len(counts)) > 0))
+    return replace(counts, time_ms=time_ms)
 
 
 def _readings(column: Column) -> Readings:

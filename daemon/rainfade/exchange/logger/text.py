@@ -43,7 +43,7 @@ class Content:
 
 
 def _open(path: Path, zipped: bool) -> IO[bytes]:
-    return cast("IO[bytes]", gzip.open(path) if zipped else path.open("rb"))  # noqa: SIM115
+    return cast("IO[bytes]", gzip.open(path) if zipped else path.open("rb"))
 
 
 @contextmanager

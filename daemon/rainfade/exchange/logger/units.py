@@ -62,7 +62,7 @@ _UNITS = {
 
 
 def find_unit(labels: Sequence[str], ours: str, stated: str | None) -> Unit | None:
-    """Return the unit that a person states, or else the header. A row of units outranks the name."""
+    """Return the unit that a person states, or else the header. A units row outranks a name."""
     units = _UNITS.get(ours, ())
     names = [unit.name for unit in units if unit.factor]
     for label in [*labels[1:], *labels[:1]] if stated is None else [stated]:

@@ -10,7 +10,7 @@ import numpy as np
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.remarks import Remarks, line_list, quoted
 from rainfade.exchange.logger.stamps import tidy
-from rainfade.propagation.arrays import Ints
+from rainfade.propagation.arrays import Bools, Ints
 from rainfade.propagation.events import runs
 from rainfade.times import DAY_MS
 
@@ -61,7 +61,12 @@ def _named(name: str) -> tzinfo | None:
 def to_utc_ms(local_ms: Ints, lines: Ints, zone: tzinfo, remarks: Remarks) -> Ints:
     """Convert times in the order written. That order tells the two passes of a repeated hour."""
     before_ms, after_ms = _offsets_ms(local_ms, zone)
-    if (skipped := before_ms < after_ms).any():
+    skipped = before_ms < after_ms
+    if skipped.any():  # but a row may bear the very instant of the change, as a daily one can
+        on_edge = np.equal(*_offsets_ms(local_ms[skipped] - 1, zone))
+        twice = np.isin((local_ms - before_ms)[skipped], (local_ms - before_ms)[~skipped])
+        skipped[skipped] = twice | ~on_edge
+    if skipped.any():
         standard = _wall(int(local_ms[skipped][0])).replace(tzinfo=zone).strftime("%z")
         raise RainfadeError(
             f"{line_list(lines[skipped])}: clocks in {zone} skipped that hour, so the logger did "
@@ -85,7 +90,7 @@ def to_utc_ms(local_ms: Ints, lines: Ints, zone: tzinfo, remarks: Remarks) -> In
     return local_ms - np.where(second_pass, after_ms, before_ms)
 
 
-def _repeated_hours(local_ms: Ints, repeated: np.ndarray) -> Iterable[tuple[int, int]]:
+def _repeated_hours(local_ms: Ints, repeated: Bools) -> Iterable[tuple[int, int]]:
     for start, end in zip(*runs(repeated), strict=True):
         other_year = np.flatnonzero(np.abs(np.diff(local_ms[start:end])) > DAY_MS) + start + 1
         yield from zip([start, *other_year], [*other_year, end], strict=True)

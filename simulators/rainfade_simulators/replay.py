@@ -111,12 +111,16 @@ class Replay:
     def level(self, name: str) -> Callable[[float], float]:
         """Return a level by time. Each holds for one step: in a gap there is no reading."""
         times_s, values = self._levels.times_s, self._levels.columns[name]
+        step_s = self._levels.step_s
 
         def level_at(time_s: float) -> float:
             time_s -= self.shift_s
             row = bisect_right(times_s, time_s) - 1
-            fresh = row >= 0 and time_s - times_s[row] < 1.5 * self._levels.step_s
-            return values[row] if fresh else math.nan
+            if row < 0:
+                return math.nan
+            # A row that is merely a little late leaves no gap.
+            joined = row + 1 < len(times_s) and times_s[row + 1] - times_s[row] < 1.5 * step_s
+            return values[row] if joined or time_s - times_s[row] < step_s else math.nan
 
         return level_at
 

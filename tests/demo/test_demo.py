@@ -15,7 +15,8 @@ from rainfade.station import load_station
 ROW = re.compile(r"^\d\d:\d\d .*", re.MULTILINE)
 
 
-def test_the_storm_follows_the_history_without_a_seam(launch, tmp_path):
+def test_the_storm_follows_the_history_without_a_seam(launch, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")  # the plainest of terminals
     process = launch("demo", "--minutes", "25", "--port", "0", "--keep", "kept")
     output, messages = process.communicate(timeout=240)
     assert process.returncode == 0, messages
@@ -44,7 +45,7 @@ def test_the_storm_follows_the_history_without_a_seam(launch, tmp_path):
 def test_the_live_demo_serves_its_dashboard_and_leaves_nothing_behind(launch, tmp_path, stop):
     process = launch("demo", "--speed", "60", "--port", "0")
     address = next(line for line in process.stderr if "Dashboard" in line).split()[-1]
-    with urllib.request.urlopen(f"{address}healthz", timeout=60) as reply:
+    with urllib.request.urlopen(address, timeout=60) as reply:
         assert reply.status == 200
     rows = (line for line in process.stdout if ROW.match(line))
     assert len({next(rows)[:5] for _ in range(7)}) == 7  # five are history

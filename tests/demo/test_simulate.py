@@ -1,5 +1,7 @@
+import re
 import signal
 import socket
+import subprocess
 import time
 import tomllib
 
@@ -14,6 +16,7 @@ from rainfade.station import load_station
 from rainfade_drivers.buses import make_bus
 from rainfade_drivers.contract import BusError, DeviceError
 from rainfade_simulators.weather import Storm, Weather
+from tests.support.shared import program
 
 NOON_S = 1_814_443_200  # 2027-07-01T12:00Z
 
@@ -64,6 +67,25 @@ def test_the_drivers_read_the_weather_through_the_written_station(weather, ptys,
         assert read[channel] == pytest.approx(weather.source(series)(NOON_S), abs=0.051), channel
     assert read["counters.count3"] > 10
     assert not station.warnings
+
+
+def test_mbpoll_reads_what_the_drivers_read(weather, tmp_path):
+    def mbpoll(options):
+        command = [program("mbpoll", "mbpoll"), "-1", "-0", "-o", "10", *options.split()]
+        output = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+        # It shows a negative word unsigned, and then signed in brackets.
+        return [float(x) for x in re.findall(r"^\[\d+\]:.*?([-\d.]+)\)?$", output.stdout, re.M)]
+
+    with serve_testbed(weather, lambda: NOON_S, ptys=True) as served:
+        station, buses = station_of(served, tmp_path), served.buses
+        read = poll(station, "receivers") | poll(station, "counters") | poll(station, "hmp_2m")
+        words = mbpoll(f"-r 3 -c 2 -p {buses['roof'].tcp_port} 127.0.0.1")
+        counts = mbpoll(f"-r 16 -c 5 -t 3:int -B -p {buses['cabinet'].tcp_port} 127.0.0.1")
+        floats = mbpoll(f"-m rtu -P none -a 240 -r 0 -c 2 -t 4:float {buses['mast'].port}")
+    levels = [read["receivers.h18_level"], read["receivers.h18_cross"]]
+    assert [word / 100 for word in words] == pytest.approx(levels)
+    assert counts == [read[f"counters.count{n}"] for n in range(5)]
+    assert floats == pytest.approx([read["hmp_2m.humidity"], read["hmp_2m.temperature"]], abs=1e-3)
 
 
 def test_a_real_record_is_served_with_its_own_station(shared_data, tmp_path):

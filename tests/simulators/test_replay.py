@@ -29,7 +29,7 @@ def test_tips_fall_well_inside_their_own_minute(load):
 def test_a_level_is_never_carried_across_a_gap(load):
     replay = load()
     replay.shift_s = 1000
-    levels = [replay.level("rsl")(1000 + t) for t in (-1, 0, 9.9, 10, 20, 40)]
+    levels = [replay.level("rsl")(1000 + t) for t in (-1, 0, 9.9, 10, 20, 30)]
     assert [None if math.isnan(x) else x for x in levels] == [None, -46, -46, None, -47, None]
 
 

@@ -1,7 +1,9 @@
 """`rainfade demo`: run the simulated testbed through a storm."""
 
+import io
 import math
 import shlex
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,6 +51,8 @@ def command(
         raise click.UsageError("--minutes runs as fast as it can, so leave out --speed")
     if speed and math.isnan(speed):
         raise click.BadParameter("it must be a number from 1 to 120", param_hint="--speed")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every terminal can spell Kępa
     with stop_on_signals() as stop, _folder(keep) as folder:
         Show(folder, seed, minutes, speed or 1.0, port).run(progress, stop)
     if keep:

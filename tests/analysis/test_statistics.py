@@ -70,6 +70,20 @@ def test_rain_that_the_link_missed_is_pointed_out(week):
     assert says(stats, "10.0 mm of the path's 30.0 mm")
 
 
+def test_a_large_bucket_can_give_its_spread_rates(tmp_path):
+    path, tips = tmp_path / "station.toml", tmp_path / "tips.csv"
+    path.write_text('[station]\nid = "test"\n[gauges.g]\n')
+    times = (f"2020-05-01T{minute // 60:02}:{minute % 60:02}:30Z" for minute in range(0, 1200, 4))
+    tips.write_text("time,mm\n" + "".join(f"{time},0.2\n" for time in times))
+    rainfade("import", path, tips, "--map", "mm=g.tip_mm")
+    counted, spread = (
+        json.loads(rainfade("stats", path, "--json", *o).stdout) for o in ([], ["--spread"])
+    )
+    assert [exceeded(stats, "g.rain_rate_mm_h")[5] for stats in (counted, spread)] == [12, 3]
+    assert says(counted, "--spread")
+    assert says(spread, "rates are spread")
+
+
 def test_a_lower_bound_is_no_rate(week):
     stats = week.put("near", 100, [90] * 100, Flag.LOWER_BOUND).ask(statistics)
     assert above(stats, "near.rain_rate_mm_h") == above(stats, "high.path_rain_rate_mm_h") == {}

@@ -197,7 +197,9 @@ class Calculator:
             length_km, title = self._longest_km(name, path, margin_db), MODELS[name].title
             percent = scaling.OUTAGE_PCT_PER_KM * length_km
             if math.isnan(length_km):
-                self._notes.append(f"{title} finds no longest hop within its range and this rain.")
+                self._notes.append(
+                    f"{title}: the longest hop is past its range, or needs rarer rain."
+                )
                 continue
             if percent < (least := MODELS[name].percent_range[0]):
                 self._notes.append(f"{title} is extrapolated: it holds from {least:g} % up.")

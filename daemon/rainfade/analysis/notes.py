@@ -13,6 +13,7 @@ from rainfade.times import DAY_MINUTES
 YEAR_MINUTES = 365 * DAY_MINUTES
 _WIDEST_UNSEEN_KM = 4.0
 _MISSED_RAIN_PCT = 5.0
+_ROUGH_STEP_MM_H = 6.0  # a tip of 0.1 mm
 
 
 def survey_notes(survey: Survey) -> list[str]:
@@ -26,7 +27,8 @@ def survey_notes(survey: Survey) -> list[str]:
     )
     notes = [(name, words) for name, gauge in survey.gauges.items() for words in _of_gauge(gauge)]
     notes += [(n, words) for n, link in survey.links.items() for words in _of_link(survey, link)]
-    return [short] * (minutes < YEAR_MINUTES) + grouped(notes)
+    spread = "The gauges' rates are spread: each tip is shared over the time since the one before."
+    return [short] * (minutes < YEAR_MINUTES) + [spread] * survey.spread + grouped(notes)
 
 
 def grouped(notes: Iterable[tuple[str, str]]) -> list[str]:
@@ -61,6 +63,11 @@ def _of_gauge(gauge: RainSurvey) -> Iterator[str]:
         yield (
             f"{totals}. The rates exceeded for each share of time are converted to one minute; "
             "the shares above each threshold are as measured."
+        )
+    elif len(rates := gauge.monthly.whole().values) and rates[0] >= _ROUGH_STEP_MM_H:
+        yield (
+            f"The lowest rate counted is {rates[0]:.3g} mm/h, so the curve moves in steps and "
+            "overstates light rain. --spread shares each tip over the time since the one before."
         )
     if gauge.left_out_min:
         yield (

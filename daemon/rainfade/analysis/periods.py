@@ -38,10 +38,11 @@ def record_periods(start: int, end: int) -> dict[str, dict[str, int]]:
     """Return the whole span, its years, seasons and months, each as its minutes by month."""
     minutes = {month: part.stop - part.start for month, part in months(start, end)}
     periods: dict[str, dict[str, int]] = defaultdict(dict)
-    for label_of in (lambda _: WHOLE, lambda month: month[:4], _season, lambda month: month):
-        for month, count in minutes.items():
-            periods[label_of(month)][month] = count
-    return periods
+    for month, count in minutes.items():
+        for label in (WHOLE, month[:4], _season(month), month):
+            periods[label][month] = count
+    order = [WHOLE, *(month[:4] for month in minutes), *SEASONS, *minutes]
+    return {label: periods[label] for label in order if label in periods}
 
 
 def with_worst_month(periods: dict[str, Period]) -> dict[str, Period]:

@@ -120,6 +120,8 @@ def _climate(survey: Survey, name: str, *, concurrent: bool) -> tuple[Climate, l
         tally = Tally.merged(tallies) if concurrent else survey.gauges[gauge].monthly.whole()
         rains[gauge] = tally.distribution()
     interval_min, notes = survey.gauges[next(iter(weights))].interval_min, []
+    if survey.spread:
+        notes.append("The models run on spread rain rates.")
     if not convertible(interval_min):
         notes.append(
             "The gauges' totals cannot be converted to the one-minute rates of the models."

@@ -103,15 +103,21 @@ def recorded_span(
     return (first, last) if first < last else None
 
 
-def records(station: Station, archive: Archive, start: int, end: int) -> Iterator[Record]:
-    """Yield a span in pieces, cut where no link fades and where a path changes."""
+def records(
+    station: Station, archive: Archive, start: int, end: int, *, spread: bool = False
+) -> Iterator[Record]:
+    """Yield a span in pieces, cut where no link fades and where a path changes.
+
+    With `spread`, gauges give their spread rates. The path's rate is always of counted ones.
+    """
+    quantity = "rain_rate_spread_mm_h" if spread else "rain_rate_mm_h"
     changes = _path_changes(station)
     while start < end:
         stop = min([end, *(minute for minute in changes if minute > start)])
         if stop > start + PIECE_MINUTES:
             stop = min(stop, quiet_hour(station, archive, start + PIECE_MINUTES, +1))
         with archive.snapshot():
-            record = _read(station, archive, start, stop)
+            record = _read(station, archive, start, stop, quantity)
         yield record
         start = stop
 
@@ -159,10 +165,10 @@ def _attenuation(archive: Archive, link: str, start: int, end: int) -> tuple[Flo
     return depth_db, at_least, (flags & int(Flag.PROVISIONAL) != 0) & ~np.isnan(depth_db)
 
 
-def _read(station: Station, archive: Archive, start: int, end: int) -> Record:
+def _read(station: Station, archive: Archive, start: int, end: int, quantity: str) -> Record:
     gauges, bounded = {}, {}
     for name in station.gauges:
-        rate, flags = archive.minutes.read(name, ["rain_rate_mm_h", "flags"], start, end).values()
+        rate, flags = archive.minutes.read(name, [quantity, "flags"], start, end).values()
         # The path rate leaves out a marked gauge, but takes in a lower bound.
         bounded[name] = (flags & int(Flag.LOWER_BOUND | Flag.MARKED) == Flag.LOWER_BOUND) & (
             rate >= 0

@@ -100,14 +100,16 @@ class Survey:
         start: int | None = None,
         end: int | None = None,
         progress: Callable[[float], None] = lambda share: None,
+        *,
+        spread: bool = False,
     ) -> None:
-        self.station = station
+        self.station, self.spread = station, spread
         self.start, self.end = recorded_span(station, archive, start, end) or (0, 0)
         self.gauges = {name: RainSurvey() for name in station.gauges}
         self.links = {name: LinkSurvey(station, name, self.end - 1) for name in station.links}
         self.integrated: dict[int, list[Tally]] = defaultdict(list)
         self.valid_by_day: dict[str, Counter[int]] = defaultdict(Counter)
-        for record in records(station, archive, self.start, self.end):
+        for record in records(station, archive, self.start, self.end, spread=spread):
             self._add(record)
             progress((record.end - self.start) / (self.end - self.start))
 

@@ -96,6 +96,7 @@ def _number(
 @_number("--to-length", "KM", 0.01, 200, "Scale the attenuation to this length.")
 @_number("--margin", "DB", 0.1, 200, "Find the longest hop, given this margin at the length.")
 @_number("--canting", "DEG", 1, 45, "The drops' canting spread, for XPD.", default=xpd.CANTING_DEG)
+@results.spread_option
 @results.format_options
 def command(
     station: Station | None,
@@ -103,6 +104,7 @@ def command(
     end: int | None,
     links: tuple[str, ...],
     table: str | None,
+    spread: bool,
     as_json: bool,
     as_csv: bool,
     **options: Any,
@@ -121,8 +123,8 @@ def command(
     question = _take_question(options)
     given = [name for name, value in options.items() if value is not None]
     if station is None:
-        if start is not None or end is not None or links or table == "scores":
-            raise click.UsageError("--from, --to, --link and scores need a STATION.")
+        if start is not None or end is not None or links or spread or table == "scores":
+            raise click.UsageError("--from, --to, --link, --spread and scores need a STATION.")
         _calculate(question, table or TABLES[0], options, as_json, as_csv)
     elif given:
         name = given[0].replace("_", "-")
@@ -130,7 +132,7 @@ def command(
     else:
         results.require_links(station, links)
         with Archive(station.archive) as archive:
-            survey = results.survey(station, archive, start, end)
+            survey = results.survey(station, archive, start, end, spread)
         result = predictions(survey, question, table if table in TABLES else TABLES[0], links)
         _print_ranking(station, result, table, as_json, as_csv)
 

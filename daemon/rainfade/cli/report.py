@@ -22,10 +22,13 @@ from rainfade.station import Station
     metavar="FILE",
     help="Where to write. By default, <station id>-report.html.",
 )
-def command(station: Station, start: int | None, end: int | None, output: Path | None) -> None:
+@results.spread_option
+def command(
+    station: Station, start: int | None, end: int | None, output: Path | None, spread: bool
+) -> None:
     """Write the station's results as one HTML file, which opens offline and prints well."""
     output = output or Path(f"{station.id}-report.html")
     with whole_file(output, station) as draft, Archive(station.archive) as archive:
-        page = report_html(results.survey(station, archive, start, end), archive)
+        page = report_html(results.survey(station, archive, start, end, spread), archive)
         draft.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {output}", err=True)

@@ -19,6 +19,11 @@ from rainfade.station import Station
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
+spread_option = click.option(
+    "--spread", is_flag=True, help="Use the gauges' spread rates, which suit large buckets."
+)
+
+
 def _one_format(ctx: click.Context, param: click.Parameter, chosen: bool) -> bool:
     if chosen and any(ctx.params.get(name) is True for name in ("as_json", "as_csv")):
         raise click.UsageError("Give --json or --csv, not both.")
@@ -43,9 +48,11 @@ def require_links(station: Station, names: Iterable[str]) -> None:
             raise RainfadeError(f"The station has no link {name!r}. Its links: {known}.")
 
 
-def survey(station: Station, archive: Archive, start: int | None, end: int | None) -> Survey:
+def survey(
+    station: Station, archive: Archive, start: int | None, end: int | None, spread: bool
+) -> Survey:
     with progress("Reading the archive") as advance:
-        return Survey(station, archive, start, end, advance)
+        return Survey(station, archive, start, end, advance, spread=spread)
 
 
 def print_json(result: object) -> None:

@@ -31,6 +31,7 @@ from rainfade.station import Station
     metavar="NAME",
     help="Only this period, such as all, 2027, JJA, 2027-05 or worst-month. Repeatable.",
 )
+@results.spread_option
 @results.format_options
 def command(
     station: Station,
@@ -39,12 +40,13 @@ def command(
     table: str | None,
     series: tuple[str, ...],
     period: tuple[str, ...],
+    spread: bool,
     as_json: bool,
     as_csv: bool,
 ) -> None:
     """Compute how often rain and fades exceed each level, and fit the laws that relate them."""
     with Archive(station.archive) as archive:
-        survey = results.survey(station, archive, start, end)
+        survey = results.survey(station, archive, start, end, spread)
     if not (table or series or period or as_json or as_csv):
         for section in survey_sections(survey, models=False):
             results.print_blocks(section["blocks"])

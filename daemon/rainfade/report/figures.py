@@ -95,7 +95,7 @@ def scatter_panels(panels: Mapping[str, Floats], attenuation_db: Floats) -> Figu
     shallow = deepest[DEEPEST_POINTS:]
     every = np.append(deepest[:DEEPEST_POINTS], shallow[:: len(shallow) // DEEPEST_POINTS + 1])
     grid = {"rows": down, "columns": across, "pattern": "independent", "xgap": 0.12, "ygap": 0.3}
-    layout = _layout(60 + 200 * down, grid=grid, showlegend=False, annotations=[])
+    layout = _layout(70 + 170 * down, grid=grid, showlegend=False, annotations=[])
     data = []
     for place, (title, rates) in enumerate(panels.items()):
         n = str(place + 1) if place else ""

@@ -60,7 +60,7 @@ def test_minutes_are_published_and_other_commands_run_beside_the_daemon(
 
         daemon.terminate()
         assert daemon.wait(30) == 0
-    assert json.loads(mosquitto.retained()["rainfade/miedzeszyn/status"])["state"] == "offline"
+    assert mosquitto.retained()["rainfade/miedzeszyn/status"]["state"] == "offline"
     assert "Traceback" not in log.read_text()
     stopped = rainfade("status", station)
     assert (stopped.returncode, "No daemon answers" in stopped.stdout) == (1, True)
@@ -95,7 +95,7 @@ def test_f19_sigterm_ends_the_daemon_while_both_servers_hang(
 ):
     with station.open("a") as file:
         file.write(f'\n[mqtt]\naddress = "{mosquitto.address}"\n')
-        file.write(f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rainfade"\ntimeout_s = 30\n')
+        file.write(f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rainfade"\ntimeout_s = 20\n')
     mosquitto.freeze()
     influxdb.freeze()
     with running(tmp_path / "run.log", "run", station) as daemon:

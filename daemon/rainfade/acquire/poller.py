@@ -10,7 +10,7 @@ from rainfade.acquire.device import Device
 from rainfade.acquire.inbox import Inbox
 from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.clock import Clock
-from rainfade_drivers.contract import Bus, BusError, DeviceError, Quality, Reading
+from rainfade_drivers.contract import Bus, BusError, DeviceError, MessageBus, Quality, Reading
 
 _LONGEST_SLEEP_S = 20.0  # so that the watchdog sees a slow bus alive
 _ON_TIME_S = 1e-4
@@ -53,7 +53,9 @@ class Poller:
         for device in turn:
             if stop.is_set():
                 break
-            self._inbox.put(device.id, _unanswered(device) if device.rest() else self._poll(device))
+            self._inbox.put(
+                device.id, self._unanswered(device) if device.rest() else self._poll(device)
+            )
             device.schedule(self._clock.monotonic_s(), self._inbox.offset_s)
             self.beat_s = time.monotonic()
         if receipt := self._bus.receipt():
@@ -65,12 +67,12 @@ class Poller:
             readings = device.driver.poll(self._bus)
         except (DeviceError, BusError) as error:
             device.failed(str(error))
-            return _unanswered(device)
+            return self._unanswered(device)
         except Exception as error:  # a fault in one driver must not stop the others on its bus
             log.exception("The driver of %s has a fault.", device.id)
             device.failed(f"the driver raised {type(error).__name__}")
             self._bus.close()
-            return _unanswered(device)
+            return self._unanswered(device)
         if not readings:
             return []
         whole = all(reading.quality != Quality.NO_ANSWER for reading in readings)
@@ -79,7 +81,7 @@ class Poller:
         quality = Quality.GOOD if whole else Quality.NO_ANSWER
         return [*readings, Reading(POLL_CHANNEL, reply_ms, quality)]
 
-
-def _unanswered(device: Device) -> list[Reading]:
-    channels = (*device.driver.channels, POLL_CHANNEL)
-    return [Reading(channel, math.nan, Quality.NO_ANSWER) for channel in channels]
+    def _unanswered(self, device: Device) -> list[Reading]:
+        # Messages wait at the broker with their own times, so a failed poll says nothing of now.
+        channels = () if isinstance(self._bus, MessageBus) else device.driver.channels
+        return [Reading(name, math.nan, Quality.NO_ANSWER) for name in (*channels, POLL_CHANNEL)]

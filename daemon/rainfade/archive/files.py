@@ -3,6 +3,7 @@
 import fcntl
 import os
 import sqlite3
+import time
 from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
@@ -16,6 +17,7 @@ from rainfade.times import iso_time
 _SIDE_FILES = ("-wal", "-shm", "")  # the main file last: a WAL must never meet a new database
 _DAMAGED = ".damaged-"
 _PAGES_A_STEP = 4096
+_LOCK_TRIES = 10
 
 
 def lock_for_daemon(archive: Path) -> BinaryIO:
@@ -29,14 +31,13 @@ def lock_for_daemon(archive: Path) -> BinaryIO:
         raise RainfadeError(
             f"Cannot write in {path.parent}: {error.strerror}. Set `archive` to a folder of yours."
         ) from None
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        file.close()
-        raise RainfadeError(
-            f"Another rainfade daemon is recording into {archive}. Stop it first."
-        ) from None
-    return file
+    for _ in range(_LOCK_TRIES):  # `republish` takes it for an instant, to see if a daemon runs
+        with suppress(BlockingIOError):
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return file
+        time.sleep(0.05)
+    file.close()
+    raise RainfadeError(f"Another rainfade daemon is recording into {archive}. Stop it first.")
 
 
 def size_bytes(archive: Path) -> int:

@@ -199,6 +199,8 @@ def _warnings(station: Station) -> list[str]:
         for id_, bus in station.buses.items()
         for warning in bus.warnings()
     ]
+    for name, sink in (("influxdb", station.influxdb), ("mqtt", station.mqtt)):
+        warnings += [f"{name}: {warning}" for warning in sink.warnings()] if sink else []
     if station.links:
         warnings += [
             f"gauges.{id_}: it has no `position_km`, so it counts in no link's path rain."

@@ -1,0 +1,84 @@
+"""Thirty simulated days with both sinks down: does anything grow, and does it all arrive?"""
+
+import argparse
+import math
+import os
+import sys
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+from typing import NamedTuple
+
+from rainfade.archive import Archive
+from rainfade.times import DAY_MINUTES
+from tests.support.agreement import disagreements
+from tests.support.rig import Rig
+from tests.support.servers import InfluxDB, Mosquitto, wait_until
+
+
+class Usage(NamedTuple):
+    minute: int
+    resident_mib: float
+    threads: int
+    open_files: int
+
+
+def soak(folder: Path, minutes: int, looks: int) -> tuple[list[Usage], int, list[str]]:
+    """Return the process's usage along the way, the points compared, and those that differ."""
+    with ExitStack() as stack:
+        influxdb = stack.enter_context(InfluxDB(folder / "influxdb"))
+        broker = stack.enter_context(Mosquitto(folder / "broker", persistence=True))
+        subscriber = stack.enter_context(broker.subscriber())
+        rig = Rig(folder, stack)
+        rig.io.set(tips=_tips, level=_level_dbm)
+        rig.add(f'[mqtt]\naddress = "{broker.address}"\n')
+        rig.add(f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rainfade"\n')
+        influxdb.stop()
+        broker.stop()
+        daemon, usage = rig.start(), []
+        for look in range(1, looks + 1):
+            rig.run_to(minute := minutes * look // looks)
+            usage.append(_usage(minute))
+        influxdb.start()
+        broker.start()
+        with Archive(rig.archive_path) as archive:
+            backlog = archive.outbox.backlog
+            wait_until(lambda: not backlog("influxdb") + backlog("mqtt"), "the backlog", 900)
+        subscriber.flush()
+        return usage, *disagreements(daemon.station, influxdb, subscriber)
+
+
+def _tips(time_s: float) -> float:
+    """Two hours of rain start each day."""
+    days, into_s = divmod(time_s, 86_400)
+    return days * 240 + min(into_s, 7200) // 30
+
+
+def _level_dbm(time_s: float) -> float:
+    fade_db = 8 * math.sin(math.pi * min(time_s % 86_400 / 7200, 1))
+    return -45 - fade_db + 0.1 * math.sin(time_s)
+
+
+def _usage(minute: int) -> Usage:
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    resident_mib = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+    open_files = len(list(Path("/proc/self/fd").iterdir()))
+    return Usage(minute, resident_mib, threading.active_count(), open_files)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=int, default=30)
+    days = parser.parse_args().days
+    with tempfile.TemporaryDirectory() as scratch:
+        usage, points, faults = soak(Path(scratch), days * DAY_MINUTES, looks=days)
+    print("day  MiB    threads  open files")
+    for minute, resident_mib, threads, open_files in usage:
+        print(f"{minute // DAY_MINUTES:3}  {resident_mib:5.1f}  {threads:7}  {open_files:10}")
+    print(f"{points} points compared after the drain, {len(faults)} faults")
+    sys.exit("\n".join(faults[:20]) or None)
+
+
+if __name__ == "__main__":
+    main()

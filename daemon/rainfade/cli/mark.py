@@ -64,4 +64,5 @@ def _list(station: Station, archive: Archive, owner: str | None) -> None:
 
 
 def _line(mark: Mark) -> str:
-    return f"{mark.id}  {mark.owner}  {iso_minute(mark.start)} to {iso_minute(mark.end)}  {mark.reason}"
+    span = f"{iso_minute(mark.start)} to {iso_minute(mark.end)}"
+    return f"{mark.id}  {mark.owner}  {span}  {mark.reason}"

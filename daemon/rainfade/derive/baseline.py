@@ -5,34 +5,44 @@ has had rain near it, and it lies not far below the levels of the last two days.
 straight from one dry block to the next, and holds where there is no next one yet.
 """
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.derive.windows import held, last_true, next_true, window_quantile, window_sum
-from rainfade.propagation.arrays import Bools, Floats
+from rainfade.derive.windows import (
+    FAR,
+    held,
+    last_true,
+    next_true,
+    shifted,
+    window_quantile,
+    window_sum,
+)
+from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.times import DAY_MINUTES
 
-_BLOCK = 10  # minutes; the lengths below are in blocks
+_BLOCK = 10  # minutes; the other lengths are in blocks, unless their names say otherwise
 _HOUR = 6
+_DAY = 24 * _HOUR
+
 _STEADY_AROUND = 3
 _STEADY_DB = 0.55  # a level that flips between two steps of 1 dB deviates by 0.5
+_MOST_NOISE_DB = 1.2
 _RAIN_BEFORE, _RAIN_AFTER = 6, 2  # antennas take longer to dry than a cell takes to arrive
-_SMOOTH_AROUND = 3
-_HOLD = 72 * _HOUR
 _ENVELOPE_HOURS, _ENVELOPE_SHARE = 48, 0.75
-_YOUNG_HOURS = 12  # with less history and no gauge, the envelope also looks this far ahead
+_YOUNG_HOURS = 12  # with less history and no gauge, a block is also judged by this many ahead
 _BELOW_DB, _BELOW_WATCHED_DB = 1.0, 2.0
-_ENOUGH, _ENOUGH_WATCHED = 9, 5
+_ENOUGH, _ENOUGH_WATCHED = 9, 6  # dry blocks within a day
+_SMOOTH_AROUND = 3
+_HOLD = 3 * _DAY
 _TX_HOLD_MINUTES = DAY_MINUTES
 
 _SETTLE = _STEADY_AROUND + _SMOOTH_AROUND + 1
-_SETTLE_YOUNG = _SETTLE + (_YOUNG_HOURS + 1) * _HOUR
+_SETTLE_YOUNG = _SETTLE + (2 * _YOUNG_HOURS + 1) * _HOUR
 
 # How far a minute's baseline can depend on other minutes, back and ahead.
-BACK_MINUTES = (_HOLD + (_ENVELOPE_HOURS + _YOUNG_HOURS + 3) * _HOUR) * _BLOCK + _TX_HOLD_MINUTES
+BACK_MINUTES = (_HOLD + _DAY + (_ENVELOPE_HOURS + 3) * _HOUR) * _BLOCK
 AHEAD_MINUTES = (_HOLD + _SETTLE_YOUNG + _HOUR) * _BLOCK
 
 
@@ -43,14 +53,13 @@ class Sky(NamedTuple):
     watched: Bools  # some gauge gave a rate
 
 
-@dataclass(frozen=True)
-class Baseline:
+class Baseline(NamedTuple):
     """One value a minute."""
 
-    level_dbm: Floats
+    baseline_dbm: Floats
     dry: Bools
     assumed_tx: Bools
-    known_at: NDArray[np.int64]  # the place by which all that it depends on has happened
+    known_at: Ints  # the place in the series by which all that it depends on has happened
 
 
 def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> Baseline:
@@ -69,7 +78,7 @@ def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> 
     alone = np.isnan(held_dbm) & ~np.isnan(level_dbm)
     plain = _follow(np.where(unread, usable_dbm, np.nan), spoilt, sky) if alone.any() else gain
     return Baseline(
-        np.where(alone, plain.level_dbm, gain.level_dbm + held_dbm),
+        np.where(alone, plain.baseline_dbm, gain.baseline_dbm + held_dbm),
         np.where(alone, plain.dry, gain.dry),
         unread & ~np.isnan(held_dbm),
         np.where(alone, plain.known_at, gain.known_at),
@@ -77,47 +86,52 @@ def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> 
 
 
 def _follow(level_db: Floats, spoilt: Bools, sky: Sky) -> Baseline:
-    mean_db, steady = _steadiness(level_db)
-    rain = window_sum(_blocks(sky.rain).any(axis=1), _RAIN_BEFORE, _RAIN_AFTER) > 0
-    watched = _blocks(sky.watched).all(axis=1)
-    calm = steady & ~rain & ~_blocks(spoilt).any(axis=1)
+    known = ~np.isnan(level_db)
+    mean_db, steady = _steadiness(level_db, known)
+    rain = window_sum(_block_sums(sky.rain), _RAIN_BEFORE, _RAIN_AFTER) > 0
+    watched = 2 * _block_sums(sky.watched & known) >= _block_sums(known)
+    calm = steady & ~rain & (_block_sums(spoilt) == 0)
     dry, young = _near_envelope(np.where(calm, mean_db, np.nan), watched)
 
-    ahead = window_sum(dry, 0, _YOUNG_HOURS * _HOUR) - dry
     weight = np.where(watched, _ENOUGH, _ENOUGH_WATCHED) * dry
-    history = window_sum(weight, _YOUNG_HOURS * _HOUR * 2, 0) + young * ahead * _ENOUGH_WATCHED
-    anchor = dry & (history >= _ENOUGH * _ENOUGH_WATCHED)
+    ahead = window_sum(weight, 0, _YOUNG_HOURS * _HOUR) - weight
+    anchor = dry & (window_sum(weight, _DAY, 0) + young * ahead >= _ENOUGH * _ENOUGH_WATCHED)
     dry_db = window_quantile(np.where(dry, mean_db, np.nan), _SMOOTH_AROUND, _SMOOTH_AROUND, 0.5)
-
-    # A block is decided once every block up to it is, and a minute once its next anchor is.
-    block = np.arange(len(dry))
-    waits = window_sum(young & calm, 0, _SMOOTH_AROUND) > 0
-    decided = np.maximum.accumulate(block + np.where(waits, _SETTLE_YOUNG, _SETTLE))
-    following = np.minimum(np.append(next_true(anchor)[1:], 2**40), block + _HOLD + 1)
-    beyond = following >= len(block)
-    known_at = np.maximum(decided[np.where(beyond, -1, following)], following + _SETTLE) * _BLOCK
-    baseline_db = _between_anchors(dry_db, anchor)
-    never = np.zeros(len(level_db), bool)
-    return Baseline(baseline_db, np.repeat(dry, _BLOCK), never, np.repeat(known_at, _BLOCK))
+    following = np.append(next_true(anchor)[1:], FAR)
+    return Baseline(
+        _between_anchors(dry_db, last_true(anchor), following),
+        np.repeat(dry, _BLOCK),
+        np.zeros(len(level_db), bool),
+        np.repeat(_decided_at(young & calm, following), _BLOCK) * _BLOCK,
+    )
 
 
-def _steadiness(level_db: Floats) -> tuple[Floats, Bools]:
-    """Return each block's mean, and whether the minutes around it deviate little."""
-    known = ~np.isnan(level_db)
-    milli_db = np.rint(np.where(known, level_db, 0.0) * 1000).astype(np.int64)
-    sums = [_blocks(column).sum(axis=1) for column in (known, milli_db, milli_db**2)]
-    count, total, squares = (window_sum(part, _STEADY_AROUND, _STEADY_AROUND) for part in sums)
-    steady = count * squares - total**2 <= (count * _STEADY_DB * 1000) ** 2
+def _steadiness(level_db: Floats, known: Bools) -> tuple[Floats, Bools]:
+    """Return each block's mean, and whether the level around it wanders little.
+
+    Noise is no wandering. It shows as half the mean square of the change from minute to minute.
+    """
+    milli_db = np.rint(np.where(known, level_db, 0.0).clip(-1e3, 1e3) * 1000).astype(np.int64)
+    paired = known & np.append(False, known[:-1])
+    change = np.diff(milli_db, prepend=0) * paired
+    sums = [_block_sums(each) for each in (known, milli_db, milli_db**2, paired, change**2)]
+    count, total, squares, pairs, changes = (
+        window_sum(each, _STEADY_AROUND, _STEADY_AROUND) for each in sums
+    )
+    variance = (count * squares - total**2) / np.maximum(count, 1) ** 2 / 1e6
+    noise = np.minimum(changes / np.maximum(2 * pairs, 1) / 1e6, _MOST_NOISE_DB**2)
     mean_db = sums[1] / np.where(sums[0] > 0, sums[0] * 1000.0, np.nan)
-    return mean_db, steady & (sums[0] > 0)
+    return mean_db, (variance <= _STEADY_DB**2 + noise) & (sums[0] > 0)
 
 
 def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
     """Tell dry blocks from steady rain. Also say which had to be judged by the hours ahead."""
     hourly_db = np.fmax.reduce(calm_db.reshape(-1, _HOUR), axis=1)
-    earlier_db = np.append(np.nan, hourly_db[:-1])
+    earlier_db = shifted(hourly_db, 1)
     envelope_db = window_quantile(earlier_db, _ENVELOPE_HOURS - 1, 0, _ENVELOPE_SHARE)
-    envelope_db = np.repeat(envelope_db, _HOUR)
+    # A dip that came at this hour on both of the last two days is a daily cycle.
+    cycle_db = np.maximum(shifted(hourly_db, 24), shifted(hourly_db, 48))
+    envelope_db = np.repeat(np.fmin(envelope_db, cycle_db), _HOUR)
     hours = window_sum(~np.isnan(earlier_db), _ENVELOPE_HOURS - 1, 0)
     young = np.repeat(hours < _YOUNG_HOURS, _HOUR) & ~watched
     if young.any():
@@ -127,10 +141,9 @@ def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
     return ~np.isnan(calm_db) & ~too_low, young
 
 
-def _between_anchors(dry_db: Floats, anchor: Bools) -> Floats:
+def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:
     """Return a level for each minute. An anchor stands at the first minute of its block."""
-    block = np.arange(len(anchor))
-    before, after = last_true(anchor), np.append(next_true(anchor)[1:], 2**40)
+    block = np.arange(len(dry_db))
     before_db = np.where(block - before <= _HOLD, dry_db[before.clip(0)], np.nan)
     after_db = np.where(after - block <= _HOLD, dry_db[after.clip(0, block[-1])], np.nan)
     slope_db = np.nan_to_num((after_db - before_db) / (after - before))
@@ -138,5 +151,15 @@ def _between_anchors(dry_db: Floats, anchor: Bools) -> Floats:
     return np.ravel(start_db[:, None] + slope_db[:, None] * (np.arange(_BLOCK) / _BLOCK))
 
 
-def _blocks(column: NDArray[Any]) -> NDArray[Any]:
-    return column.reshape(-1, _BLOCK)
+def _decided_at(looks_ahead: Bools, following: Ints) -> Ints:
+    """Return when each block's baseline is certain: once all up to its next anchor are judged."""
+    block = np.arange(len(following))
+    slow = window_sum(looks_ahead, 0, _SMOOTH_AROUND) > 0
+    judged = np.maximum.accumulate(block + np.where(slow, _SETTLE_YOUNG, _SETTLE))
+    last = np.minimum(following, block + _HOLD + 1)
+    decided: Ints = np.maximum(judged[last.clip(0, block[-1])], last + _SETTLE)
+    return decided
+
+
+def _block_sums(column: NDArray[Any]) -> Ints:
+    return np.add.reduceat(column, np.arange(0, len(column), _BLOCK), dtype=np.int64)

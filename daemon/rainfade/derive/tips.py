@@ -53,7 +53,8 @@ def counted_tip_amounts(
     for first_ms, last_ms in spans_ms:
         timed |= (steps.start_ms >= first_ms) & (steps.end_ms <= last_ms)
     tips = Samples(steps.end_ms, steps.rain_mm, steps.flags)[timed]
-    untimed = (column[~timed] for column in (steps.start_ms, steps.end_ms, steps.rain_mm))
-    start_ms, end_ms, rain_mm = untimed
-    between = Amounts.between(start_ms, end_ms, rain_mm, steps.flags[~timed])
+    rest = ~timed
+    between = Amounts.between(
+        steps.start_ms[rest], steps.end_ms[rest], steps.rain_mm[rest], steps.flags[rest]
+    )
     return Amounts.join([tip_amounts(tips), between])

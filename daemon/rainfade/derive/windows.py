@@ -27,6 +27,11 @@ def held(values: Floats, limit: int) -> Floats:
     return np.where(np.arange(len(values)) - last <= limit, values[np.maximum(last, 0)], np.nan)
 
 
+def shifted(values: Floats, places: int) -> Floats:
+    """Return at each place the value that came some places earlier."""
+    return np.concatenate([np.full(places, np.nan), values])[: len(values)]
+
+
 def running_total(values: NDArray[Any]) -> Ints:
     """Return the sum before each place, and then the whole sum.
 

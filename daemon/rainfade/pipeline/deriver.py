@@ -22,6 +22,7 @@ from rainfade.times import DAY_MINUTES, MINUTE_MS
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
 _UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
+_NEAR_MINUTES = 240  # stale spans this close are derived as one
 _PIECE_READINGS = 3_000_000
 _PIECE_OWNER_DAYS = 120
 _LONGEST_PIECE_DAYS = 60
@@ -40,7 +41,8 @@ class Deriver:
         self._gauges = Gauges(station, self._inputs, self._ledger)
         self._links = Links(station, archive, self._inputs, self._ledger)
         self._subjects = station.kinds(devices=True)
-        self._users = _users_of_devices(station)
+        self._users = _users(station)
+        self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
         self.changed_minutes = self._ledger.changed_minutes
         self.piece_minutes = _piece_minutes(station)
 
@@ -73,8 +75,7 @@ class Deriver:
                     self._derive_device(subject, start, end)
                 for owner, first, last, delay in self._users[subject]:
                     measure[owner] += joined([(max(start - delay, first), min(end, last))])
-            unsettled = self._derive_owners(measure, now)
-            self._archive.state.set(_UNSETTLED, unsettled)
+            self._derive_owners(measure, now)
 
     def _newest_piece(self, due: Sequence[StaleSpan]) -> list[StaleSpan]:
         if not due:
@@ -85,50 +86,41 @@ class Deriver:
             start += -start % DAY_MINUTES
         return [span._replace(start=max(span.start, start)) for span in due if span.end > start]
 
-    def _to_settle(self, now: int) -> dict[str, Span]:
-        unsettled = self._archive.state.get(_UNSETTLED, {})
-        return {
-            owner: (start, end)
-            for owner, (start, end, derived) in unsettled.items()
-            if derived < now and owner in self._subjects
-        }
+    def _to_settle(self, now: int) -> _Spans:
+        """Return the provisional spans that have not been looked at in this minute."""
+        spans: _Spans = defaultdict(list)
+        for owner, (start, end, derived) in self._archive.state.get(_UNSETTLED, {}).items():
+            if derived < now and owner in self._subjects:
+                spans[owner].append((start, end))
+        return spans
 
-    def _derive_owners(self, measure: _Spans, now: int) -> dict[str, list[int]]:
-        """Derive gauges, then the links that rest on them. Return what stays provisional."""
+    def _derive_owners(self, measure: _Spans, now: int) -> None:
+        """Derive gauges, then the links that rest on them. Note what stays provisional."""
         settle = self._to_settle(now)
-        unsettled: dict[str, list[int]] = self._archive.state.get(_UNSETTLED, {})
         changed: _Spans = defaultdict(list)
+        waiting: _Spans = defaultdict(list)
+        for gauge in self._station.gauges:
+            for span in _clustered(measure[gauge] + settle[gauge], _NEAR_MINUTES):
+                written, provisional = self._gauges.derive(gauge, span, measure[gauge], now)
+                changed[gauge] += written
+                waiting[gauge] += provisional
         paths = Paths(self._station, self._archive)
+        for link, gauges in self._gauges_of.items():
+            rain = [span for gauge in gauges for span in changed[gauge]]
+            asked = [span for owner in (link, *gauges) for span in measure[owner]]
+            for span in _clustered(measure[link] + settle[link] + rain, DAY_MINUTES):
+                own = [each for each in joined(measure[link]) if span[0] <= each[0] < span[1]]
+                waiting[link] += self._links.derive(link, Work(span, own, asked), paths, now)
+        for sensor in self._station.weather:
+            self._derive_weather(sensor, joined(measure[sensor]))
 
-        for owner, kind in self._station.kinds().items():
-            asked, waiting = joined(measure[owner]), []
-            spans = asked + ([settle[owner]] if owner in settle else [])
-            if kind == "gauge":
-                for span in _clustered(spans, 240):
-                    changed[owner] += self._gauges.derive(owner, span, asked, now)
-                recent = now - self._gauges.settling_minutes(owner)
-                waiting = joined((max(start, recent), end) for start, end in spans + changed[owner])
-            elif kind == "link":
-                gauges = self._gauges_of(owner)
-                rain = [span for gauge in gauges for span in changed[gauge]]
-                also_asked = [span for gauge in gauges for span in measure[gauge]]
-                for span in _clustered(spans + rain, DAY_MINUTES):
-                    own = [each for each in asked if span[0] <= each[0] < span[1]]
-                    work = Work(own, span, asked + also_asked)
-                    waiting += self._links.derive(owner, work, paths, now)
-            else:
-                self._derive_weather(owner, asked)
-            if owner in unsettled and owner not in settle:
-                waiting.append((unsettled[owner][0], unsettled[owner][1]))
-            unsettled.pop(owner, None)
-            if waiting:
-                unsettled[owner] = [*hull(waiting), now]
-        return unsettled
-
-    def _gauges_of(self, owner: str) -> set[str]:
-        dated = self._station.links[owner]
-        starts = [start for start, _ in settings_spans(self._station, owner)]
-        return {g for start in starts for g in self._station.gauges_along(dated.at(start), start)}
+        unsettled = self._archive.state.get(_UNSETTLED, {})
+        for owner in self._station.owners:
+            if (old := unsettled.pop(owner, None)) and not settle[owner]:
+                waiting[owner].append((old[0], old[1]))
+            if waiting[owner]:
+                unsettled[owner] = [*hull(waiting[owner]), now]
+        self._archive.state.set(_UNSETTLED, unsettled)
 
     def _derive_weather(self, owner: str, spans: Sequence[Span]) -> None:
         for span in spans:
@@ -155,14 +147,13 @@ def derive_pending(
     progress: Callable[[float], None] | None = None,
 ) -> None:
     """Derive all that is due. `progress` is told the share done, 0 to 1."""
-    now_s = time.time() if now_s is None else now_s
     deriver = Deriver(station, archive)
 
     def minutes_left() -> int:
-        return sum(span.end - span.start for span in deriver.due(int(now_s // 60)))
+        return sum(span.end - span.start for span in deriver.due(int(time_s(now_s) // 60)))
 
     total = max(minutes_left(), 1)
-    while deriver.step(now_s):
+    while deriver.step(time_s(now_s)):
         left = minutes_left()
         if progress:
             progress(max(1 - left / total, 0.0))
@@ -170,12 +161,27 @@ def derive_pending(
             time.sleep(PAUSE_S)
 
 
+def time_s(now_s: float | None) -> float:
+    """Return the time given, or else the clock's: a long job must not fall behind the daemon."""
+    return time.time() if now_s is None else now_s
+
+
 def _clustered(spans: Sequence[Span], apart: int) -> list[Span]:
     """Join the spans that lie less than `apart` from each other."""
     return [(start, end - apart) for start, end in joined((a, b + apart) for a, b in spans)]
 
 
-def _users_of_devices(station: Station) -> Mapping[str, list[tuple[str, int, int, int]]]:
+def _gauges_of(station: Station, link: str) -> set[str]:
+    """Return every gauge that a link has ever had."""
+    dated = station.links[link]
+    return {
+        gauge
+        for start, _ in settings_spans(station, link)
+        for gauge in station.gauges_along(dated.at(start), start)
+    }
+
+
+def _users(station: Station) -> Mapping[str, list[tuple[str, int, int, int]]]:
     """Return for each subject the owners that it feeds: from when, until when, and how late."""
     users = defaultdict(list)
     for owner, dated in station.owners.items():

@@ -1,5 +1,6 @@
 """A gauge's minutes."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,19 +11,18 @@ from rainfade.derive.counters import LOOK_READS
 from rainfade.derive.rates import SPREAD_MINUTES, corrected, counted_rate_mm_h, spread_rate_mm_h
 from rainfade.derive.samples import Samples, minute_flags
 from rainfade.flags import Flag
+from rainfade.pipeline.columns import cut, flagged_missing, has, rounded
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import Ledger, flagged_missing, has, rounded
+from rainfade.pipeline.ledger import Ledger
 from rainfade.pipeline.rain import SINK_MINUTES, RainSources, Source
-from rainfade.pipeline.spans import Span, hull, joined
+from rainfade.pipeline.spans import Span, hull, joined, span_of
 from rainfade.station import Station
 
-INTERVAL = (
-    "interval_min"  # stored beside a gauge's series: the time that its rain was measured over
-)
+INTERVAL = "interval_min"  # stored beside a gauge's series: how long its rain took, if over 1
 
 _CONFIRM_MINUTES = 5  # for later reads to show that one was bad
-_BACK = COARSE_MINUTES + SPREAD_MINUTES + 2
-_AHEAD = SPREAD_MINUTES + 2
+_BACK = COARSE_MINUTES + SPREAD_MINUTES + 2  # how far a reading bears on other minutes
+_AHEAD = COARSE_MINUTES + SPREAD_MINUTES + 2
 
 
 class Gauges:
@@ -31,34 +31,32 @@ class Gauges:
         self._ledger = ledger
         self._sources = RainSources(station, inputs)
 
-    def settling_minutes(self, gauge: str) -> int:
-        """Return how long a minute stays provisional: the next tip may spread back into it."""
-        settings = self._station.gauges[gauge].latest
-        if settings.source is None:
-            return SPREAD_MINUTES + _CONFIRM_MINUTES
-        delay_s = settings.delay_s or self._station.channel(settings.source).delay_s
-        return SPREAD_MINUTES + _CONFIRM_MINUTES + int(-(-delay_s // 60))
-
-    def derive(self, gauge: str, stale: Span, asked: Sequence[Span], now: int) -> list[Span]:
-        """Derive all that a span's readings bear on, and return the spans that changed."""
-        delay = self.settling_minutes(gauge) - SPREAD_MINUTES - _CONFIRM_MINUTES
-        near = (
-            stale[0] - _BACK - _CONFIRM_MINUTES - delay,
-            min(stale[1] + _AHEAD + COARSE_MINUTES, now),
-        )
+    def derive(
+        self, gauge: str, stale: Span, asked: Sequence[Span], now: int
+    ) -> tuple[list[Span], list[Span]]:
+        """Derive all that a span bears on. Return what changed, and what is provisional."""
+        stale = (stale[0] - self._delay_minutes(gauge), stale[1])
+        near = (stale[0] - _BACK - _CONFIRM_MINUTES, min(stale[1] + _AHEAD, now))
         sources = self._sources.gather(gauge, _with_context(near))
-        changed = []
-        for start, end in joined([near, *self._far_reach(gauge, sources, near, stale, now)]):
-            found = sources if (start, end) == near else None
-            columns = self._columns(gauge, (start, end), found, now)
-            changed += self._ledger.write(gauge, start, columns, asked)
-        return changed
+        far = [(start, min(end, now)) for start, end in self._far_reach(gauge, sources, stale)]
+        changed, provisional = [], []
+        for span in joined([near, *far]):
+            columns = self._columns(gauge, span, sources if span == near else None, now)
+            changed += self._ledger.write(gauge, span[0], columns, asked)
+            provisional += span_of(has(columns["flags"], Flag.PROVISIONAL), span[0])
+        return changed, provisional
 
-    def _far_reach(
-        self, gauge: str, sources: list[Source], near: Span, stale: Span, now: int
-    ) -> list[Span]:
-        """Return the spans further off: a counter's next reads, and the ends of long amounts."""
-        spans = []
+    def _delay_minutes(self, gauge: str) -> int:
+        delays_s = [
+            settings.delay_s or self._station.channel(settings.source).delay_s
+            for period in self._station.gauges[gauge].periods
+            if (settings := period.settings).source
+        ]
+        return math.ceil(max(delays_s, default=0) / 60)
+
+    def _far_reach(self, gauge: str, sources: list[Source], stale: Span) -> list[Span]:
+        """Return the spans further off: a counter's nearest reads, and the ends of long amounts."""
+        spans = self._contested(gauge, sources, stale)
         for source in sources:
             amounts = Amounts.join(source.amounts).touching(*stale)
             edges = amounts.last[amounts.last >= stale[1]].tolist()
@@ -66,52 +64,51 @@ class Gauges:
                 first, end = np.searchsorted(minute, stale)
                 edges += minute[:first][-LOOK_READS - 1 :].tolist()
                 edges += minute[end:][: LOOK_READS + 1].tolist()
-            far = {edge for edge in edges if not stale[0] - _CONFIRM_MINUTES <= edge < stale[1]}
-            spans += [(edge - _BACK, edge + _AHEAD) for edge in far]
-            spans += [(near[0], near[1] + SINK_MINUTES * source.is_total)]
-        spans += self._contested(gauge, sources, stale)
-        return [(start, min(end, now)) for start, end in spans]
+            spans += [(edge, edge + 1) for edge in set(edges)]
+            if source.is_total:
+                spans.append((stale[1], stale[1] + SINK_MINUTES))
+        return [(start - _BACK, end + _AHEAD) for start, end in spans]
 
     def _contested(self, gauge: str, sources: list[Source], span: Span) -> list[Span]:
-        """Return the spans of the amounts that touch a span, and that another source overlaps."""
+        """Return the spans of the amounts that cross a span's ends, and another source's data."""
         spans = []
         for source in sources:
             amounts = Amounts.join(source.amounts).touching(*span)
             crossing = amounts[(amounts.first < span[0]) | (amounts.last >= span[1])]
             for whole in zip(crossing.first.tolist(), (crossing.last + 1).tolist(), strict=True):
-                if self._sources.count_within(gauge, whole) > 1:
+                if self._sources.has_rival(gauge, source, whole):
                     spans.append(whole)
         return spans
 
     def _columns(self, gauge: str, span: Span, sources: list[Source] | None, now: int) -> Columns:
-        start, end = wide = _with_context(span)
-        sources = sources or self._sources.gather(gauge, wide)
+        start, end = _with_context(span)
+        columns = self._ledger.keep_pruned(gauge, start, self._booked(gauge, (start, end), sources))
+        flags = self._ledger.with_marks(gauge, start, columns["flags"] & ~int(Flag.PROVISIONAL))
+        # The next tip may still spread back into a recent minute.
+        settling = SPREAD_MINUTES + _CONFIRM_MINUTES + self._delay_minutes(gauge)
+        recent = (np.arange(start, end) >= now - settling) & ~has(flags, Flag.MISSING)
+        columns["flags"] = flags | recent * int(Flag.PROVISIONAL)
+        columns["rain_mm"][now - start :] = np.nan  # an open minute spreads nothing back yet
+        return cut(columns | self._rates(gauge, start, columns), start, span)
+
+    def _booked(self, gauge: str, span: Span, sources: list[Source] | None) -> Columns:
+        wide, sources = span, self._sources.gather(gauge, span) if sources is None else sources
         for _ in range(3):  # a day's total, then the hours that cross its ends, then their minutes
             if not (contested := self._contested(gauge, sources, wide)):
                 break
             wide = hull([wide, *contested])
             sources = self._sources.gather(gauge, wide)
         booked = book([Amounts.join(source.amounts) for source in sources], *wide)
-        rain_mm, samples, flags, interval = (
-            each[start - wide[0] : end - wide[0]] for each in booked
-        )
-        missing = np.isnan(rain_mm)
+        columns = cut(booked._asdict(), wide[0], span)
+        flags, missing = columns["flags"], np.isnan(columns["rain_mm"])
         for source in sources:
-            faults = minute_flags(Samples.join(source.faults), start, end)
-            flags = flags | np.where(missing | source.live, faults, faults & int(Flag.BAD_READ))
-        columns: Columns = {
-            "rain_mm": rounded("rain_mm", rain_mm),
-            INTERVAL: np.where(interval > 1, interval, np.nan),
-            "samples": samples,
+            faults = minute_flags(Samples.join(source.faults), *span)
+            flags |= np.where(missing | source.live, faults, faults & int(Flag.BAD_READ))
+        return columns | {
+            "rain_mm": rounded("rain_mm", columns["rain_mm"]),
+            INTERVAL: np.where(columns[INTERVAL] > 1, columns[INTERVAL], np.nan),
             "flags": flagged_missing(flags, ~missing),
         }
-        columns = self._ledger.keep_pruned(gauge, start, columns)
-        flags = self._ledger.with_marks(gauge, start, columns["flags"] & ~int(Flag.PROVISIONAL))
-        recent = np.arange(start, end) >= now - self.settling_minutes(gauge)
-        columns["flags"] = flags | (recent & ~has(flags, Flag.MISSING)) * int(Flag.PROVISIONAL)
-        columns["rain_mm"][max(now - start, 0) :] = np.nan  # open minutes spread nothing back yet
-        columns |= self._rates(gauge, start, columns)
-        return {name: each[span[0] - start : span[1] - start] for name, each in columns.items()}
 
     def _rates(self, gauge: str, start: int, columns: Columns) -> Columns:
         rain_mm, flags = columns["rain_mm"], columns["flags"]
@@ -131,4 +128,5 @@ class Gauges:
 
 
 def _with_context(span: Span) -> Span:
-    return span[0] - 1, span[1] + SPREAD_MINUTES
+    """Add the minutes that a span's spread rates depend on."""
+    return span[0] - SPREAD_MINUTES, span[1] + SPREAD_MINUTES

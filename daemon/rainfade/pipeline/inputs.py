@@ -17,7 +17,8 @@ from rainfade_drivers.contract import Quality
 _FLAGS = np.full(256, int(Flag.FAULT), np.int64)  # by a reading's quality
 _FLAGS[list(Quality)] = [Flag[quality.name] if quality else 0 for quality in Quality]
 _FLAGS[DOUBTFUL_TIME:] = _FLAGS[:DOUBTFUL_TIME] | int(Flag.DOUBTFUL_TIME)
-_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME))
+_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP))
+_EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
 
 
 class Inputs:
@@ -88,6 +89,3 @@ class Inputs:
             readings = self.read(stream, span).without_repeats()
             merged = overlay(merged, readings) if len(merged) else readings
         return merged
-
-
-_EMPTY = (2**62, -(2**62))

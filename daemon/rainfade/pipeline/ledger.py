@@ -1,7 +1,7 @@
 """Writes derived minutes: with their marks and provenance, and never over what must stay."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,119 +10,101 @@ import numpy as np
 from rainfade.archive import Archive
 from rainfade.archive.columns import Columns, differs
 from rainfade.flags import Flag
+from rainfade.pipeline.columns import cut, has
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.spans import Span, span_of, within
-from rainfade.propagation.arrays import Bools, Floats, Ints
-from rainfade.quantities import BY_NAME, device_owner
-from rainfade.station import Link, Owner, Station
+from rainfade.propagation.arrays import Bools, Ints
+from rainfade.propagation.events import runs
+from rainfade.quantities import device_owner
+from rainfade.station import Link, Station
 from rainfade.station.model import ALWAYS
 from rainfade.times import MINUTE_MS
 from rainfade.version import __version__
 
-
-def has(flags: Ints, wanted: int) -> Bools:
-    """Say which minutes have any of some flags."""
-    found: Bools = flags & int(wanted) != 0
-    return found
-
-
-def rounded(quantity: str, column: Floats) -> Floats:
-    """Return values as the archive stores them, so that fresh and stored ones give one result."""
-    return np.round(column, BY_NAME[quantity].decimals) + 0.0
-
-
-def flagged_missing(flags: Ints, measured: Bools) -> Ints:
-    """Flag the minutes with no measured value. A receiver that says "unlocked" did measure."""
-    return flags | ~(measured | has(flags, Flag.UNLOCKED | Flag.FLOOR)) * int(Flag.MISSING)
+_Settings = dict[str, Any]
 
 
 class Ledger:
     def __init__(self, station: Station, archive: Archive, inputs: Inputs) -> None:
+        self.changed_minutes: Counter[str] = Counter()
         self._station = station
         self._archive = archive
         self._inputs = inputs
-        self.changed_minutes: Counter[str] = Counter()
-        self._settings: dict[tuple[str, int], dict[str, Any]] = {}
+        self._settings = {
+            owner: [
+                (span, _describe(station, owner, span[0]))
+                for span in settings_spans(station, owner)
+            ]
+            for owner in station.owners
+        }
 
     def with_marks(self, owner: str, start: int, flags: Ints) -> Ints:
         """Flag the marked minutes, and no others. A minute with nothing recorded stays blank."""
-        spans = [
-            (mark.start, mark.end) for mark in self._archive.marks.all() if mark.owner == owner
-        ]
+        marks = [mark for mark in self._archive.marks.all() if mark.owner == owner]
         flags = flags & ~int(Flag.MARKED)
-        marked = within(spans, start, start + len(flags)) & (flags != Flag.MISSING)
-        return flags | marked * int(Flag.MARKED)
+        marked = within([(mark.start, mark.end) for mark in marks], start, start + len(flags))
+        return np.where(marked & (flags != Flag.MISSING), flags | int(Flag.MARKED), flags)
 
     def keep_pruned(self, owner: str, start: int, columns: Columns) -> Columns:
-        """Put back the stored minutes whose live readings are gone."""
+        """Put back the stored minutes whose live readings are gone. Imports may fill holes."""
         end = start + len(columns["flags"])
-        spans = [span for span in self._pruned(owner) if span[0] < end and start < span[1]]
-        if not spans:
+        pruned = within(self._pruned(owner), start, end)
+        if not pruned.any():
             return columns
         stored = self._archive.minutes.read(owner, columns, start, end)
         filled = has(stored["flags"], Flag.MISSING) & ~has(columns["flags"], Flag.MISSING)
-        kept = within(spans, start, end) & ~filled
-        return {name: np.where(kept, stored[name], new) for name, new in columns.items()}
+        return _keeping(stored, pruned & ~filled, columns)
 
-    def write(self, owner: str, start: int, columns: Columns, asked: Sequence[Span]) -> list[Span]:
+    def outdated(self, owner: str, start: int, end: int) -> Bools:
+        """Say which minutes were produced under settings other than today's."""
+        spans = [
+            span
+            for old in self._archive.provenance.spans(owner)
+            for span, settings in self._during(owner, max(old.start, start), min(old.end, end))
+            if {**old.settings, "version": __version__} != settings
+        ]
+        return within(spans, start, end)
+
+    def write(
+        self,
+        owner: str,
+        start: int,
+        columns: Columns,
+        asked: Sequence[Span],
+        stored: Columns | None = None,
+    ) -> list[Span]:
         """Store minutes, and return the span of those that changed.
 
         Outside `asked`, a settled minute stays as it is if other settings produced it.
         """
-        end, dated = start + len(columns["flags"]), self._station.owners[owner]
-        stored = self._archive.minutes.read(owner, columns, start, end)
-        settled = ~has(stored["flags"], Flag.PROVISIONAL | Flag.MISSING)
-        outdated = within(self._outdated(owner, start, end), start, end)
+        end = start + len(columns["flags"])
+        stored = stored or self._archive.minutes.read(owner, columns, start, end)
+        outdated = self.outdated(owner, start, end)
+        settled = ~has(stored["flags"], Flag.PROVISIONAL) & (stored["flags"] != Flag.MISSING)
+        if "path_rain_rate_mm_h" in stored:
+            settled |= (stored["flags"] == Flag.MISSING) & (stored["path_rain_rate_mm_h"] >= 0)
+        else:
+            settled &= ~has(stored["flags"], Flag.MISSING)  # the end of an outage still fills it
         kept = outdated & settled & ~within(asked, start, end)
-        if kept.any():
-            columns = {name: np.where(kept, stored[name], new) for name, new in columns.items()}
+        columns = _keeping(stored, kept, columns)
         changed = np.logical_or.reduce([differs(stored[name], columns[name]) for name in columns])
-        for first, last in span_of(changed, start):
-            part = {name: column[first - start : last - start] for name, column in columns.items()}
-            kind = dated.latest.series_kind
-            self.changed_minutes[owner] += self._archive.minutes.write(owner, kind, first, part)
-        renewed = outdated & within(asked, start, end) & (columns["flags"] != Flag.MISSING)
-        self._record(owner, start, (changed | renewed) & ~kept, kept)
+        kind = self._station.owners[owner].latest.series_kind
+        for span in span_of(changed, start):
+            count = self._archive.minutes.write(owner, kind, span[0], cut(columns, start, span))
+            self.changed_minutes[owner] += count
+        produced = within(span_of(changed | (outdated & ~kept), start), start, end) & ~kept
+        self._record(owner, start, produced & ~within(self._pruned(owner), start, end))
         return span_of(changed, start)
 
-    def _record(self, owner: str, start: int, produced: Bools, kept: Bools) -> None:
-        """Note the settings of the minutes just produced, and of those between them."""
-        for first, last in span_of(produced, start):
-            covered = within([(first, last)], start, start + len(kept)) & ~kept
-            covered &= produced | ~within(self._pruned(owner), start, start + len(kept))
-            edges = start + np.flatnonzero(np.diff(covered, prepend=False, append=False))
-            for run in edges.reshape(-1, 2).tolist():
-                for span, settings in self._settings_during(owner, *run):
-                    provenance = {**settings, "version": __version__}
-                    self._archive.provenance.record(owner, *span, provenance)
+    def _record(self, owner: str, start: int, produced: Bools) -> None:
+        for first, last in (start + np.transpose(runs(produced))).tolist():
+            for span, settings in self._during(owner, first, last):
+                self._archive.provenance.record(owner, *span, settings)
 
-    def _outdated(self, owner: str, start: int, end: int) -> Iterable[Span]:
-        """Yield the spans that were produced under settings other than today's."""
-        for old in self._archive.provenance.spans(owner):
-            during = self._settings_during(owner, max(old.start, start), min(old.end, end))
-            for span, settings in during:
-                if {**old.settings, "version": None} != {**settings, "version": None}:
-                    yield span
-
-    def _settings_during(
-        self, owner: str, start: int, end: int
-    ) -> Iterable[tuple[Span, dict[str, Any]]]:
-        if start >= end:
-            return
-        for first, last in settings_spans(self._station, owner):
-            if first < end and start < last:
-                if (owner, first) not in self._settings:
-                    settings = self._station.owners[owner].at(first)
-                    self._settings[owner, first] = self._describe(settings, first)
-                yield (max(first, start), min(last, end)), self._settings[owner, first]
-
-    def _describe(self, settings: Owner, minute: int) -> dict[str, Any]:
-        described = settings.model_dump(mode="json", exclude_none=True, exclude={"name"})
-        if isinstance(settings, Link):
-            described["gauges"] = self._station.gauges_along(settings, minute)
-            if settings.kind == "satellite" and self._station.site.freezing_height_km:
-                described["freezing_height_km"] = list(self._station.site.freezing_height_km)
-        return described
+    def _during(self, owner: str, start: int, end: int) -> Iterator[tuple[Span, _Settings]]:
+        for (first, last), settings in self._settings[owner]:
+            if max(first, start) < min(last, end):
+                yield (max(first, start), min(last, end)), settings
 
     def _pruned(self, owner: str) -> list[Span]:
         """Return the spans in which an owner's devices were polled, and the readings are gone."""
@@ -131,15 +113,13 @@ class Ledger:
         spans = []
         for period in self._station.owners[owner].periods:
             for source in period.settings.sources().values():
-                if stream := self._inputs.live(source):
-                    polled = self._archive.minutes.span(device_owner(source.partition(".")[0]))
-                    # The first reading that is left has lost the one before it.
-                    first_ms = max(before_ms, self._inputs.extent_ms(stream)[0])
-                    end = (
-                        before_ms if first_ms > ALWAYS * MINUTE_MS else first_ms
-                    ) // MINUTE_MS + 1
-                    start = max(period.start, polled[0] - 60 if polled else -ALWAYS)
-                    spans.append((start, min(period.end, end)))
+                polled = self._archive.minutes.span(device_owner(source.partition(".")[0]))
+                start, end = polled[0] if polled else -ALWAYS, before_ms // MINUTE_MS
+                if owner in self._station.gauges and (stream := self._inputs.live(source)):
+                    # The first read that is left has lost the one before it.
+                    left_ms = self._archive.readings.span_ms(stream) or (before_ms,)
+                    end = max(end, left_ms[0] // MINUTE_MS + 1)
+                spans.append((max(period.start, start - 60), min(period.end, end)))
         return spans
 
 
@@ -148,3 +128,20 @@ def settings_spans(station: Station, owner: str) -> list[Span]:
     dated = [station.owners[owner], *(station.gauges.values() if owner in station.links else ())]
     edges = sorted({period.start for each in dated for period in each.periods} | {ALWAYS})
     return list(pairwise(edges))
+
+
+def _describe(station: Station, owner: str, minute: int) -> _Settings:
+    """Return all that an owner's minutes depend on, besides readings."""
+    settings = station.owners[owner].at(minute)
+    described = settings.model_dump(mode="json", exclude_none=True, exclude={"name"})
+    if isinstance(settings, Link):
+        described["gauges"] = station.gauges_along(settings, minute)
+        if settings.kind == "satellite" and station.site.freezing_height_km:
+            described["freezing_height_km"] = list(station.site.freezing_height_km)
+    return described | {"version": __version__}
+
+
+def _keeping(stored: Columns, kept: Bools, columns: Columns) -> Columns:
+    if not kept.any():
+        return columns
+    return {name: np.where(kept, stored[name], new) for name, new in columns.items()}

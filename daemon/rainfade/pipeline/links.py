@@ -7,40 +7,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rainfade.analysis.geometry import power_law, rain_length_km
 from rainfade.archive import Archive
 from rainfade.archive.columns import Columns, differs
-from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, Baseline, find_baseline
-from rainfade.derive.correlation import MEMORY_MINUTES, running_r2
+from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
+from rainfade.derive.correlation import MEMORY_MINUTES
 from rainfade.derive.receiver import DEEP
+from rainfade.derive.windows import window_sum
 from rainfade.flags import Flag
+from rainfade.pipeline.columns import cut, has
+from rainfade.pipeline.fades import BASELINE_FLAGS, FADE_SERIES, fade_columns
 from rainfade.pipeline.gauges import INTERVAL
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import Ledger, has, rounded
+from rainfade.pipeline.ledger import Ledger
 from rainfade.pipeline.levels import level_columns
-from rainfade.pipeline.paths import Paths
+from rainfade.pipeline.paths import PATH_FLAGS, Paths
 from rainfade.pipeline.spans import Span, span_of
-from rainfade.propagation.events import find_events
-from rainfade.propagation.path import link_rain_rate_mm_h
+from rainfade.propagation.arrays import Ints
 from rainfade.station import Link, Period, Station
 
-_BASELINE_FLAGS = int(Flag.NO_BASELINE | Flag.ASSUMED_BASELINE | Flag.ASSUMED_TX)
-_DERIVED_FLAGS = _BASELINE_FLAGS | int(Flag.PROVISIONAL | Flag.COARSE | Flag.LOWER_BOUND)
-_MEASURED = ("level_dbm", "tx_level_dbm", "flags")
+_DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
+_FOR_BASELINE = ("level_dbm", "tx_level_dbm", "flags")
 _DETAILS = ("level_min_dbm", "level_max_dbm", "level_std_db", "xpd_db", "samples")
-_FROM_BASELINE = ("baseline_dbm", "attenuation_db", "link_rain_rate_mm_h", "r2")
-_GAUGES_SETTLE_MINUTES = 40
-_EVENT_MINUTES = 240  # more than the longest pause and the shortest event that a link may set
+_PATH_SETTLES_MINUTES = 10
+_EVENT_MINUTES = 180  # the longest pause, plus the longest `event_length_min`
 _BACK = BACK_MINUTES + MEMORY_MINUTES + _EVENT_MINUTES
 _AHEAD = AHEAD_MINUTES + _EVENT_MINUTES
 
+_Fresh = list[tuple[int, Columns]]  # measured series, each from its first minute
+
 
 class Work(NamedTuple):
-    """`measure` has new readings, `changed` has any new input, and `asked` may change settings."""
-
-    measure: Sequence[Span]
-    changed: Span
-    asked: Sequence[Span]
+    changed: Span  # where any input is new
+    measure: Sequence[Span]  # where the link's own readings are
+    asked: Sequence[Span]  # where today's settings may replace older ones
 
 
 @dataclass(frozen=True)
@@ -54,51 +53,42 @@ class Links:
         """Derive all that a changed span bears on, and return the spans left provisional."""
         unsettled = []
         for first, last in _eras(self.station.links[owner].periods):
-            start, end = max(work.changed[0], first), min(work.changed[1], last)
+            era = (first, min(last, now))
+            start, end = max(work.changed[0], era[0]), min(work.changed[1], era[1])
             if start < end:
                 part = work._replace(changed=(start, end))
-                unsettled += self._derive_era(owner, part, (first, min(last, now)), paths, now)
+                unsettled += self._derive_era(owner, part, era, paths, now)
         return unsettled
 
     def _derive_era(self, owner: str, work: Work, era: Span, paths: Paths, now: int) -> list[Span]:
-        # The baseline is found over whole hours, far enough around to come out as it always would.
+        # Read far enough around the change for every value to come out as it always would.
         end = min(work.changed[1] + _BACK, era[1])
         origin = (work.changed[0] - _AHEAD - _BACK) // 60 * 60
         horizon = -(-min(end + _AHEAD, now) // 60) * 60
-        measured = self.archive.minutes.read(owner, _MEASURED, origin, horizon)
         fresh = self._measure(owner, work.measure, era)
-        _overwrite(measured, origin, fresh)
-        minute = np.arange(origin, horizon)
-        measured["level_dbm"][(minute < era[0]) | (minute >= era[1])] = np.nan
-        clear = ~has(measured["flags"], DEEP | Flag.MARKED)
-        sky = paths.sky(owner, (origin, horizon))
-        baseline = find_baseline(measured["level_dbm"], measured["tx_level_dbm"], clear, sky)
+        own = self._with_baseline(owner, (origin, horizon), era, fresh, paths)
 
-        link = self.station.links[owner].at(work.changed[0])
-        wait = link.event_pause_min + link.event_length_min  # r2 waits to see where an event ends
-        later = np.minimum(np.arange(len(minute)) + wait, len(minute) - 1)
-        level_known_at = np.where(np.isnan(measured["level_dbm"]), 0, origin + baseline.known_at)
-        known_at = np.maximum(np.maximum.accumulate(level_known_at)[later], minute + wait)
-        known_at = np.maximum(known_at * (level_known_at > 0), minute + _GAUGES_SETTLE_MINUTES)
-        reached = (known_at >= work.changed[0] - _EVENT_MINUTES) & (minute >= origin + _BACK)
-        start = max(int(minute[reached.argmax()]), era[0])
+        dated = self.station.links[owner]
+        final_at = _final_at(own, origin, dated.during(*era))
+        reached = final_at[_BACK:] > work.changed[0]
+        start = max(origin + _BACK + int(reached.argmax()), era[0])
 
-        span = (
-            max(start - MEMORY_MINUTES - _EVENT_MINUTES, era[0]),
-            min(end + _EVENT_MINUTES, era[1]),
-        )
-        part = slice(span[0] - origin, span[1] - origin)
-        columns = {name: column[part] for name, column in measured.items()}
-        columns = self._follow(owner, span, columns, baseline, part, paths)
-        columns = {name: each[start - span[0] : end - span[0]] for name, each in columns.items()}
+        first = max(start - MEMORY_MINUTES - _EVENT_MINUTES, era[0])
+        span = (first, min(end + _EVENT_MINUTES, era[1]))
+        own, path = cut(own, origin, span), paths.columns(owner, span)
+        columns = path | fade_columns(own, path, dated.during(*span))
+        columns["flags"] |= path["flags"]
+        del columns[INTERVAL]
+        columns = cut(columns, first, (start, end))
+
         recorded = (columns["flags"] != Flag.MISSING) | ~np.isnan(columns["path_rain_rate_mm_h"])
-        waiting = recorded & (known_at[start - origin : end - origin] > now)
+        waiting = recorded & (final_at[start - origin : end - origin] > now)
         columns["flags"] |= waiting * int(Flag.PROVISIONAL)
         columns["path_coverage"][~recorded] = np.nan
         self._write(owner, start, columns, fresh, work.asked)
         return span_of(waiting, start)
 
-    def _measure(self, owner: str, spans: Sequence[Span], era: Span) -> list[tuple[int, Columns]]:
+    def _measure(self, owner: str, spans: Sequence[Span], era: Span) -> _Fresh:
         fresh = []
         for start, end in spans:
             for period in self.station.links[owner].during(max(start, era[0]), min(end, era[1])):
@@ -111,50 +101,22 @@ class Links:
                     fresh.append((period.start, columns))
         return fresh
 
-    def _follow(
-        self, owner: str, span: Span, own: Columns, baseline: Baseline, part: slice, paths: Paths
+    def _with_baseline(
+        self, owner: str, span: Span, era: Span, fresh: _Fresh, paths: Paths
     ) -> Columns:
-        """Return the measured series with all that follow from them."""
-        columns = paths.columns(owner, span)
-        interval_min = columns.pop(INTERVAL)
-        flags = own["flags"] & ~_DERIVED_FLAGS
-        columns |= (
-            own
-            | {name: np.full(len(flags), np.nan) for name in _FROM_BASELINE}
-            | {"flags": flags | columns["flags"]}
-        )
-        periods = self.station.links[owner].during(*span)
-        answered = ~has(flags, Flag.MISSING)
-        found = ~np.isnan(baseline.level_dbm[part])
-        clear_air_dbm = periods[0].settings.clear_air_dbm
-        fallback = Flag.NO_BASELINE if clear_air_dbm is None else Flag.ASSUMED_BASELINE
-        baseline_dbm = np.where(found, baseline.level_dbm[part], np.array(clear_air_dbm, float))
-        columns["baseline_dbm"] = rounded("baseline_dbm", np.where(answered, baseline_dbm, np.nan))
-        fade_db = rounded("attenuation_db", columns["baseline_dbm"] - own["level_dbm"])
-        columns["attenuation_db"] = fade_db
-        assumed_tx = baseline.assumed_tx[part] * int(Flag.ASSUMED_TX)
-        columns["flags"] |= answered * np.where(found, assumed_tx, int(fallback))
-        usable_db = np.where(has(flags, Flag.MARKED), np.nan, fade_db)
-        for period in periods:
-            link, here = period.settings, slice(period.start - span[0], period.end - span[0])
-            rate = link_rain_rate_mm_h(
-                fade_db[here], rain_length_km(link), power_law(link), link.wet_antenna_db
-            )
-            dry = baseline.dry[part][here] & (fade_db[here] < link.event_threshold_db)
-            columns["link_rain_rate_mm_h"][here] = rounded("link_rain_rate_mm_h", rate * ~dry)
-            rules = (link.event_threshold_db, link.event_length_min, link.event_pause_min)
-            events, rain_mm_h = find_events(usable_db, *rules), columns["path_rain_rate_mm_h"]
-            r2 = running_r2(usable_db, rain_mm_h, interval_min, events, span[0])
-            columns["r2"][here] = rounded("r2", r2[here])
-        return columns
+        """Return the levels of whole hours, with the fields of their baseline."""
+        own = self.archive.minutes.read(owner, _FOR_BASELINE, *span)
+        _overwrite(own, span[0], fresh)
+        own["flags"] &= ~_DERIVED_FLAGS
+        minute = np.arange(*span)
+        for name in ("level_dbm", "tx_level_dbm"):
+            own[name][(minute < era[0]) | (minute >= era[1])] = np.nan
+        clear = ~has(own["flags"], DEEP | Flag.MARKED)
+        found = find_baseline(own["level_dbm"], own["tx_level_dbm"], clear, paths.sky(owner, span))
+        return own | found._asdict()
 
     def _write(
-        self,
-        owner: str,
-        start: int,
-        columns: Columns,
-        fresh: list[tuple[int, Columns]],
-        asked: Sequence[Span],
+        self, owner: str, start: int, columns: Columns, fresh: _Fresh, asked: Sequence[Span]
     ) -> None:
         """Write the minutes. One that is still provisional changes only if its inputs did."""
         end = start + len(columns["flags"])
@@ -162,15 +124,29 @@ class Links:
         details = {name: stored[name].copy() for name in _DETAILS}
         _overwrite(details, start, fresh)
         columns |= details
-        same = has(stored["flags"] & columns["flags"], Flag.PROVISIONAL)
-        same &= (stored["flags"] ^ columns["flags"]) & ~_BASELINE_FLAGS == 0
-        for name in columns.keys() - {*_FROM_BASELINE, "flags"}:
+        same = has(stored["flags"], Flag.PROVISIONAL)
+        same &= stored["flags"] | BASELINE_FLAGS == columns["flags"] | BASELINE_FLAGS
+        for name in columns.keys() - {*FADE_SERIES, "flags"}:
             same &= ~differs(stored[name], columns[name])
+        same &= ~self.ledger.outdated(owner, start, end)
         columns = {name: np.where(same, stored[name], new) for name, new in columns.items()}
-        self.ledger.write(owner, start, columns, asked)
+        self.ledger.write(owner, start, columns, asked, stored)
 
 
-def _overwrite(columns: Columns, start: int, fresh: list[tuple[int, Columns]]) -> None:
+def _final_at(own: Columns, origin: int, periods: Sequence[Period[Link]]) -> Ints:
+    """Return for each minute the time by which all that it depends on has happened."""
+    place = np.arange(len(own["flags"]))
+    answered = ~has(own["flags"], Flag.MISSING)
+    # Whether a minute has an r2 depends on where its event ends.
+    wait = max(each.settings.event_pause_min + each.settings.event_length_min for each in periods)
+    baseline_at = np.maximum.accumulate(own["known_at"] * answered)
+    fade_at = np.maximum(baseline_at[np.minimum(place + wait, place[-1])], place + wait)
+    fade_at *= window_sum(answered, wait, 0) > 0
+    final_at: Ints = origin + np.maximum(fade_at, place + _PATH_SETTLES_MINUTES)
+    return final_at
+
+
+def _overwrite(columns: Columns, start: int, fresh: _Fresh) -> None:
     for first, values in fresh:
         for name, column in columns.items():
             column[first - start :][: len(values[name])] = values[name]

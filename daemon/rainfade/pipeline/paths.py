@@ -10,14 +10,15 @@ from rainfade.archive import Archive
 from rainfade.archive.columns import Columns
 from rainfade.derive.baseline import Sky
 from rainfade.flags import Flag
+from rainfade.pipeline.columns import cut, has, rounded
 from rainfade.pipeline.gauges import INTERVAL
-from rainfade.pipeline.ledger import has, rounded, settings_spans
+from rainfade.pipeline.ledger import settings_spans
 from rainfade.pipeline.spans import Span
 from rainfade.propagation import path
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.station import Link, Station
 
-_PASSED_ON = int(Flag.COARSE | Flag.LOWER_BOUND)
+PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND)
 _RAIN_ABOVE_FREEZING_KM = 0.36  # ITU-R P.839
 
 
@@ -74,7 +75,7 @@ class Paths:
             "modelled_attenuation_db": self._modelled_db(link, gauges, positions_km, span),
         }
         return {name: rounded(name, column) for name, column in values.items()} | {
-            "flags": np.bitwise_or.reduce(used * (gauges.flags & _PASSED_ON), axis=0),
+            "flags": np.bitwise_or.reduce(used * (gauges.flags & PATH_FLAGS), axis=0),
             INTERVAL: np.fmax.reduce(used * gauges.interval_min, axis=0, initial=1).astype(int),
         }
 
@@ -113,4 +114,4 @@ class Paths:
             start, names = span[0], ("rain_rate_mm_h", "flags", INTERVAL)
             columns = self._archive.minutes.read(gauge, names, *span)
             self._read[gauge] = (span, columns)
-        return {name: each[span[0] - start : span[1] - start] for name, each in columns.items()}
+        return cut(columns, start, span)

@@ -21,6 +21,7 @@ from rainfade.times import MINUTE_MS
 SINK_MINUTES = SINK_MEMORY_MS // MINUTE_MS
 
 _AROUND = 2 * LOOK_READS + 8  # enough reads for every judgement in the span to come out the same
+_LONGER = int(Flag.COARSE | Flag.GAP)  # another station, or an export, knew that it took longer
 _TARGETS = ("rain_mm", "tip_mm", "count", "total_mm")
 _TIP_MM = 0.254  # of a running total whose gauge does not say
 
@@ -30,6 +31,7 @@ class Source:
     """What one source says of a span. Lower ranks win ties."""
 
     rank: tuple[bool, int]
+    streams: list[Stream]
     amounts: list[Amounts] = field(default_factory=list)
     faults: list[Samples] = field(default_factory=list)  # readings, for their flags
     read_minutes: list[Ints] = field(default_factory=list)  # of a counter's reads, near and far
@@ -58,18 +60,19 @@ class RainSources:
         for target in ("count", "total_mm"):
             for chain in self._chains_of(gauge, target):
                 sources.append(self._running(chain, target == "total_mm", periods, span))
-        return sorted(sources, key=lambda source: source.rank)
+        return sorted((each for each in sources if each.streams), key=lambda each: each.rank)
 
-    def count_within(self, gauge: str, span: Span) -> int:
-        """Return how many of a gauge's streams reach into a span."""
-        live = {
-            self._inputs.live(each.settings.source) for each in self._station.gauges[gauge].periods
-        }
-        count = any(stream and self._inputs.touches(stream, span) for stream in live)
-        return count + sum(len(self._inputs.imported(gauge, target, span)) for target in _TARGETS)
+    def has_rival(self, gauge: str, source: Source, span: Span) -> bool:
+        """Say whether any other source of a gauge reaches into a span."""
+        streams = self._live_streams(self._station.gauges[gauge].periods)
+        streams += [each for target in _TARGETS for each in self._inputs.imported(gauge, target)]
+        return any(self._inputs.touches(each, span) for each in set(streams) - set(source.streams))
+
+    def _live_streams(self, periods: Sequence[Period[Gauge]]) -> list[Stream]:
+        return [each for period in periods if (each := self._inputs.live(period.settings.source))]
 
     def _live(self, periods: Sequence[Period[Gauge]], span: Span) -> Source:
-        source = Source(_LIVE_RANK)
+        source = Source(_LIVE_RANK, self._live_streams(periods))
         for period in periods:
             gauge = period.settings
             if (stream := self._inputs.live(gauge.source)) is None or period.end <= span[0]:
@@ -92,13 +95,13 @@ class RainSources:
     def _intervals(self, stream: Stream, span: Span) -> Source:
         interval_s, flags = stream.meta["interval_s"], stream.meta.get("flags", 0)
         readings = self._inputs.read(stream, (span[0], span[1] + int(interval_s // 60) + 2))
-        source = Source((bool(flags & (Flag.COARSE | Flag.GAP)), -stream.id))
+        source = Source((bool(flags & _LONGER), -stream.id), [stream])
         _add_intervals(source, readings, interval_s, flags, None)
         return source
 
     def _tips(self, gauge: str, span: Span) -> Source:
         streams = self._inputs.imported(gauge, "tip_mm", span)
-        source = Source((False, -max((stream.id for stream in streams), default=0)))
+        source = Source((False, -max((stream.id for stream in streams), default=0)), streams)
         if streams:
             logs = [
                 TipLog(self._inputs.read(stream, span).usable(), *self._inputs.extent_ms(stream))
@@ -110,7 +113,7 @@ class RainSources:
     def _running(
         self, chain: list[Stream], total: bool, periods: Sequence[Period[Gauge]], span: Span
     ) -> Source:
-        source, meta = Source((False, -chain[-1].id)), chain[0].meta
+        source, meta = Source((False, -chain[-1].id), chain), chain[0].meta
         wide = (span[0] - SINK_MINUTES * total, span[1])
         parts = [
             self._inputs.read(stream, wide, around=_AROUND) for stream in self._near(chain, wide)
@@ -175,7 +178,9 @@ def _joined_reads(parts: list[Samples], *, rising: bool) -> Samples:
 def _add_reads(source: Source, reads: Samples, counter: Counter, period: Period[Gauge]) -> Steps:
     """Note a counter's faults and neighbours in `source`, and return its steps."""
     steps = counter_steps(reads, counter)
-    bad = Samples(steps.bad_ms, steps.bad_ms * np.nan, np.full(len(steps.bad_ms), Flag.BAD_READ))
+    bad = Samples(
+        steps.bad_ms, np.zeros(len(steps.bad_ms)), np.full(len(steps.bad_ms), Flag.BAD_READ)
+    )
     for flagged in (reads[reads.flags != 0], bad):
         minute = flagged.time_ms // MINUTE_MS
         source.faults.append(flagged[(minute >= period.start) & (minute < period.end)])
@@ -193,7 +198,7 @@ def _add_intervals(
     source.faults.append(Samples(readings.time_ms - 1, readings.value, readings.flags | negative))
     good = readings[readings.value >= 0]
     start_ms = good.time_ms - round(1000 * interval_s)
-    amounts = Amounts.between(start_ms, good.time_ms, good.value, np.full(len(good), flags))
+    amounts = Amounts.between(start_ms, good.time_ms, good.value, good.flags & _LONGER | flags)
     source.amounts.append(amounts if period is None else _during(amounts, period))
 
 

@@ -9,7 +9,7 @@ from rainfade.archive.ledgers import Mark
 from rainfade.archive.readings import subject_of
 from rainfade.archive.stale import StaleSpan
 from rainfade.errors import RainfadeError
-from rainfade.pipeline.deriver import PAUSE_S, Deriver
+from rainfade.pipeline.deriver import PAUSE_S, Deriver, time_s
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.spans import Span, hull
 from rainfade.quantities import device_owner
@@ -43,7 +43,7 @@ def reprocess(
     """
     for owner in owners:
         check_owner(station, owner)
-    now = int((time.time() if now_s is None else now_s) // 60)
+    now = int(time_s(now_s) // 60)
     start, end = -ALWAYS if start is None else start, now if end is None else min(end, now)
     wanted = [
         StaleSpan(owner, max(first, start), min(last, end))
@@ -59,7 +59,7 @@ def reprocess(
     for first in range(start - start % length, end, length):
         cut = (StaleSpan(owner, max(a, first), min(b, first + length)) for owner, a, b in wanted)
         if piece := [span for span in cut if span.start < span.end]:
-            deriver.derive(piece, now)
+            deriver.derive(piece, int(time_s(now_s) // 60))
             time.sleep(PAUSE_S)
         if progress:
             progress(min((first + length - start) / (end - start), 1.0))

@@ -6,8 +6,8 @@ from rainfade.archive.columns import Columns
 from rainfade.archive.raw import Stream
 from rainfade.derive.samples import fill_minutes, mean_direction_deg, summarise
 from rainfade.flags import Flag
+from rainfade.pipeline.columns import flagged_missing, rounded
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import flagged_missing, rounded
 from rainfade.pipeline.spans import Span
 from rainfade.propagation.refractivity import refractivity
 from rainfade.station import Weather

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from rainfade_drivers.contract import BusError, DeviceError, ModbusBus, Quality
 from rainfade_drivers.registry import find_driver
+from tests.support.servers import wait_until
 
 
 def build(name, folder=Path(), **keys):
@@ -42,6 +43,12 @@ def poll_until(driver, bus, done):
             return readings
         time.sleep(0.01)
     raise AssertionError(f"no such poll came; the last readings were {readings[-5:]}")
+
+
+def inject(line, data):
+    """Put bytes on a simulated line, once a device server has taken our connection."""
+    wait_until(lambda: getattr(line, "_clients", True), "the connection")
+    line.inject(data)
 
 
 def good(readings):

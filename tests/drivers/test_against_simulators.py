@@ -141,8 +141,9 @@ def test_the_driver_reads_what_the_instrument_measures(wire_up, name, keys, make
     assert all(driver.raw(channel) for channel in expected)
 
 
-@each_case
-def test_faults_give_no_wrong_value(wire_up, name, keys, make, expected):
+@pytest.mark.parametrize("name", sorted({case[0] for case in CASES}))
+def test_faults_give_no_wrong_value(wire_up, name):
+    _, keys, make, expected = next(case for case in CASES if case[0] == name)
     driver, device = build(name, **keys), make()
     bus = wire_up(name, device, timeout_s=0.05)
     readings = []

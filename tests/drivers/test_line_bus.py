@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from rainfade_drivers.contract import BusError, DeviceError, SilenceError
 from rainfade_simulators import TextDevice
 from rainfade_simulators.instruments import Adam4017, SatNmsLbrx
-from tests.drivers.kit import attempt, build, good, poll_until, transcript, values
+from tests.drivers.kit import attempt, build, good, inject, poll_until, transcript, values
 
 TIMEOUT_S = 0.1
 BARE = r"(?P<level>-?[\d.]+)"
@@ -22,7 +22,7 @@ def text_line(request, bench, connect):
     return wire_up
 
 
-@pytest.mark.parametrize("pause_s", [0.13, 0.2, 0.45])
+@pytest.mark.parametrize("pause_s", [0.13, 0.2, 0.35])
 def test_f8_a_polled_line_that_pauses_is_whole_or_nothing(text_line, pause_s):
     device = TextDevice({"L?": "{db}"}, values={"db": -47.3}, line_end="\n")  # "-47" then ".3"
     _, bus = text_line(device, timeout_s=TIMEOUT_S)
@@ -45,9 +45,9 @@ def test_f8_a_free_running_line_is_whole_and_the_first_is_dropped(text_line):
     line, bus = text_line()
     driver = build("text", pattern=BARE)
     assert driver.poll(bus) == []
-    line.inject(b"2.5\r\n-46.0\r\n-4")
+    inject(line, b"2.5\r\n-46.0\r\n-4")
     readings = poll_until(driver, bus, bool) + driver.poll(bus)
-    line.inject(b"7.3\r\n")
+    inject(line, b"7.3\r\n")
     assert [r.value for r in readings + poll_until(driver, bus, bool)] == [-46.0, -47.3]
 
 
@@ -55,14 +55,14 @@ def test_f7_f8_after_a_replug_no_halves_are_joined(text_line):
     line, bus = text_line()
     driver = build("text", pattern=BARE)
     driver.poll(bus)
-    line.inject(b"\n-46.0\n-4")
+    inject(line, b"\n-46.0\n-4")
     poll_until(driver, bus, bool)
     line.unplug()
     with pytest.raises(BusError):
         driver.poll(bus)
     line.replug()
     driver.poll(bus)
-    line.inject(b"1.5\n-47.3\n")
+    inject(line, b"1.5\n-47.3\n")
     assert good(poll_until(driver, bus, bool)) == {("level", -47.3)}
 
 
@@ -70,7 +70,7 @@ def test_lines_between_two_polls_keep_their_order_in_time(text_line):
     line, bus = text_line()
     driver, other = build("text", pattern=BARE), build("text", pattern="T(?P<t>.*)")
     driver.poll(bus), other.poll(bus)
-    line.inject(b"\n1\n2\nT9\n3\n")
+    inject(line, b"\n1\n2\nT9\n3\n")
     readings = poll_until(driver, bus, bool)
     assert [reading.value for reading in readings] == [1, 2, 3]
     assert readings[0].age_s > readings[1].age_s > readings[2].age_s == 0

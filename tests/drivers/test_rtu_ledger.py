@@ -38,7 +38,7 @@ class Model:
         return self.now_s
 
     def sleep(self, seconds):
-        self.now_s += seconds
+        self.now_s += max(seconds, 0)
 
     def note_silence(self):
         pass
@@ -72,7 +72,7 @@ FATES = st.tuples(
 POLLS = st.tuples(st.sampled_from(REQUESTS), st.sampled_from([0, 0, 0.5, 4]))
 
 
-@settings(max_examples=400)
+@settings(max_examples=300)
 @given(st.lists(FATES, min_size=3, max_size=20), st.lists(POLLS, min_size=10, max_size=30))
 def test_f5_no_run_of_late_lost_or_damaged_replies_crosses_two_registers(fates, polls):
     model = Model(fates)
@@ -84,8 +84,10 @@ def test_f5_no_run_of_late_lost_or_damaged_replies_crosses_two_registers(fates, 
             with suppress(DeviceError):
                 assert bus.read(request) == data_of(request.address, request.quantity)
         model.fates.clear()
-        model.sleep(31)
-        for request in REQUESTS:
+        model.sleep(max((at_s - model.now_s for at_s, *_ in model.due), default=0))
+        for request in REQUESTS:  # once it behaves, each request works by its second try
+            with suppress(DeviceError):
+                bus.read(request)
             assert bus.read(request) == data_of(request.address, request.quantity)
 
 

@@ -112,10 +112,7 @@ def pooled(distributions: Sequence[Distribution], weights: ArrayLike) -> Distrib
 
 
 def worst_month(years: Sequence[Sequence[Distribution]]) -> Distribution:
-    """Take each year's highest monthly share at each threshold, and average the years.
-
-    This is the average annual worst month of Recommendation ITU-R P.581.
-    """
+    """Take each year's highest monthly share at each threshold, and average the years."""
     envelopes = [_envelope(months) for months in years]
     mean = pooled(envelopes, np.ones(len(envelopes)))
     return Distribution(mean.values, mean.percent, mean.minutes * len(years), mean.limit)

@@ -19,7 +19,7 @@ def durations_min(attenuation_db: Floats, threshold_db: float) -> tuple[Ints, Bo
 
 
 def slopes_db_min(attenuation_db: Floats) -> Floats:
-    """Return the central difference at each minute, as in ITU-R P.1623. Deepening is positive."""
+    """Return the central difference at each minute. Deepening is positive."""
     slopes = np.full(len(attenuation_db), np.nan)
     slopes[1:-1] = (attenuation_db[2:] - attenuation_db[:-2]) / 2
     return slopes

@@ -20,6 +20,13 @@ def test_the_fit_finds_dubnas_ratio_whatever_the_timing():
     assert fitted.scale_db(10) == pytest.approx(8.232, abs=5e-4)
 
 
+def test_noise_on_the_weaker_link_does_not_bend_the_ratio():
+    first = np.linspace(1, 50, 99)
+    assert scaling.fit_ratio(first, np.where(first < 5, 0.01, first / 5)) == pytest.approx(
+        (0.2, 0), abs=1e-9
+    )
+
+
 def test_no_fit_on_too_few_or_too_alike_values():
     assert scaling.fit_ratio(np.arange(1.0, 20), np.arange(1.0, 20)) is None
     assert scaling.fit_ratio(np.linspace(2, 3, 99), np.linspace(2, 3, 99)) is None

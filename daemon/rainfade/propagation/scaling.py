@@ -72,8 +72,8 @@ def fit_power_law(cause: Floats, effect: Floats, least_cause: float) -> PowerLaw
 
 
 def fit_ratio(first_db: Floats, second_db: Floats, least_db: float = 1.0) -> Ratio | None:
-    """Fit m and n to simultaneous attenuations."""
-    law = fit_power_law(first_db, second_db, least_db)
+    """Fit m and n to simultaneous attenuations, where both stand clear of the baseline's error."""
+    law = fit_power_law(first_db, np.where(second_db >= least_db, second_db, 0.0), least_db)
     return None if law is None else Ratio(law.a, 1 - law.b)
 
 

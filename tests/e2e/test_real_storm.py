@@ -59,7 +59,7 @@ def test_openmrg_10032(shared_data, tmp_path, influxdb, mosquitto, victoria_metr
         station = load_station(path)
         with Daemon(station, clock, trust_clock=True) as daemon:
             clock.advance(replay.end_s - replay.start_s + 5)
-            clock.suspend(3 * 86_400)  # time enough for the last baseline to settle
+            clock.suspend(4 * 86_400)  # time enough for the last baseline to settle
             clock.advance(65)
             drain(daemon)
         subscriber.flush()

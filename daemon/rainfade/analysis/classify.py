@@ -4,8 +4,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rainfade.analysis.geometry import geometry, power_law, rain_length_km
 from rainfade.analysis.record import CONTEXT_MIN, LinkMinutes, Record
+from rainfade.geometry import geometry, power_law, rain_length_km
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.events import find_events
 from rainfade.propagation.fades import paired, r_squared

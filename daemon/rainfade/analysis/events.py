@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rainfade.analysis.classify import Fade, find_fades
-from rainfade.analysis.geometry import geometry
 from rainfade.analysis.record import (
     CONTEXT_MIN,
     LinkMinutes,
@@ -18,6 +17,7 @@ from rainfade.analysis.record import (
 )
 from rainfade.analysis.rows import Row, number
 from rainfade.archive import Archive
+from rainfade.geometry import geometry
 from rainfade.propagation import fades
 from rainfade.propagation.arrays import Floats
 from rainfade.station import Station

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rainfade.analysis.climate import alike, measured_climate, pool
-from rainfade.analysis.geometry import geometry, power_law, rain_length_km
 from rainfade.analysis.rows import PERCENTS, Row, number
 from rainfade.analysis.survey import INTEGRATION_MIN, Survey
+from rainfade.geometry import geometry, power_law, rain_length_km
 from rainfade.propagation import scaling, xpd
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Tally

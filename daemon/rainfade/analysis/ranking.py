@@ -8,12 +8,12 @@ import numpy as np
 
 from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Question
 from rainfade.analysis.climate import alike, convertible, measured_climate, pool
-from rainfade.analysis.geometry import power_law
 from rainfade.analysis.notes import YEAR_MINUTES, grouped, saturation_note, spell_minutes
 from rainfade.analysis.periods import months
 from rainfade.analysis.rows import PERCENTS, Row, number
 from rainfade.analysis.statistics import heading
 from rainfade.analysis.survey import Survey
+from rainfade.geometry import power_law
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Distribution, Tally

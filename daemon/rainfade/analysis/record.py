@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.analysis.geometry import gauge_weights, geometry
 from rainfade.archive import Archive
 from rainfade.flags import Flag
+from rainfade.geometry import gauge_weights, geometry
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import block_means
 from rainfade.station import Link, Station

@@ -8,7 +8,6 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
-from rainfade.analysis.geometry import gauge_weights, geometry
 from rainfade.analysis.periods import Monthly, months
 from rainfade.analysis.record import (
     Rain,
@@ -18,6 +17,7 @@ from rainfade.analysis.record import (
 )
 from rainfade.analysis.shapes import Shapes
 from rainfade.archive import Archive
+from rainfade.geometry import gauge_weights, geometry
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import Tally, block_means
 from rainfade.station import Station

@@ -5,18 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from rainfade.analysis.geometry import power_law, rain_length_km
 from rainfade.analysis.record import Record, records
 from rainfade.analysis.rows import number
 from rainfade.archive import Archive
 from rainfade.archive.columns import Columns
 from rainfade.errors import RainfadeError
+from rainfade.geometry import power_law, rain_length_km
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.propagation.fades import r_squared
 from rainfade.station import Station
 from rainfade.times import DAY_MINUTES
 
 MAX_DAYS = 366
+_MAX_VALUES = 2_000_000
 _PIECE_MINUTES = 14 * DAY_MINUTES
 
 
@@ -29,8 +30,7 @@ def correlate(
         raise RainfadeError(f"`link` must name a link. This station has: {links}.")
     if end - start > MAX_DAYS * DAY_MINUTES:
         raise RainfadeError(f"A correlation covers at most {MAX_DAYS} days. Give a later `from`.")
-    pieces = [_wet_minutes(record, name) for record in _records(station, archive, start, end)]
-    wet = {key: np.concatenate([piece[key] for piece in pieces]) for key in pieces[0]}
+    wet = _gather(_wet_minutes(record, name) for record in _records(station, archive, start, end))
     link, depth_db = station.links[name].at(end - 1), wet[f"link {name}"]
     law, shown = power_law(link), _sample(depth_db, points)
 
@@ -63,10 +63,20 @@ def _wet_minutes(record: Record, name: str) -> Columns:
     return {
         "minute": record.start + wet,
         "path": link.path.rate_mm_h[wet],
-        "coarse": link.path.coarse[wet],
+        "coarse": link.path.interval_min[wet] > 1,
         **{f"gauge {gauge}": rain.rate_mm_h[wet] for gauge, rain in record.gauges.items()},
         **{f"link {other}": minutes.measured_db[wet] for other, minutes in record.links.items()},
     }
+
+
+def _gather(pieces: Iterator[Columns]) -> Columns:
+    kept, values = [], 0
+    for piece in pieces:
+        kept.append(piece)
+        values += len(piece) * len(piece["minute"])
+        if values > _MAX_VALUES:
+            raise RainfadeError("That span has too many wet minutes to compare. Shorten it.")
+    return {key: np.concatenate([piece[key] for piece in kept]) for key in kept[0]}
 
 
 def _sample(depth_db: Floats, points: int) -> Ints:

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.flags import flag_words
+from rainfade.derive.receiver import DEEP, calibrated, with_floor, with_lock
+from rainfade.derive.samples import Samples
+from rainfade.flags import Flag, flag_words
 from rainfade.health import LastReading
 from rainfade.quantities import QUANTITIES, Kind
 from rainfade.station import Link, Station
@@ -18,7 +20,7 @@ from rainfade.web.backend import Backend
 from rainfade_drivers.contract import Quality
 
 _FRESH_S = 300  # an archive whose newest minute is older is not being recorded
-_HAS_LEVEL = (Quality.GOOD, Quality.UNLOCKED, Quality.FLOOR)
+_LOCK_LASTS_MS = 60_000
 
 
 def latest_minutes(station: Station, archive: Archive) -> dict[str, Any]:
@@ -62,16 +64,27 @@ def polled_levels(backend: Backend) -> dict[str, Any]:
 
 
 def _level(link: Link, readings: Mapping[str, LastReading]) -> dict[str, Any]:
-    time_s, level_dbm, quality = readings[link.source or ""]
+    """Read one poll as the minutes will: through the calibration, the lock and the floor."""
+    level = _sample(readings[link.source or ""])
     if link.calibration:
-        volts, dbm = zip(*link.calibration, strict=True)
-        level_dbm = float(np.interp(level_dbm, volts, dbm))
-    known = quality in _HAS_LEVEL and math.isfinite(level_dbm)
+        level = calibrated(level, link.calibration)
+    if link.lock_source in readings:
+        level = with_lock(level, _sample(readings[link.lock_source or ""]), _LOCK_LASTS_MS)
+    if link.floor_dbm is not None:
+        level = with_floor(level, link.floor_dbm)
+    level_dbm = float(level.value[0])
     return {
-        "time_s": time_s,
-        "level_dbm": round(level_dbm, 3) if known else None,
-        "quality": Quality(quality).name.lower(),
+        "time_s": int(level.time_ms[0]) / 1000,
+        "level_dbm": round(level_dbm, 3) if math.isfinite(level_dbm) else None,
+        "flags": flag_words(int(level.flags[0])),
     }
+
+
+def _sample(reading: LastReading) -> Samples:
+    flags = Flag[Quality(reading.quality).name] if reading.quality else 0
+    value = math.nan if flags & ~DEEP else reading.value
+    time_ms = round(reading.time_s * 1000)
+    return Samples(np.array([time_ms]), np.array([value], float), np.array([int(flags)]))
 
 
 async def status(backend: Backend) -> dict[str, Any]:

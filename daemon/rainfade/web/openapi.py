@@ -96,7 +96,7 @@ _ANSWERS = {
         from_=_or_null(_TIME),
         to=_or_null(_TIME),
         series=_by_name(_or_null(_object(minute_start=_TIME, value=_CELL, flags=_TEXT))),
-        levels=_by_name(_object(time_s=_NUMBER, level_dbm=_VALUE, quality=_TEXT)),
+        levels=_by_name(_object(time_s=_NUMBER, level_dbm=_VALUE, flags=_TEXT)),
     ),
     "status": _object(
         attached=_BOOL, station=_TEXT, time_s=_NUMBER, recording=_BOOL, last_minute_s=_VALUE

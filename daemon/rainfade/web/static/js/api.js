@@ -12,5 +12,6 @@ export async function get(name, parameters, timeoutMs = TIMEOUT_MS) {
   if (response.status === 401) location.reload(); // the token has changed: ask for it
   if (response.ok) return response.json();
   const refusal = await response.json().catch(() => ({}));
-  throw new Error(refusal.error ?? `The station answered with status ${response.status}.`);
+  const message = refusal.error ?? `The station answered with status ${response.status}.`;
+  throw new Error(message, { cause: response.status });
 }

@@ -1,6 +1,10 @@
 // Keeps a view's data current: one request at a time, and only the newest answer is drawn.
 
 import { html } from "./dom.js";
+import { live } from "./live.js";
+
+const RETRY_S = 10;
+const NO_ANSWER = "This view could not be brought up to date. Trying again.";
 
 /**
  * `fetchData(span)` gives what `draw(data, span)` shows in `content`. `restS(span)` is the least
@@ -19,8 +23,9 @@ export function loader({ content, span, fetchData, draw, restS }) {
       problem.hidden = true;
       content.classList.toggle("busy", moved);
     } catch (error) {
-      Object.assign(problem, { textContent: error.message, hidden: false });
-      outdated = true;
+      Object.assign(problem, { textContent: error.cause ? error.message : NO_ANSWER, hidden: false });
+      if (!(error.cause || live.lost)) console.error(error);
+      outdated = error.cause !== 400; // anything else may pass
     }
     [running, loadedMs] = [false, performance.now()];
     if (moved) load();
@@ -32,9 +37,9 @@ export function loader({ content, span, fetchData, draw, restS }) {
       moved = true;
       content.classList.add("busy");
     }
-    const rested = performance.now() - loadedMs > 1000 * restS(span());
+    const rested = performance.now() - loadedMs > 1000 * (problem.hidden ? restS(span()) : RETRY_S);
     const dragging = content.matches(":active");
-    if (!running && (moved || (outdated && rested && !dragging))) load();
+    if (!running && (moved || (outdated && rested && !dragging && !live.lost))) load();
   }
 
   return { problem, hear };

@@ -42,7 +42,7 @@ export const age = (ageS) => html("span", { class: "age" }, ago(ageS));
 
 export function withAge({ value, stale, ageS }, unit, decimals = 1) {
   if (value === null) return NONE;
-  const text = `${fixed(value, decimals)} ${unit}`.trim();
+  const text = `${fixed(value, decimals)}${unit === "°" ? "" : " "}${unit}`.trim();
   return stale ? [age(ageS), " ", html("span", { class: "stale" }, text)] : text;
 }
 

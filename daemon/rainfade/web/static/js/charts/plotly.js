@@ -34,10 +34,11 @@ export function ramp(share) {
 export const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;");
 
 export const axis = (title, rest) => ({
-  title: { text: plain(title), standoff: 8 },
+  title: { text: plain(title), standoff: 8, font: { size: 0.75 * remPx() } },
   gridcolor: paint("var(--grid)"),
   zerolinecolor: paint("var(--rule)"),
   linecolor: paint("var(--rule)"),
+  showline: false,
   ticklabelstandoff: 5,
   ...rest,
 });

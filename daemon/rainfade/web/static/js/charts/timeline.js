@@ -74,7 +74,7 @@ export function timeline(panels, span, height) {
 
   function layout(part, values) {
     const [rem, isLast] = [remPx(), part === parts.at(-1)];
-    const most = Math.max(part.chart.clientWidth / (5.5 * rem), 3);
+    const most = Math.max(part.chart.clientWidth / (5.5 * rem), 4);
     const times = { range: [shown.fromS, shown.toS], ...ticks(shown.fromS, shown.toS, most) };
     return {
       margin: { l: LEFT_REM * rem, r: RIGHT_REM * rem, t: 0.3 * rem, b: (isLast ? 2.4 : 0.4) * rem },

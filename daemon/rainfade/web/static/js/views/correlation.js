@@ -17,7 +17,7 @@ export function correlationView(station) {
   const links = html("div", { class: "group" });
   const [rain, loop] = [scatterCard(), scatterCard()];
   const gauges = card();
-  const nothing = card(null, empty("No minute of this span has rain or a fade. Choose a longer one."));
+  const nothing = card();
   const content = html("div", { class: "columns" }, rain.element, gauges, loop.element, nothing);
   for (const part of content.children) part.hidden = true;
   tools.element.prepend(links);
@@ -71,7 +71,7 @@ function seriesShown(station, link) {
 function scatterCard() {
   const [title, chart, foot] = [html("h2"), html("div", { class: "scatter" }), html("div")];
   const show = (words, r2, traces, [xTitle, yTitle], note) => {
-    put(title, words, html("small", {}, `r² = ${fixed(r2, 2)}`));
+    put(title, words, html("small", {}, `r² = ${fixed(r2, 3)}`));
     put(foot, note);
     const [rem, frame] = [remPx(), { rangemode: "tozero", showline: true }];
     const margin = { l: 3.4 * rem, r: 0.5 * rem, t: 0.5 * rem, b: 3 * rem };
@@ -120,7 +120,7 @@ function gaugeBars(station, data) {
   const row = (name, r2, colour) => [
     html("span", { class: "clip" }, name),
     bar(r2 ?? 0, colour),
-    html("span", { class: "number" }, fixed(r2, 2)),
+    html("span", { class: "number" }, fixed(r2, 3)),
   ];
   const gauges = station.gauges.filter(({ id }) => id in data.r2_gauges).sort((a, b) => a.position_km - b.position_km);
   const rows = gauges.map(({ id, name, position_km: km }) =>
@@ -132,7 +132,7 @@ function gaugeBars(station, data) {
     heading("Each gauge beside the path", "r² with the attenuation"),
     html("div", { class: "bars" }, row(html("strong", {}, "Path"), data.r2_path, "var(--rain)"), rows),
     caption(
-      `From ${counted(data.minutes, "minute")} with rain or a fade. `,
+      `From ${counted(data.minutes, "minute")} with rain or a fade of any cause. `,
       data.coarse_minutes > 0 && `${coarse} `,
       data.time_s.length < data.minutes && `${drawn} `,
       "Minutes that are set aside or beyond the receiver's range are left out.",

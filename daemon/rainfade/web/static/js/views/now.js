@@ -14,7 +14,7 @@ export function nowView(station) {
     const advice = "Add a gauge, a link or a weather sensor to the station file, and restart.";
     return { element: card(null, empty(advice)), hear() {} };
   }
-  const chart = timeline(panels, () => spanOf({}, "3h"), `max(6.5rem, (100vh - 46rem) / ${panels.length})`);
+  const chart = timeline(panels, () => spanOf({}, "2h"), `max(5.5rem, (100vh - 50rem) / ${panels.length})`);
   const [row, drawing, gauges, weather] = ["tiles", "path", "gauge-list", "weather-list"].map((name) =>
     html("div", { class: name }),
   );

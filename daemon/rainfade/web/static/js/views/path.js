@@ -6,7 +6,7 @@ import { ago, fixed } from "../format.js";
 import { linkColour } from "../parts.js";
 import { current, depthText } from "../values.js";
 
-const TOP = 30; // where the rain begins
+const TOP = 34; // where the rain begins
 const BEAM_STEP = 24;
 const LABEL_WIDTH = 62;
 const FULL_RATE_MM_H = 100;
@@ -29,7 +29,7 @@ export function drawPath(station, widthPx) {
   const lengthKm = Math.max(...station.links.map(reachKm), ...gauges.map((gauge) => gauge.position_km), 0.1);
   const margin = width > 500 ? 44 : 26;
   const x = (km) => margin + (km / lengthKm) * (width - 2 * margin);
-  const ground = TOP + (slant.length ? 66 : 16) + BEAM_STEP * level.length + 30;
+  const ground = TOP + (slant.length ? 72 : 16) + BEAM_STEP * level.length + 30;
   const labelled = labelledGauges(station, widthPx).length > 0;
   const scene = { station, x, width, ground, lengthKm };
   return svg(
@@ -72,9 +72,16 @@ function streaks({ x, y, width, height }, strength) {
   }).join("");
 }
 
-function mast(x, top, ground) {
-  return svg("path", { class: "mast", d: `M${x} ${top}V${ground}` });
-}
+const mast = (x, top, ground) => svg("path", { class: "mast", d: `M${x} ${top}V${ground}` });
+
+const dish = (cx, cy) => svg("circle", { class: "end", cx, cy, r: 3.5 });
+
+const satellite = (x, y) =>
+  svg("path", {
+    class: "end satellite",
+    transform: `translate(${x} ${y}) rotate(55)`,
+    d: "M-3 -4h6v8h-6zM-13 -2.5h7v5h-7zM6 -2.5h7v5h-7zM-6 0h3M3 0h3",
+  });
 
 function beam({ station, width }, link, path, ends, label) {
   const depth = current(link.id, "attenuation_db");
@@ -83,7 +90,7 @@ function beam({ station, width }, link, path, ends, label) {
     "g",
     { style: `--colour: ${linkColour(station, link.id)}` },
     svg("path", { class: depth.fresh ? "beam" : "beam unknown", d: path }),
-    ends.map(([cx, cy]) => svg("circle", { class: "end", cx, cy, r: 3.5 })),
+    ends,
     svg(
       "text",
       { class: "halo", ...label },
@@ -102,23 +109,23 @@ function levelBeam(scene, link, y, place) {
   return [
     mast(near, y, foot),
     mast(far, y, ground),
-    beam(scene, link, `M${near} ${y}H${far}`, [[near, y], [far, y]], label),
+    beam(scene, link, `M${near} ${y}H${far}`, [dish(near, y), dish(far, y)], label),
   ];
 }
 
 function slantBeam(scene, link, y, place) {
   const { x, width, ground } = scene;
   const [near, exit] = [x(0), x(reachKm(link))];
-  const beyond = Math.min(22 / (y - TOP), 30 / Math.max(exit - near, 1));
+  const beyond = Math.min(20 / (y - TOP), 120 / Math.max(exit - near, 1), (width - 16 - exit) / (exit - near));
   const [tipX, tipY] = [exit + (exit - near) * beyond, TOP - (y - TOP) * beyond];
-  const baseline = TOP - 10 + 26 * place;
-  const label = tipX < width - 150 ? { x: tipX + 12, y: baseline } : { x: exit - 24, y: baseline, "text-anchor": "end" };
+  const baseline = place ? TOP - 2 + 18 * place : Math.min(tipY + 4, TOP - 7);
+  const label = tipX < width - 150 ? { x: tipX + 18, y: baseline } : { x: exit - 24, y: baseline, "text-anchor": "end" };
   const height = `rain height ${link.rain_height_km} km`;
   return [
     mast(near, y, ground),
     place === 0 && svg("path", { class: "guide", d: `M0 ${TOP + 0.5}H${width}` }),
     place === 0 && svg("text", { x: 0, y: exit - near > 260 || tipX < width - 150 ? TOP - 7 : TOP + 14 }, height),
-    beam(scene, link, `M${near} ${y}L${tipX} ${tipY}`, [[near, y], [tipX, tipY]], label),
+    beam(scene, link, `M${near} ${y}L${tipX} ${tipY}`, [dish(near, y), satellite(tipX, tipY)], label),
   ];
 }
 

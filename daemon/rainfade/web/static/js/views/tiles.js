@@ -59,8 +59,8 @@ function pathTile(station, link) {
     active: reading.value > 0,
     remark: reading.value === null ? absence({ ...reading, reason: "no gauge data" }, "mm/h") : words,
     pairs: [
-      ["Wettest gauge", highest ? withAge(highest, "mm/h") : NONE],
-      ["Path covered", withAge({ ...coverage, value: coverage.value && 100 * coverage.value }, "%", 0)],
+      ["Highest", highest ? withAge(highest, "mm/h") : NONE],
+      ["Coverage", withAge({ ...coverage, value: coverage.value && 100 * coverage.value }, "%", 0)],
     ],
   });
 }
@@ -72,7 +72,7 @@ function linkTile(station, link) {
   const notes = ["unlocked", "floor", "marked", "provisional"].filter((word) => reading.flags.includes(word));
   return tile({
     id: link.id,
-    title: [swatch(colour), link.name, html("small", {}, "attenuation")],
+    title: [swatch(colour), link.name, html("small", { class: "spare" }, "attenuation")],
     colour,
     reading,
     text: depthText(reading),
@@ -94,16 +94,15 @@ function level(link) {
   if (!polled) return withAge(current(link.id, "level_dbm"), "dBm");
   const ageS = nowS() - polled.time_s;
   const stale = isStale(ageS, LEVEL_STALE_S);
-  const value = polled.level_dbm !== null && withAge({ value: polled.level_dbm, stale, ageS }, "dBm", 2);
-  if (polled.quality === "good") return value || NONE;
-  return html("span", { class: "warn" }, polled.quality.replaceAll("_", " "));
+  if (!polled.flags) return withAge({ value: polled.level_dbm, stale, ageS }, "dBm", 2);
+  return html("span", { class: "warn" }, polled.flags.split("+")[0].replaceAll("_", " "));
 }
 
 function agreementTile(station) {
   const links = station.links.filter((link) => link.gauges.length);
   const rows = links.map((link) => ({ link, reading: current(link.id, "r2") }));
-  const depth = ({ link, reading }) => (reading.value === null ? -1e9 : current(link.id, "attenuation_db").value);
-  const [{ link, reading }, ...others] = rows.sort((a, b) => depth(b) - depth(a));
+  const rank = ({ link, reading }) => link.frequency_ghz + (reading.value === null ? 0 : 1000);
+  const [{ link, reading }, ...others] = rows.sort((a, b) => rank(b) - rank(a));
   const earlier = reading.last === null ? "Needs a fade in rain" : `Was ${fixed(reading.last, 2)}, ${ago(reading.ageS)}`;
   return tile({
     id: "r squared",

@@ -13,6 +13,7 @@ from rainfade.flags import flag_words
 from rainfade.times import DAY_MINUTES, iso_minute
 
 MAX_VALUES = 120_000  # series times points
+MAX_SERIES_YEARS = 1000
 _STEPS_MIN = (1, 2, 3, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720)
 _PIECE_HOURS = 366 * 24
 
@@ -35,6 +36,11 @@ def thin(archive: Archive, selection: Selection, points: int) -> dict[str, Any]:
         raise RainfadeError(
             f"{len(grid.names)} series of {grid.rows} points are over {MAX_VALUES} values. "
             "Ask for fewer `series` or `points`."
+        )
+    if len(grid.names) * (grid.end - grid.start) > MAX_SERIES_YEARS * 366 * DAY_MINUTES:
+        raise RainfadeError(
+            f"A plot covers up to {MAX_SERIES_YEARS} series-years. "
+            "Ask for fewer `series`, or for a shorter span."
         )
     series: dict[str, object] = {}
     flags = {}

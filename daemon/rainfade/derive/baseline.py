@@ -96,7 +96,9 @@ def _follow(level_db: Floats, spoilt: Bools, sky: Sky) -> Baseline:
     weight = np.where(watched, _ENOUGH, _ENOUGH_WATCHED) * dry
     ahead = window_sum(weight, 0, _YOUNG_HOURS * _HOUR) - weight
     anchor = dry & (window_sum(weight, _DAY, 0) + young * ahead >= _ENOUGH * _ENOUGH_WATCHED)
-    dry_db = window_quantile(np.where(dry, mean_db, np.nan), _SMOOTH_AROUND, _SMOOTH_AROUND, 0.5)
+    # Of two middle values the median takes the higher, as rain only ever lowers a level.
+    loss_db = np.where(dry, -mean_db, np.nan)
+    dry_db = -window_quantile(loss_db, _SMOOTH_AROUND, _SMOOTH_AROUND, 0.5)
     following = np.append(next_true(anchor)[1:], FAR)
     return Baseline(
         _between_anchors(dry_db, last_true(anchor), following),

@@ -47,13 +47,11 @@ def window_sum(values: NDArray[Any], before: int, after: int) -> Ints:
 
 
 def window_quantile(values: Floats, before: int, after: int, share: float) -> Floats:
-    """Return a quantile of the known values around each place, or NaN where there are none."""
+    """Return the known value around each place that `share` of the others lie below, or NaN."""
     padded = np.concatenate([np.full(before, np.nan), values, np.full(after, np.nan)])
     ranked = np.sort(sliding_window_view(padded, before + after + 1), axis=1)  # NaN goes last
     rank = share * np.maximum(window_sum(~np.isnan(values), before, after) - 1, 0)
-    rows = np.arange(len(values))
-    middle: Floats = (ranked[rows, rank.astype(int)] + ranked[rows, np.ceil(rank).astype(int)]) / 2
-    return middle
+    return ranked[np.arange(len(values)), rank.astype(int)]
 
 
 def expand(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import POLL_CHANNEL
@@ -17,6 +18,7 @@ from rainfade.pipeline.spans import Span, hull, joined
 from rainfade.pipeline.weather import device_columns, weather_columns
 from rainfade.quantities import bare_id, device_owner
 from rainfade.station import Station
+from rainfade.station.model import ALWAYS
 from rainfade.times import DAY_MINUTES, MINUTE_MS
 
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
@@ -30,6 +32,13 @@ _LONGEST_PIECE_DAYS = 60
 _Spans = defaultdict[str, list[Span]]
 
 
+class _Use(NamedTuple):
+    owner: str
+    start: int
+    end: int
+    delay_minutes: int
+
+
 class Deriver:
     """Derives stale spans, and settles provisional minutes. Several may share one archive."""
 
@@ -40,7 +49,7 @@ class Deriver:
         self._ledger = Ledger(station, archive, self._inputs)
         self._gauges = Gauges(station, self._inputs, self._ledger)
         self._links = Links(station, archive, self._inputs, self._ledger)
-        self._subjects = station.kinds(devices=True)
+        self._devices = set(map(device_owner, station.devices))
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
         self.changed_minutes = self._ledger.changed_minutes
@@ -61,7 +70,7 @@ class Deriver:
         return [
             span._replace(end=min(span.end, now))
             for span in self._archive.stale.spans()
-            if span.start < now and span.subject in self._subjects
+            if span.start < now and span.subject in self._users
         ]
 
     def derive(self, piece: Sequence[StaleSpan], now: int) -> None:
@@ -69,13 +78,16 @@ class Deriver:
         with self._archive.transaction():
             self._inputs.refresh()
             measure: _Spans = defaultdict(list)
+            asked: _Spans = defaultdict(list)  # where today's settings may replace older ones
             for subject, start, end in piece:
                 self._archive.stale.clear(subject, start, end)
-                if self._subjects[subject] == "device":
+                if subject in self._devices:
                     self._derive_device(subject, start, end)
                 for owner, first, last, delay in self._users[subject]:
-                    measure[owner] += joined([(max(start - delay, first), min(end, last))])
-            self._derive_owners(measure, now)
+                    spans = joined([(max(start - delay, first), min(end, last))])
+                    measure[owner] += spans
+                    asked[owner] += spans if subject != mark_subject(owner) else []
+            self._derive_owners(measure, asked, now)
 
     def _newest_piece(self, due: Sequence[StaleSpan]) -> list[StaleSpan]:
         if not due:
@@ -90,29 +102,29 @@ class Deriver:
         """Return the provisional spans that have not been looked at in this minute."""
         spans: _Spans = defaultdict(list)
         for owner, (start, end, derived) in self._archive.state.get(_UNSETTLED, {}).items():
-            if derived < now and owner in self._subjects:
+            if derived < now and owner in self._users:
                 spans[owner].append((start, end))
         return spans
 
-    def _derive_owners(self, measure: _Spans, now: int) -> None:
+    def _derive_owners(self, measure: _Spans, asked: _Spans, now: int) -> None:
         """Derive gauges, then the links that rest on them. Note what stays provisional."""
         settle = self._to_settle(now)
         changed: _Spans = defaultdict(list)
         waiting: _Spans = defaultdict(list)
         for gauge in self._station.gauges:
             for span in _clustered(measure[gauge] + settle[gauge], _NEAR_MINUTES):
-                written, provisional = self._gauges.derive(gauge, span, measure[gauge], now)
+                written, provisional = self._gauges.derive(gauge, span, asked[gauge], now)
                 changed[gauge] += written
                 waiting[gauge] += provisional
         paths = Paths(self._station, self._archive)
         for link, gauges in self._gauges_of.items():
             rain = [span for gauge in gauges for span in changed[gauge]]
-            asked = [span for owner in (link, *gauges) for span in measure[owner]]
+            allowed = asked[link] + [span for gauge in gauges for span in measure[gauge]]
             for span in _clustered(measure[link] + settle[link] + rain, DAY_MINUTES):
                 own = [each for each in joined(measure[link]) if span[0] <= each[0] < span[1]]
-                waiting[link] += self._links.derive(link, Work(span, own, asked), paths, now)
+                waiting[link] += self._links.derive(link, Work(span, own, allowed), paths, now)
         for sensor in self._station.weather:
-            self._derive_weather(sensor, joined(measure[sensor]))
+            self._derive_weather(sensor, joined(measure[sensor]), asked[sensor])
 
         unsettled = self._archive.state.get(_UNSETTLED, {})
         for owner in self._station.owners:
@@ -122,14 +134,14 @@ class Deriver:
                 unsettled[owner] = [*hull(waiting[owner]), now]
         self._archive.state.set(_UNSETTLED, unsettled)
 
-    def _derive_weather(self, owner: str, spans: Sequence[Span]) -> None:
+    def _derive_weather(self, owner: str, spans: Sequence[Span], asked: Sequence[Span]) -> None:
         for span in spans:
             for period in self._station.weather[owner].during(*span):
                 part = (period.start, period.end)
                 columns = weather_columns(self._inputs, owner, period.settings, part)
                 columns = self._ledger.keep_pruned(owner, period.start, columns)
                 columns["flags"] = self._ledger.with_marks(owner, period.start, columns["flags"])
-                self._ledger.write(owner, period.start, columns, spans)
+                self._ledger.write(owner, period.start, columns, asked)
 
     def _derive_device(self, owner: str, start: int, end: int) -> None:
         polls = self._inputs.live(f"{bare_id(owner)}.{POLL_CHANNEL}")
@@ -161,6 +173,11 @@ def derive_pending(
             time.sleep(PAUSE_S)
 
 
+def mark_subject(owner: str) -> str:
+    """Return the subject of a span whose marks changed, and not its readings."""
+    return f"mark:{owner}"
+
+
 def time_s(now_s: float | None) -> float:
     """Return the time given, or else the clock's: a long job must not fall behind the daemon."""
     return time.time() if now_s is None else now_s
@@ -181,16 +198,16 @@ def _gauges_of(station: Station, link: str) -> set[str]:
     }
 
 
-def _users(station: Station) -> Mapping[str, list[tuple[str, int, int, int]]]:
-    """Return for each subject the owners that it feeds: from when, until when, and how late."""
-    users = defaultdict(list)
+def _users(station: Station) -> Mapping[str, list[_Use]]:
+    """Return the owners that each subject of a stale span feeds."""
+    users: dict[str, list[_Use]] = {device_owner(device): [] for device in station.devices}
     for owner, dated in station.owners.items():
-        users[owner].append((owner, dated.periods[0].start, dated.periods[-1].end, 0))
+        users[owner] = users[mark_subject(owner)] = [_Use(owner, -ALWAYS, ALWAYS, 0)]
         for period in dated.periods:
             for source in period.settings.sources().values():
                 channel = station.channel(source)
                 delay = math.ceil((channel.delay_s + (channel.interval_s or 0)) / 60)
-                user = (owner, period.start, period.end, delay)
+                user = _Use(owner, period.start, period.end, delay)
                 users[device_owner(source.partition(".")[0])].append(user)
     return users
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rainfade.analysis.geometry import power_law, rain_length_km
 from rainfade.archive.columns import Columns
 from rainfade.derive.correlation import running_r2
 from rainfade.flags import Flag
+from rainfade.geometry import power_law, rain_length_km
 from rainfade.pipeline.columns import has, rounded
 from rainfade.pipeline.gauges import INTERVAL
 from rainfade.propagation.events import find_events

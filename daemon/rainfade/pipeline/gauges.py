@@ -35,7 +35,8 @@ class Gauges:
         self, gauge: str, stale: Span, asked: Sequence[Span], now: int
     ) -> tuple[list[Span], list[Span]]:
         """Derive all that a span bears on. Return what changed, and what is provisional."""
-        stale = (stale[0] - self._delay_minutes(gauge), stale[1])
+        # An amount that is stamped on the minute fell in the minute before.
+        stale = (stale[0] - 1 - self._delay_minutes(gauge), stale[1])
         near = (stale[0] - _BACK - _CONFIRM_MINUTES, min(stale[1] + _AHEAD, now))
         sources = self._sources.gather(gauge, _with_context(near))
         far = [(start, min(end, now)) for start, end in self._far_reach(gauge, sources, stale)]

@@ -16,7 +16,7 @@ from rainfade.pipeline.spans import Span, span_of, within
 from rainfade.propagation.arrays import Bools, Ints
 from rainfade.propagation.events import runs
 from rainfade.quantities import device_owner
-from rainfade.station import Link, Station
+from rainfade.station import Gauge, Link, Station
 from rainfade.station.model import ALWAYS
 from rainfade.times import MINUTE_MS
 from rainfade.version import __version__
@@ -75,7 +75,7 @@ class Ledger:
     ) -> list[Span]:
         """Store minutes, and return the span of those that changed.
 
-        Outside `asked`, a settled minute stays as it is if other settings produced it.
+        Outside `asked`, a settled minute keeps its values if other settings produced it.
         """
         end = start + len(columns["flags"])
         stored = stored or self._archive.minutes.read(owner, columns, start, end)
@@ -86,7 +86,9 @@ class Ledger:
         else:
             settled &= ~has(stored["flags"], Flag.MISSING)  # the end of an outage still fills it
         kept = outdated & settled & ~within(asked, start, end)
+        marked = columns["flags"] & int(Flag.MARKED)
         columns = _keeping(stored, kept, columns)
+        columns = columns | {"flags": columns["flags"] & ~int(Flag.MARKED) | marked}
         changed = np.logical_or.reduce([differs(stored[name], columns[name]) for name in columns])
         kind = self._station.owners[owner].latest.series_kind
         for span in span_of(changed, start):
@@ -134,6 +136,9 @@ def _describe(station: Station, owner: str, minute: int) -> _Settings:
     """Return all that an owner's minutes depend on, besides readings."""
     settings = station.owners[owner].at(minute)
     described = settings.model_dump(mode="json", exclude_none=True, exclude={"name"})
+    if isinstance(settings, Gauge) and settings.source:
+        channel = station.channel(settings.source)
+        described["channel"] = {key: getattr(channel, key) for key in ("unit", "wrap", "delay_s")}
     if isinstance(settings, Link):
         described["gauges"] = station.gauges_along(settings, minute)
         if settings.kind == "satellite" and station.site.freezing_height_km:

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rainfade.analysis.geometry import power_law
 from rainfade.archive import Archive
 from rainfade.archive.columns import Columns
 from rainfade.derive.baseline import Sky
 from rainfade.flags import Flag
+from rainfade.geometry import power_law
 from rainfade.pipeline.columns import cut, has, rounded
 from rainfade.pipeline.gauges import INTERVAL
 from rainfade.pipeline.ledger import settings_spans

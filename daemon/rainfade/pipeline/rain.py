@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
 from rainfade.archive.raw import Stream
-from rainfade.derive.amounts import Amounts
+from rainfade.derive.amounts import COARSE_MINUTES, Amounts
 from rainfade.derive.counters import LOOK_READS, SINK_MEMORY_MS, Counter, Steps, counter_steps
 from rainfade.derive.samples import Samples
 from rainfade.derive.tips import TipLog, counted_tip_amounts, merged_tips, tip_amounts
@@ -73,7 +74,7 @@ class RainSources:
 
     def _live(self, periods: Sequence[Period[Gauge]], span: Span) -> Source:
         source = Source(_LIVE_RANK, self._live_streams(periods))
-        for period in periods:
+        for period, since in zip(periods, _wired_since(periods), strict=True):
             gauge = period.settings
             if (stream := self._inputs.live(gauge.source)) is None or period.end <= span[0]:
                 continue
@@ -88,6 +89,7 @@ class RainSources:
             reads = self._inputs.read(
                 stream, _with_memory(span, counter), around=_AROUND, delay_s=delay_s
             )
+            reads = reads[int(np.searchsorted(reads.time_ms, since * MINUTE_MS)) :]
             steps = _add_reads(source, reads.without_repeats(), counter, period)
             source.amounts.append(_during(Amounts.between(*steps[:4]), period))
         return source
@@ -158,6 +160,12 @@ class RainSources:
         return self._chains[key]
 
 
+def _wired_since(periods: Sequence[Period[Gauge]]) -> list[int]:
+    """Return for each period when its source became the gauge's. Before, it counted other rain."""
+    groups = [list(group) for _, group in groupby(periods, lambda each: each.settings.source)]
+    return [group[0].start for group in groups for _ in group]
+
+
 def _counter(gauge: Gauge, is_total: bool, wrap: float | None) -> Counter:
     return Counter(is_total, gauge.mm_per_tip, wrap, gauge.max_rate_mm_h)
 
@@ -194,8 +202,12 @@ def _add_intervals(
 ) -> None:
     """Add amounts that are stamped at the end of their interval."""
     readings = readings.without_repeats()
-    negative = (readings.value < 0) * int(Flag.OUT_OF_RANGE)
-    source.faults.append(Samples(readings.time_ms - 1, readings.value, readings.flags | negative))
+    faults = readings.flags & ~_LONGER | (readings.value < 0) * int(Flag.OUT_OF_RANGE)
+    faulty = Samples(readings.time_ms, readings.value, faults)[faults != 0]
+    if len(faulty):
+        minutes = max(int(interval_s // 60), 1) if interval_s <= 60 * COARSE_MINUTES else 1
+        for back in range(minutes):
+            source.faults.append(replace(faulty, time_ms=faulty.time_ms - 1 - back * MINUTE_MS))
     good = readings[readings.value >= 0]
     start_ms = good.time_ms - round(1000 * interval_s)
     amounts = Amounts.between(start_ms, good.time_ms, good.value, good.flags & _LONGER | flags)

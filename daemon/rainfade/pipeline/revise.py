@@ -9,7 +9,7 @@ from rainfade.archive.ledgers import Mark
 from rainfade.archive.readings import subject_of
 from rainfade.archive.stale import StaleSpan
 from rainfade.errors import RainfadeError
-from rainfade.pipeline.deriver import PAUSE_S, Deriver, time_s
+from rainfade.pipeline.deriver import PAUSE_S, Deriver, mark_subject, time_s
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.spans import Span, hull
 from rainfade.quantities import device_owner
@@ -105,7 +105,7 @@ def _make_stale(archive: Archive, mark: Mark) -> None:
     """Minutes that are derived later find the mark by themselves."""
     first, last = archive.minutes.span(mark.owner) or (0, 0)
     if (start := max(mark.start, first)) < (end := min(mark.end, last)):
-        archive.stale.add(mark.owner, start, end)
+        archive.stale.add(mark_subject(mark.owner), start, end)
 
 
 def _extents(station: Station, archive: Archive) -> dict[str, Span]:

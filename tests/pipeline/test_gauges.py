@@ -1,0 +1,153 @@
+"""Rain from live counters."""
+
+import numpy as np
+import pytest
+from numpy import nan
+from numpy.testing import assert_allclose
+
+from rainfade.archive.raw import DOUBTFUL_TIME
+from rainfade_drivers.contract import Quality
+from tests.pipeline.rig import DAY, GAUGE
+
+
+@pytest.mark.parametrize(
+    ("wrap", "reads", "rain_mm"), [(256, [253, 255, 2], [0.4, 0.6]), (128, [126, 1], [0.6])]
+)
+def test_f1_a_counter_wraps_where_its_channel_says(rig, wrap, reads, rain_mm):
+    site = rig(GAUGE, tips=f", wrap = {wrap}")
+    site.record("tips", reads)
+    assert_allclose(site.derive().series("g.rain_mm", 0, len(rain_mm)), rain_mm)
+    assert set(site.flags("g", 0, len(rain_mm))) == {""}
+
+
+def test_f2_a_power_cut_is_one_reset(rig):
+    site = rig(GAUGE)
+    site.record("tips", [4120, 0, 0, 3])
+    assert site.derive().total_mm() == 0.6
+    assert site.flags("g", 0, 3) == ["lower_bound+reset", "", ""]
+
+
+@pytest.mark.parametrize("bad", [0, 415])
+def test_f3_a_bad_read_is_left_out_at_every_moment(rig, bad):
+    site = rig(GAUGE)
+    totals = []
+    for minute, count in enumerate([830, bad, 830, 831]):
+        site.record("tips", [count], start=minute)
+        totals.append(site.derive(now=minute + 1).total_mm())
+    assert totals == [0, 0, 0, 0.2]
+    assert ["bad_read" in flags for flags in site.derive().flags("g", 0, 3)] == [False, True, False]
+
+
+def test_f4_rain_in_an_outage_is_spread_and_flagged(rig):
+    site = rig(GAUGE)
+    site.record("tips", [500])
+    assert site.derive(now=5).total_mm() == 0
+    assert site.flags("g", 0, 5) == ["missing"] * 5
+    site.record("tips", [506], start=10)
+    assert site.derive().total_mm() == 1.2
+    assert_allclose(site.series("g.rain_rate_mm_h", 0, 11), [7.2] * 10 + [nan])
+    assert site.flags("g", 0, 10) == ["coarse"] * 10
+
+
+def test_f11_a_silent_gauge_is_missing_until_its_count_returns(rig):
+    site = rig(GAUGE)
+    site.record("tips", [7, 7, nan, nan, nan], quality=[0, 0, *[Quality.NO_ANSWER] * 3])
+    assert_allclose(site.derive(now=5).series("g.rain_mm", 0, 5), [0, nan, nan, nan, nan])
+    assert site.flags("g", 2, 5) == ["missing+no_answer"] * 3
+    site.record("tips", [9], start=5)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 5), [0, 0.1, 0.1, 0.1, 0.1])
+
+
+@pytest.mark.parametrize(("minutes", "flags"), [(60, "coarse"), (61, "gap"), (20 * DAY, "gap")])
+def test_rain_of_more_than_an_hour_has_no_rate(rig, minutes, flags):
+    site = rig(GAUGE)
+    site.record("tips", [10, 40], at=[0, minutes])
+    assert site.derive().total_mm() == 6
+    assert site.flags("g", minutes - 1, minutes) == [flags]
+    known = ~np.isnan(site.series("g.rain_rate_mm_h", 0, minutes))
+    assert known.sum() == (60 if flags == "coarse" else 0)
+
+
+def test_polls_just_after_the_minute_book_into_the_minute_before(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0] * 15 + [1] * 16, start=0.0002, every_s=4)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 2), [0.2, 0])
+    assert site.series("g.samples", 0, 2).tolist() == [15, 15]
+
+
+def test_slow_polls_off_the_minute_give_an_even_rate(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 5, 10, 15], start=0.4, every_s=300)
+    assert site.derive().total_mm() == 3
+    assert_allclose(site.series("g.rain_rate_mm_h", 1, 15), 12)
+
+
+@pytest.mark.parametrize(("tips", "flags"), [(100, "doubtful_time+gap"), (0, "doubtful_time")])
+def test_f13_a_clock_step_invents_no_minutes(rig, tips, flags):
+    site = rig(GAUGE)
+    site.record("tips", [0, 0, tips], at=[0.2, 0.3, 10.4], quality=[0, 0, DOUBTFUL_TIME])
+    assert site.derive().total_mm() == 0.2 * tips
+    assert site.flags("g", 0, 11) == ["", *["missing"] * 9, flags]
+
+
+def test_the_spread_rate_resolves_drizzle_and_keeps_the_total(rig):
+    site = rig(GAUGE)
+    tips = np.zeros(100)
+    tips[[50, 60, 62]] = [1, 1, 4]
+    site.record("tips", np.cumsum([0, *tips]))
+    expected = [0] * 21 + [0.4] * 30 + [1.2] * 10 + [6, 6 + 36] + [0] * 37
+    assert_allclose(site.derive().series("g.rain_rate_spread_mm_h", 0, 100), expected)
+
+
+def test_a_correction_changes_rates_and_leaves_the_amount(rig):
+    site = rig(GAUGE + "correction = [[60, 60], [120, 132]]")
+    site.record("tips", np.cumsum([0, 1, 10, 20]))
+    assert_allclose(site.derive().series("g.rain_rate_mm_h", 0, 3), [12, 132, 264])
+    assert site.total_mm() == 6.2
+
+
+def test_a_delay_moves_rain_to_when_it_fell(rig):
+    site = rig('[gauges.g]\nsource = "io.total"\ndelay_s = 300')
+    site.record("total", [3.0, 3.0, 3.4, 3.4], start=10)
+    assert_allclose(site.derive().series("g.rain_mm", 5, 9), [0, 0.4, 0, nan])
+
+
+def test_a_new_bucket_leaves_the_old_ones_rain(rig):
+    site = rig(GAUGE + "[[gauges.g.changes]]\nfrom = 2026-05-01T00:02:00Z\nmm_per_tip = 0.1")
+    site.record("tips", [0, 1, 2, 3, 4])
+    assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0.2, 0.2, 0.1, 0.1])
+
+
+def test_a_gauge_moves_to_another_input(rig):
+    site = rig(GAUGE + '[[gauges.g.changes]]\nfrom = 2026-05-01T00:02:00Z\nsource = "io.tips2"')
+    site.record("tips", [0, 1, 2, 9, 19])
+    site.record("tips2", [700, 702, 704], start=2)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0.2, 0.2, 0.4, 0.4])
+
+
+def test_a_gauge_moves_to_another_input_that_was_counting_all_along(rig):
+    site = rig(GAUGE + '[[gauges.g.changes]]\nfrom = 2026-05-01T00:02:00Z\nsource = "io.tips2"')
+    site.record("tips", [0, 1, 2])
+    site.record("tips2", [600, 700, 702], at=[-20, 2.5, 3.5])
+    assert site.derive().total_mm() == 0.8
+
+
+def test_another_stations_minutes_and_their_revisions(rig):
+    site = rig("""
+        [buses.broker]
+        kind = "mqtt"
+        address = "127.0.0.1:1883"
+        [devices.far]
+        bus = "broker"
+        driver = "rainfade-station"
+        station = "other"
+        owner = "kepa"
+        [gauges.g]
+        source = "far.rain_mm"
+    """)
+    quality = [0, 0, Quality.COARSE, Quality.GAP]
+    site.record("far.rain_mm", [0.2, 0.4, 0.1, 5.0], start=1, quality=quality)
+    assert_allclose(site.derive().series("g.rain_rate_mm_h", 0, 4), [12, 24, 6, nan])
+    site.record("far.rain_mm", [0.6, nan], start=1, quality=[0, Quality.NO_READING])
+    assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0.6, nan, 0.1, 5.0])
+    assert site.flags("g", 0, 4) == ["", "missing+no_reading", "coarse", "gap"]

@@ -1,0 +1,161 @@
+"""Imported readings, alone and on top of live ones."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+from numpy import nan
+from numpy.testing import assert_allclose
+
+from tests.pipeline.rig import DAY, GAUGE, LINK, assert_same
+
+
+def test_interval_amounts_end_at_their_stamp(rig):
+    site = rig(GAUGE)
+    site.take_in("g.rain_mm", [1.0, nan, 0.5], start=5, every_s=300, interval_s=300)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 15), [0.2] * 5 + [nan] * 5 + [0.1] * 5)
+    assert site.flags("g", 4, 10) == ["coarse", *["missing+no_reading"] * 5]
+
+
+def test_a_tip_log_is_dry_between_its_tips_and_missing_outside(rig):
+    site = rig(GAUGE)
+    site.take_in("g.tip_mm", [0.2] * 4, at=[1.5, 1.5, 1.9, 3 * DAY], tip_log=True)
+    rain_mm = site.derive().series("g.rain_mm", 0, 3 * DAY + 2)
+    assert_allclose(rain_mm, [nan, 0.6, *[0] * (3 * DAY - 2), 0.2, nan])
+
+
+def test_a_logged_count_books_each_rise_in_its_own_minute(rig):
+    site = rig(GAUGE)
+    site.take_in("g.count", [79569, 79570, 79590, 79591], at=[0, 200, 200.01, 203], tip_log=True)
+    assert_allclose(site.derive().series("g.rain_mm", 199, 204), [0, 4.2, 0, 0, 0.2])
+    assert set(site.flags("g", 0, 204)) == {""}
+
+
+def test_a_file_fills_a_live_outage_without_doubling_it(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 1, 51, 52], at=[0, 1, 9 * DAY, 9 * DAY + 1])
+    assert site.derive().total_mm() == 10.4
+    number = site.take_in("g.rain_mm", [0.1] * 60, start=8 * DAY + 1, interval_s=60)
+    assert site.derive().total_mm() == 10.4
+    assert site.series("g.rain_mm", 9 * DAY - 1, 9 * DAY) == pytest.approx(4)
+    site.undo(number)
+    assert site.derive().series("g.rain_mm", 9 * DAY - 1, 9 * DAY) == pytest.approx(10)
+    assert site.total_mm() == 10.4
+
+
+def test_a_file_that_covers_the_end_of_an_outage_moves_its_rest_before_it(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 50], at=[0, 9 * DAY])
+    site.derive()
+    number = site.take_in("g.rain_mm", [0.001] * 2 * DAY, start=7 * DAY + 1, interval_s=60)
+    assert site.derive().total_mm() == 10
+    assert site.flags("g", 7 * DAY - 1, 7 * DAY + 1) == ["gap", ""]
+    site.undo(number)
+    assert site.derive().total_mm() == 10
+
+
+def test_a_coarse_file_gives_only_what_live_minutes_leave(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 1, 2, 3, 4])
+    site.take_in("g.rain_mm", [2.0], start=10, interval_s=600)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 10), [0.2] * 10)
+    assert site.flags("g", 0, 10) == [""] * 4 + ["coarse"] * 6
+
+
+def test_daily_totals_beside_hourly_ones(rig):
+    site = rig(GAUGE)
+    site.take_in("g.rain_mm", [1.0] * 12, start=19 * 60, every_s=3600, interval_s=3600)
+    site.derive()
+    site.take_in("g.rain_mm", [10, 20], start=DAY, every_s=86400, interval_s=86400)
+    assert site.derive().total_mm() == 30
+    assert np.nansum(site.series("g.rain_mm", 0, DAY)) == pytest.approx(10)
+
+
+def test_ties_go_to_live_readings_and_then_to_the_newest_file(rig):
+    site = rig(GAUGE + LINK)
+    site.record("tips", [0, 1])
+    site.record("level", [-40])
+    for value in (0.4, 0.6):
+        count = 3 if value == 0.4 else 2
+        site.take_in("g.rain_mm", [value] * count, start=1, interval_s=60)
+        site.take_in("l.level_dbm", [-100 * value - 1] * count)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 3), [0.2, 0.6, 0.4])
+    assert_allclose(site.series("l.level_dbm", 0, 3), [-40, -61, -41])
+
+
+@pytest.mark.parametrize(
+    ("second", "total_mm"), [([15, 16], 1.2), ([0, 1], 0.4), ([9e4, 9e4], 0.2)]
+)
+def test_a_count_continues_into_the_next_file_if_it_can(rig, second, total_mm):
+    site = rig(GAUGE)
+    site.take_in("g.count", second, start=5 * DAY)
+    site.derive()
+    first = site.take_in("g.count", [10, 11])
+    assert site.derive().total_mm() == total_mm
+    site.undo(first)
+    assert site.derive().total_mm() == 0.2 * (second[1] - second[0])
+
+
+def test_overlapping_counts_with_different_zeros_are_not_mixed(rig):
+    site = rig(GAUGE)
+    site.take_in("g.count", np.arange(10))
+    site.take_in("g.count", 20 + np.arange(10), start=5)
+    assert_allclose(site.derive().series("g.rain_mm", 0, 14), 0.2)
+
+
+def test_late_gauge_data_revises_path_rain_baseline_and_r2(rig):
+    site = rig(GAUGE + LINK)
+    rain_mm = np.zeros(DAY)
+    rain_mm[600:900] = 0.01
+    rain_mm[740:760] = np.linspace(0.2, 0.6, 20)
+    site.record("level", -45 - 0.8 * (rain_mm > 0) - 10 * (rain_mm - 0.01).clip(0))
+    before = site.derive().everything(0, DAY)
+    assert np.isnan(before["l.r2"]).all()
+    assert before["l.baseline_dbm"][680] == pytest.approx(-45.8)
+    site.take_in("g.rain_mm", rain_mm, start=1, interval_s=60)
+    after = site.derive().everything(0, DAY)
+    assert_allclose(after["l.path_rain_rate_mm_h"], 60 * rain_mm, atol=1e-4)
+    assert_allclose(after["l.baseline_dbm"], -45)
+    assert after["l.r2"][759] == pytest.approx(1, abs=1e-3)
+    assert (site.series("l.revision", 0, DAY) == 2).all()
+
+
+def _record(target):
+    """Return times in minutes, values and the stream's meta."""
+    random = np.random.default_rng(5)
+    tips_at = np.sort(np.round(random.gamma(2, 150, 120) * 6) / 6)  # some share a second
+    regular = np.arange(120) * 5.0
+    return {
+        "g.tip_mm": (tips_at, np.full(120, 0.2), {"tip_log": True}),
+        "g.count": (tips_at, 700 + np.arange(120), {"tip_log": True}),
+        "g.total_mm": (regular, np.cumsum(random.integers(0, 3, 120)) / 10, {}),
+        "g.rain_mm": (regular, random.integers(0, 9, 120) / 10, {"interval_s": 300}),
+        "l.level_dbm": (np.arange(120) / 6, np.round(random.normal(-45, 2, 120), 1), {}),
+    }[target]
+
+
+@pytest.mark.parametrize(
+    "target", ["g.tip_mm", "g.count", "g.total_mm", "g.rain_mm", "l.level_dbm"]
+)
+@settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(data=st.data())
+def test_order_and_split_of_files_that_agree_change_nothing(rig, target, data):
+    at, values, meta = _record(target)
+    whole, split = rig(GAUGE + LINK), rig(GAUGE + LINK)
+    whole.take_in(target, values, at=at, **meta)
+    edges = [0, *sorted(data.draw(st.sets(st.integers(1, 118), min_size=1, max_size=4))), 120]
+    overlap = data.draw(st.integers(2 if meta.get("tip_log") else 0, 9))
+    for first, end in data.draw(st.permutations(list(pairwise(edges)))):
+        split.take_in(target, values[first : end + overlap], at=at[first : end + overlap], **meta)
+        split.derive()
+    assert_same(whole.derive().everything(-10, DAY), split.everything(-10, DAY))
+
+
+@pytest.mark.parametrize(("target", "values"), [("tip_mm", [0.2] * 4), ("count", [0, 1, 2, 3])])
+def test_tip_logs_that_meet_inside_a_minute_lose_no_tip(rig, target, values):
+    site = rig(GAUGE)
+    site.take_in(f"g.{target}", values[2:], at=[30.7, 40], tip_log=True)
+    site.take_in(f"g.{target}", values[:2], at=[0, 30.3], tip_log=True)
+    assert site.derive().series("g.rain_mm", 30, 31) == pytest.approx(0.4)

@@ -1,8 +1,9 @@
 """`rainfade import`."""
 
+import sys
 import time
 from collections.abc import Iterable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.read import LoggerFile, read_file
 from rainfade.exchange.summary import describe, describe_import
 from rainfade.station import Station
+from rainfade.times import DAY_MS
 
 
 @click.command("import")
@@ -106,10 +108,13 @@ def _import(
             plans = plan_imports(files, station, archive, replace)
         else:
             plans = store_imports(files, station, archive, options, now_s, replace)
-        _show(line for plan in plans for line in describe(plan, station))
+        with suppress(BrokenPipeError):  # a reader that has left must not stop the deriving
+            _show(line for plan in plans for line in describe(plan, station))
         if archive is not None and not dry_run:
+            last_s = max(file.last_ms for file in files) / 1000
             del files, plans  # deriving needs the memory
-            _derive(station, archive)
+            ahead = options.allow_future and last_s > now_s
+            _derive(station, archive, last_s + DAY_MS / 1000 if ahead else None)
 
 
 def _read(path: Path, station: Station, options: Options, now_s: float) -> LoggerFile:
@@ -137,15 +142,15 @@ def _list(station: Station) -> None:
         click.echo("Nothing has been imported.", err=True)
 
 
-def _derive(station: Station, archive: Archive) -> None:
+def _derive(station: Station, archive: Archive, now_s: float | None = None) -> None:
     from rainfade.pipeline import derive_pending
 
     with progress("Deriving") as report:
-        derive_pending(station, archive, progress=report)
+        derive_pending(station, archive, now_s, progress=report)
 
 
 def _show(lines: Iterable[str]) -> None:
     """Print in any locale: a header may hold any letter."""
-    encoding = click.get_text_stream("stdout").encoding or "ascii"
+    encoding = sys.stdout.encoding or "ascii"
     for line in lines:
         click.echo(line.encode(encoding, "backslashreplace").decode(encoding))

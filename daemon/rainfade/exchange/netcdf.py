@@ -1,5 +1,6 @@
 """Series as NetCDF, by the CF conventions: one variable a series, along `time`."""
 
+import io
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,14 +20,40 @@ _PACKING = {"compression": "gzip", "compression_opts": 1}
 _CHUNK_CACHE_BYTES = 2**17  # for each variable, and there may be thousands
 
 
+class _PatientFile(io.FileIO):
+    """Keeps a failed write for later. HDF5 crashes if it meets one, as on a full disk."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        rest = whole = memoryview(data).cast("B")
+        try:
+            while rest and not self.error:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None, /) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return 0
+
+
 @contextmanager
 def new_netcdf(path: Path, attributes: Mapping[str, str]) -> Iterator[Any]:
     require("h5py", "NetCDF")
     h5netcdf = require("h5netcdf", "NetCDF")
-    # Through a Python file, a full disk is an OSError like any other.
-    with path.open("w+b") as raw, h5netcdf.File(raw, "w", rdcc_nbytes=_CHUNK_CACHE_BYTES) as file:
-        file.attrs.update(attributes)
-        yield file
+    with _PatientFile(path, "w+") as raw:
+        try:
+            with h5netcdf.File(raw, "w", rdcc_nbytes=_CHUNK_CACHE_BYTES) as file:
+                file.attrs.update(attributes)
+                yield file
+        finally:
+            if raw.error:
+                raise raw.error
 
 
 def add_series(group: Any, name: str, quantity: str, dimensions: tuple[str, ...]) -> Any:

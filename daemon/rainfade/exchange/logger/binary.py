@@ -13,10 +13,8 @@ from rainfade.errors import RainfadeError
 from rainfade.exchange.extras import require
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.remarks import quoted
-from rainfade.exchange.logger.rows import SAMPLE_ROWS, Row, Rows, timed_rows
+from rainfade.exchange.logger.rows import MAX_COLUMNS, SAMPLE_ROWS, Row, Rows, timed_rows
 from rainfade.exchange.logger.text import Content, check_lines, check_size
-
-_MAX_COLUMNS = 16_384
 
 
 def open_binary(content: Content, options: Options) -> Rows | None:
@@ -25,9 +23,9 @@ def open_binary(content: Content, options: Options) -> Rows | None:
         with _foreign("xlsx workbook"):
             return _workbook(content, options.sheet)
     if content.head.startswith(b"PAR1"):
-        return Rows(_numbered(_parquet(content), "Parquet file"), "Parquet", lambda: 0.0)
+        return Rows(_numbered(_parquet(content), "Parquet file"), "Parquet")
     if content.head.startswith(b"\x89HDF"):
-        return Rows(_numbered(_netcdf(content), "NetCDF export"), "NetCDF", lambda: 0.0)
+        return Rows(_numbered(_netcdf(content), "NetCDF export"), "NetCDF")
     return None
 
 
@@ -69,7 +67,7 @@ def _workbook(content: Content, wanted: str | None) -> Rows:
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     title = _choose_sheet(sheets, wanted)
     rows = _numbered(_sheet_rows(sheets[title]), "xlsx workbook")
-    return Rows(rows, f"xlsx, sheet {quoted(title)}", lambda: 0.0)
+    return Rows(rows, f"xlsx, sheet {quoted(title)}")
 
 
 def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> str:
@@ -88,7 +86,7 @@ def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> str:
 def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs state a wrong size
     for values in sheet.iter_rows(values_only=True):
-        yield [_text(value) for value in values[:_MAX_COLUMNS]]
+        yield [_text(value) for value in values[: MAX_COLUMNS + 1]]
 
 
 def _text(value: object) -> str:

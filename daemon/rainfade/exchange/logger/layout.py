@@ -152,7 +152,8 @@ def _is_title(spelled: list[list[Spelling]], place: int, usual: list[Spelling]) 
 
 def _header(above: list[list[str]], spellings: list[Spelling]) -> Header:
     if above and _cell(above[0], 0) == "TOA5" and len(above) > 1:
-        return Header([], above[1:4], len(above[1]))
+        rows = [row for row in above[1:] if not row[0].startswith("#")]
+        return Header([], rows[:3], max(map(len, rows[:1]), default=len(spellings)))
     filled = [column for column, usual in enumerate(spellings) if usual is not Spelling.EMPTY]
     timed = [column for column in filled if spellings[column] in _DATED] or filled
 

@@ -41,7 +41,12 @@ def parse_numbers(cells: list[str], unit: str, missing: Collection[str]) -> Numb
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     texts = (tidy(cell) for cell in places)
     distinct = [(NAN, Look.NO_VALUE) if t in missing else parse_number(t, unit) for t in texts]
-    return np.array(distinct, NUMBER)[list(map(places.__getitem__, cells))]
+    numbers = np.array(distinct, NUMBER)
+    numbers[np.isin(numbers["value"], [parse_number(text)[0] for text in missing])] = (
+        NAN,
+        Look.NO_VALUE,
+    )
+    return numbers[list(map(places.__getitem__, cells))]
 
 
 def parse_number(text: str, unit: str = "") -> tuple[float, Look]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from rainfade.exchange.logger.layout import Header, find_layout, plain
 from rainfade.exchange.logger.numbers import Look, decimal_mark
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.remarks import Remarks, counted, line_list, quoted
-from rainfade.exchange.logger.rows import SAMPLE_ROWS, open_rows
+from rainfade.exchange.logger.rows import open_rows
 from rainfade.exchange.logger.streams import Builder, NewStream
 from rainfade.exchange.logger.table import NO_TIME, Table, read_table
 from rainfade.exchange.logger.targets import Feed, find_feeds
@@ -81,7 +81,7 @@ def _read(
     content = survey(path)
     source = open_rows(content, options)
     remarks = Remarks(traits=["gzip"] * content.zipped + [source.trait])
-    sample = list(islice(source.rows, SAMPLE_ROWS))
+    sample = source.sample()
     layout = find_layout(sample)
     time = find_time_columns(layout, options)
     feeds = find_feeds(layout.header, station, options, remarks)
@@ -151,6 +151,11 @@ def _times(
         correction_ms = clock_correction_ms(options.clock_offsets, time_ms, zone[0] or UTC)
         remarks.traits.append("clock corrected")
     _check_dates(time_ms + correction_ms, table.lines[rows], now_ms, options)
+    if (ahead := time_ms + correction_ms > now_ms).any() and not options.allow_future:
+        remarks.notes.append(
+            f"The time of {line_list(table.lines[rows][ahead])} is still to come. Check the time "
+            "zone. Such minutes are derived once they have passed."
+        )
     return _Times(rows, time_ms, correction_ms)
 
 

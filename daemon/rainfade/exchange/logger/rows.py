@@ -3,10 +3,9 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
-from statistics import median_low
 
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.options import Options
@@ -15,6 +14,7 @@ from rainfade.exchange.logger.text import Content, find_encoding, text_lines
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
+MAX_COLUMNS = 2000
 SAMPLE_ROWS = 1000  # the table must start within these
 _SAMPLE_CELLS = 40
 _SEPARATORS = {
@@ -40,9 +40,18 @@ _NOT_TABLES = {
 class Rows:
     rows: Iterator[Row]
     trait: str
-    share_done: Callable[[], float]
+    count: int = 0  # of lines, where that is known beforehand
     delimited: bool = False  # so a line may be cut, or hold a separator too many
     open_ended: bool = False  # the last line read had no line end
+
+    def sample(self) -> list[Row]:
+        """Take the first rows."""
+        rows = []
+        for row in islice(self.rows, SAMPLE_ROWS):
+            if any(row[1][MAX_COLUMNS:]):
+                raise RainfadeError(f"line {row[0]} has over {MAX_COLUMNS:,} columns. Remove some.")
+            rows.append((row[0], row[1][:MAX_COLUMNS]))
+        return rows
 
 
 def open_rows(content: Content, options: Options) -> Rows:
@@ -61,22 +70,18 @@ def timed_rows(rows: Iterable[list[str]]) -> int:
 
 
 def _open_text(content: Content, options: Options) -> Rows:
-    encoding = find_encoding(content, options.encoding)
+    encoding, count = find_encoding(content, options.encoding)
     lines = text_lines(content, encoding)
     sample = list(islice(lines, SAMPLE_ROWS))
     separator = _find_separator(sample)
-    usual = median_low([line.count(separator) for line in sample if line.strip()] or [0])
-    characters = 0
 
     def rows() -> Iterator[Row]:
-        nonlocal characters
-        for number, line in _records(chain(sample, lines), separator, max(usual, 1)):
-            characters += len(line)
+        for number, line in _records(chain(sample, lines), separator):
             result.open_ended = not line.endswith("\n")
             yield number, _cells(line, separator)
 
     trait = f"{encoding}, {_SEPARATORS[separator]}"
-    result = Rows(rows(), trait, lambda: characters / content.size, delimited=True)
+    result = Rows(rows(), trait, count, delimited=True)
     return result
 
 
@@ -111,7 +116,7 @@ def _cells(line: str, separator: str) -> list[str]:
         return line.split(separator)
 
 
-def _records(lines: Iterator[str], separator: str, usual: int) -> Iterator[tuple[int, str]]:
+def _records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, str]]:
     """Join the lines of a quoted cell. A stray quote swallows no line that looks like a row."""
     ahead: deque[tuple[int, str]] = deque()
     numbered = enumerate(lines, 1)
@@ -120,7 +125,8 @@ def _records(lines: Iterator[str], separator: str, usual: int) -> Iterator[tuple
         if '"' in line and line.count('"') % 2:
             ahead.extend(islice(numbered, _LINES_IN_A_CELL - len(ahead)))
             for count, (_, later) in enumerate(ahead, 1):
-                if later.count(separator) >= usual:
+                cells = later.replace('"', "").split(separator)
+                if timed_rows([cells]) or (cells[1:] and spelling_of(cells[0]) is Spelling.NUMBER):
                     break
                 if later.count('"') % 2:
                     line += "".join(ahead.popleft()[1] for _ in range(count))

@@ -220,7 +220,7 @@ class Builder:
 
     def _one_row_a_tip(self, reads: Column) -> bool:
         """Tell a row at each tip from a counter read by the clock, which mostly stands still."""
-        rises = _without_idle_ends(np.round(np.diff(reads.value), 6))
+        rises = np.round(np.diff(reads.value), 6)
         if not (rises > 0).any():
             return "event" in self.feed.label.lower()
         lengths, counts = np.unique(steps_ms(reads.time_ms), return_counts=True)
@@ -229,7 +229,7 @@ class Builder:
         if self.feed.target == "total_mm":
             gauge = self.station.gauges[self.feed.owner].at(int(reads.time_ms[0]) // MINUTE_MS)
             tip = gauge.mm_per_tip or (np.nan if regular else min(np.median(rises[rises > 0]), 1))
-        single = np.abs(rises - tip) <= tip / 4
+        single = np.abs((rises if regular else _without_idle_ends(rises)) - tip) <= tip / 4
         return bool(single.mean() >= (0.9 if regular else 0.5))
 
     def _tip_meta(self, column: Column) -> dict[str, Any]:
@@ -256,7 +256,7 @@ class Builder:
 
 def _without_idle_ends(rises: Floats) -> Floats:
     """An event logger also writes its count when it starts and when it is read out."""
-    return rises[int(len(rises) > 0 and rises[0] == 0) : -1 if rises[-1:].tolist() == [0] else None]
+    return rises[int(rises[0] == 0) : len(rises) - int(rises[-1] == 0)]
 
 
 def _start_apart(counts: Readings) -> Readings:

@@ -56,7 +56,8 @@ def read_table(
     parts: dict[object, list[NDArray[Any]]] = {}
     count = 0
     while batch := list(islice(whole, _BATCH_CELLS // max(layout.header.width, 5) + 1)):
-        if (count := count + len(batch)) * len(feeds) > MAX_VALUES:
+        count += len(batch)
+        if max(count, source.count) * len(feeds) > MAX_VALUES:
             raise RainfadeError(f"it holds more than {MAX_VALUES:,} values. Split it.")
         stamps = time.stamps([[cells[column] for _, cells in batch] for column in time.columns])
         timed = stamps["form"] != Form.UNREADABLE
@@ -74,7 +75,7 @@ def read_table(
             found[column] = np.array([_flag_bits(cells[column]) for _, cells in batch], np.int32)
         for key, part in found.items():
             parts.setdefault(key, []).append(part)
-        progress(source.share_done())
+        progress(count / source.count if source.count else 0.0)
     if parts:
         table.lines, table.stamps = (np.concatenate(parts.pop(key)) for key in ("lines", "stamps"))
         table.numbers = {feed: np.concatenate(parts.pop(feed)) for feed in feeds}

@@ -27,6 +27,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_BAD = "\udfff"  # no decoder gives a lone surrogate
 _NOISE = dict.fromkeys(map(ord, "\0\x1a\ufeff"))
 
 
@@ -35,7 +36,6 @@ class Content:
     path: Path
     zipped: bool
     head: bytes
-    size: int
     digest: str
 
     def open(self) -> IO[bytes]:
@@ -72,7 +72,7 @@ def survey(path: Path) -> Content:
             head = head or piece[:4096]
     if not size:
         raise RainfadeError("it is empty. Export it from the logger again.")
-    return Content(path, zipped, head, size, digest.hexdigest())
+    return Content(path, zipped, head, digest.hexdigest())
 
 
 def check_size(size: int) -> None:
@@ -85,14 +85,15 @@ def check_lines(count: int) -> None:
         raise RainfadeError(f"it has more than {MAX_LINES:,} lines. Split it.")
 
 
-def find_encoding(content: Content, stated: str | None) -> str:
-    """Return an encoding that decodes the whole file."""
+def find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
+    """Return an encoding that decodes the whole file, and the count of lines."""
     marked = next((name for mark, name in _MARKS if content.head.startswith(mark)), None)
     known = _checked(stated) if stated and not marked else marked or _unmarked_utf16(content.head)
     encodings = [known] if known else ["utf-8", _FALLBACK]
     for encoding in encodings:
-        if (line := _first_bad_line(content, encoding)) is None:
-            return encoding
+        line, whole = _decodable_lines(content, encoding)
+        if whole:
+            return encoding, line
     raise RainfadeError(
         f"line {line} is not {' or '.join(encodings)} text. Save the file as UTF-8, "
         "or name its encoding, such as --encoding cp1250."
@@ -129,7 +130,8 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _first_bad_line(content: Content, encoding: str) -> int | None:
+def _decodable_lines(content: Content, encoding: str) -> tuple[int, bool]:
+    """Return the line at which decoding ends, and whether that is the end of the file."""
     decoder = codecs.getincrementaldecoder(encoding)("rainfade-mark")
     newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
     line = 1
@@ -139,13 +141,12 @@ def _first_bad_line(content: Content, encoding: str) -> int | None:
             try:
                 good, bad, _ = newlines.decode(piece, final=not piece).partition(_BAD)
             except UnicodeError:
-                return line
+                return line, False
             check_lines(line := line + good.count("\n"))
             if bad or not piece:
-                return line if bad else None
+                return line, not bad
 
 
-_BAD = "\udfff"  # no decoder gives a lone surrogate
 codecs.register_error(
     "rainfade-mark", lambda error: (_BAD, len(cast("UnicodeDecodeError", error).object))
 )

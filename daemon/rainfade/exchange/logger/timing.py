@@ -29,6 +29,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet has no zone)
 _EPOCH_RANGE_S = (1e8, 4e9)
 _SERIAL_RANGE = (25_000, 80_000)
+_HOBO_ZONE = re.compile(r"time, ?gmt[+-]\d\d:\d\d")  # also where its quotes were lost
 _ZONE_LINE = re.compile(r"time ?zone|\btz\b|\btimes? (are |is )?in\b|zeitzone")
 
 
@@ -94,6 +95,7 @@ def _one_of(columns: list[int], layout: Layout, options: Options) -> int:
 
 
 def _date_and_clock(day: str, clock: str) -> str:
+    day = _serial(day).lower() if re.fullmatch(r"\d{5}([.,]0*)?", day) else day
     day = re.sub(r"[t ]0?0:00(:00(\.0+)?)?$", "", day)
     return f"{day} {re.sub(r'^(1899|1900|1904)-..-..t', '', clock)}" if clock else ""
 
@@ -180,12 +182,16 @@ def _join_parts(cells: dict[str, str]) -> str:
 
 
 def find_zone(header: Header, time: TimeColumns, options: Options) -> tuple[tzinfo | None, str]:
-    """Return the logger's zone and who says so. The file's own word comes first."""
+    """Return the logger's zone and who says so: its column's name, --timezone, or a title."""
     stated = parse_zone(options.timezone) if options.timezone is not None else None
-    lines = (" ".join(row) for row in header.titles)
-    written = zone_in(label for column in time.columns for label in header.labels(column))
-    written = written or zone_in(line for line in lines if _ZONE_LINE.search(tidy(line)))
-    return (written, "the header") if written else (stated, "--timezone")
+    lines = [",".join(row) for row in (*header.titles, *header.rows)]
+    labels = [label for column in time.columns for label in header.labels(column)]
+    labels += [hobo[0] for line in lines if (hobo := _HOBO_ZONE.search(tidy(line)))]
+    if named := zone_in(labels):
+        return named, "the header"
+    if stated:
+        return stated, "--timezone"
+    return zone_in(line for line in lines if _ZONE_LINE.search(tidy(line))), "the header"
 
 
 def utc_times_ms(

@@ -1,5 +1,7 @@
 """Text through real ptys and sockets."""
 
+import time
+
 import pytest
 from pydantic import ValidationError
 
@@ -64,6 +66,20 @@ def test_f7_f8_after_a_replug_no_halves_are_joined(text_line):
     driver.poll(bus)
     inject(line, b"1.5\n-47.3\n")
     assert good(poll_until(driver, bus, bool)) == {("level", -47.3)}
+
+
+def test_lines_after_a_replug_are_not_dated_into_the_outage(text_line, monkeypatch):
+    line, bus = text_line(TextDevice({}, values={"db": -47.3}, message="{db}", every_s=0.002))
+    driver = build("text", pattern=BARE)
+    poll_until(driver, bus, bool)
+    line.unplug()
+    with pytest.raises(BusError):
+        driver.poll(bus), driver.poll(bus), driver.poll(bus)
+    monotonic = time.monotonic
+    monkeypatch.setattr(time, "monotonic", lambda: monotonic() + 3600)
+    line.replug()
+    readings = poll_until(driver, bus, bool)
+    assert max(reading.age_s for reading in readings) < 60
 
 
 def test_lines_between_two_polls_keep_their_order_in_time(text_line):

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from rainfade_drivers.buses.port import PortBus
 from rainfade_drivers.buses.settings import SerialSettings
-from rainfade_drivers.contract import DeviceError, Line, SerialBus, SilenceError
+from rainfade_drivers.contract import BusError, DeviceError, Line, SerialBus, SilenceError
 from rainfade_drivers.protocols.lines import LineSplitter, is_garbled, show
 
 _Parsed = TypeVar("_Parsed")
@@ -68,7 +68,11 @@ class LineBus(PortBus, SerialBus):
         if listener not in self._inboxes:
             self._inboxes[listener] = _Inbox(terminator)
         inbox = self._inboxes[listener]
-        self._settle()
+        try:
+            self._settle()
+        except BusError:
+            if not inbox.lines:  # those from before the failure must not wait for its end
+                raise
         now_s = time.monotonic()
         # The port keeps no times. A device that sends at a steady rate sent these evenly.
         count = len(inbox.lines)
@@ -159,6 +163,8 @@ class LineBus(PortBus, SerialBus):
         self._unanswered = self._unanswered or _ANY_COMMAND
         for inbox in self._inboxes.values():
             inbox.splitter.lose_place()
+            if not inbox.lines:
+                inbox.emptied_s = time.monotonic()  # no line may be dated into the outage
 
 
 def _without_echo(line: bytes, command: bytes, terminator: bytes | None) -> bytes:

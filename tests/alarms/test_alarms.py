@@ -118,3 +118,37 @@ def test_a_sink_that_stays_down_is_behind(rig):
     assert rig.alarms() == set()
     rig.run_to(4)
     assert rig.alarms() == {("sink_behind", "mqtt")}
+
+
+def test_a_channel_that_fails_on_a_device_that_answers_is_an_alarm(rig):
+    rig.path.write_text(rig.path.read_text().replace("register = 0,", "register = 99,"))
+    rig.start()
+    rig.run_to(4)
+    assert rig.alarms() == set()
+    rig.run_to(7)
+    [alarm] = rig.daemon.status().alarms
+    assert (alarm.kind, alarm.subject, "io.tips" in alarm.message) == ("no_value", "g", True)
+
+
+def test_one_dead_quantity_of_a_weather_sensor_is_an_alarm(rig):
+    rig.add('[weather.w]\nhumidity_pct = "io.lock"\ntemperature_c = "io.level"\n')
+    rig.io.set(level=lambda t: float("nan") if t < 480 else 12.0)
+    rig.start()
+    rig.run_to(7)
+    assert rig.alarms() == {("no_value", "h"), ("no_value", "w")}
+    rig.run_to(9)
+    assert rig.alarms() == set()
+
+
+def test_a_reload_neither_clears_nor_raises_again_what_still_holds(rig, caplog):
+    caplog.set_level(logging.INFO, "rainfade.alarms")
+    rig.add(f'[mqtt]\naddress = "127.0.0.1:{free_port()}"\n[alarms]\nsink_behind_min = 3\n')
+    rig.start()
+    rig.line.unplug()
+    rig.step_clock(1)
+    rig.run_to(4)
+    assert {kind for kind, _ in rig.alarms()} == {"device_silent", "sink_behind", "clock_stepped"}
+    caplog.clear()
+    rig.daemon.reload()
+    rig.run_to(8)
+    assert [message for message in caplog.messages if message.startswith("Alarm")] == []

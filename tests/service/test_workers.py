@@ -1,9 +1,13 @@
 import logging
+import signal
 import socket
 import threading
+from queue import SimpleQueue
 
 from rainfade.pipeline import Deriver
 from rainfade.service.logs import RepeatFilter
+from rainfade.service.process import next_signal
+from rainfade_drivers.modbus.driver import ModbusDriver
 from tests.support.servers import wait_until
 
 
@@ -70,3 +74,22 @@ def test_f18_a_repeated_error_is_logged_once_and_then_as_a_count():
             said += [record.getMessage()] if repeats.filter(record) else []
     count = " (149 more like it since it was last logged)"
     assert said == ["a: silent", "b: silent", "a: silent" + count, "b: silent" + count]
+
+
+def test_a_burst_of_sighups_is_one_reload_and_does_not_hold_up_a_stop():
+    signals = SimpleQueue()
+    for number in [signal.SIGHUP] * 50:
+        signals.put(number)
+    assert (next_signal(signals, 0), next_signal(signals, 0)) == (signal.SIGHUP, None)
+    for number in [signal.SIGHUP, signal.SIGTERM, signal.SIGHUP]:
+        signals.put(number)
+    assert next_signal(signals, 0) == signal.SIGTERM
+
+
+def test_a_driver_that_breaks_on_a_reload_does_not_end_the_daemon(rig, monkeypatch):
+    rig.start()
+    monkeypatch.setattr(ModbusDriver, "__init__", lambda *_: 1 / 0)
+    rig.daemon.reload()
+    rig.run_to(1)
+    assert rig.alarms() == {("station_file", "station.toml")}
+    assert rig.read("g.rain_mm", 0, 1) == [0.2]

@@ -76,7 +76,7 @@ class Poller:
         if not readings:
             return []
         whole = all(reading.quality != Quality.NO_ANSWER for reading in readings)
-        device.answered(self._clock.monotonic_s(), whole=whole)
+        device.answered(self._clock.monotonic_s(), readings, whole=whole)
         reply_ms = round((time.monotonic() - asked_s) * 1000, 1)
         quality = Quality.GOOD if whole else Quality.NO_ANSWER
         return [*readings, Reading(POLL_CHANNEL, reply_ms, quality)]

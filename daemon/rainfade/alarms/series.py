@@ -1,6 +1,6 @@
 """Alarms about gauges, links and weather sensors, read off their minutes."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -34,10 +34,10 @@ class SeriesWatch:
         self._book = book
         self._slow_look: int | None = None
 
-    def look(self, archive: Archive, end: int) -> None:
-        """Check the minutes before `end`."""
+    def look(self, archive: Archive, end: int, dead_sources: Collection[str] = ()) -> None:
+        """Check the minutes before `end`, and the sources that their devices give no value for."""
         look = _Look(self._station, archive, end, self._book)
-        self._book.update("minutes", [*look.no_values(), *look.fades()])
+        self._book.update("minutes", [*look.no_values(dead_sources), *look.fades()])
         if self._slow_look != end // _SLOW_EVERY_MIN:
             self._slow_look = end // _SLOW_EVERY_MIN
             self._book.update("hours", [*look.frozen(), *look.blocked(), *look.misaligned()])
@@ -52,13 +52,16 @@ class _Look:
         self._book = book
         self._links = {owner: dated.at(end) for owner, dated in station.links.items()}
 
-    def no_values(self) -> Iterator[Alarm]:
-        for owner in self._station.owners:
+    def no_values(self, dead_sources: Collection[str]) -> Iterator[Alarm]:
+        for owner, dated in self._station.owners.items():
             flags = self._read(owner, "flags", _HOLD_MIN)
             useless = (flags & _NO_VALUE > 0) & (flags & Flag.MISSING > 0)
             if useless.all():
                 words = flag_words(int(flags[-1]) & _NO_VALUE)
                 message = f"The instrument of {owner} answers, but with no value ({words})."
+                yield Alarm("no_value", owner, message)
+            elif dead := _dead(dated.at(self._end).sources(), dead_sources):
+                message = f"The instrument of {owner} answers, but with no {' or '.join(dead)}."
                 yield Alarm("no_value", owner, message)
 
     def fades(self) -> Iterator[Alarm]:
@@ -142,6 +145,12 @@ class _Look:
     def _measured(self, owner: str, quantity: str, count: int) -> Floats:
         columns = self._minutes.read(owner, [quantity, "flags"], self._end - count, self._end)
         return np.where(columns["flags"] & _NOT_MEASURED, np.nan, columns[quantity])
+
+
+def _dead(sources: Mapping[str, str], dead_sources: Collection[str]) -> list[str]:
+    # A calm has no direction.
+    needed = {source for key, source in sources.items() if key != "wind_direction_deg"}
+    return sorted(needed.intersection(dead_sources))
 
 
 def _neighbours(gauge: str, along_km: dict[str, float]) -> list[str]:

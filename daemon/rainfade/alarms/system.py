@@ -1,6 +1,7 @@
 """Alarms about devices, sinks, the disk and the clock, read off the status."""
 
 from collections.abc import Iterator
+from typing import Self
 
 from rainfade.alarms.book import AlarmBook
 from rainfade.health import Alarm, SinkHealth, Status
@@ -18,8 +19,14 @@ class SystemWatch:
         self._counts: dict[str, tuple[int, float]] = {}
         self._caught_up_s: dict[str, float] = {}
 
+    def take_over(self, old: Self) -> None:
+        """Go on from the watch of the settings before, so that no alarm starts afresh."""
+        self._counts, self._caught_up_s = old._counts, old._caught_up_s
+
     def alarms(self, status: Status, now_s: float, newest_s: float) -> list[Alarm]:
         """Return what is wrong. `now_s` is monotonic; `newest_s` is the last stored date."""
+        for removed in self._caught_up_s.keys() - {sink.id for sink in status.sinks}:
+            del self._caught_up_s[removed]
         return [
             *_devices(status),
             *(alarm for sink in status.sinks for alarm in self._sink(sink, now_s)),

@@ -52,6 +52,10 @@ class Publisher:
     def health(self) -> SinkHealth:
         return self._health
 
+    def take_over(self, health: SinkHealth) -> None:
+        """Go on from the health under the settings before, until a delivery tells better."""
+        self._health = health
+
     def run(self, stop: threading.Event) -> None:
         """Deliver until `stop` is set. If it raises, as on a damaged archive, call it again."""
         try:

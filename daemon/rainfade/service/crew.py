@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from typing import Self
 
 from rainfade.acquire.device import Device
 from rainfade.acquire.inbox import Inbox
@@ -38,7 +39,7 @@ class Crew:
         self.pollers = _pollers(station, clock, inbox)
         self.publishers = make_publishers(station, live, clock)
         self.hosting = Hosting(station, live, clock) if station.web else None
-        self.deriving = Deriving(station, clock, alarms, self.announce)
+        self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
         self.storing = Storing(
             station.archive,
             inbox,
@@ -55,6 +56,19 @@ class Crew:
     @property
     def workers(self) -> list[Worker]:
         return [worker for workers, _ in self._stages for worker in workers]
+
+    def take_over(self, old: Self) -> None:
+        """Go on from the health of the crew before: a reload neither mends nor breaks anything."""
+        histories = {device.id: device.history for device in old.devices()}
+        for device in self.devices():
+            device.history = histories.get(device.id, device.history)
+        healths = {publisher.id: publisher.health() for publisher in old.publishers}
+        for publisher in self.publishers:
+            publisher.take_over(healths.get(publisher.id, publisher.health()))
+        self.storing.last_commit_s = old.storing.last_commit_s
+        self.storing.error = old.storing.error or old.deriving.error
+        self.deriving.last_minute_s = old.deriving.last_minute_s
+        self._watching.watch.take_over(old._watching.watch)
 
     def start(self) -> None:
         clock = self._clock
@@ -102,6 +116,9 @@ class Crew:
 
     def devices(self) -> Iterable[Device]:
         return (device for poller in self.pollers.values() for device in poller.devices)
+
+    def _dead_sources(self) -> set[str]:
+        return {source for device in self.devices() for source in device.dead_sources()}
 
 
 def _pollers(station: Station, clock: Clock, inbox: Inbox) -> dict[str, Poller]:

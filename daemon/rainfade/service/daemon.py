@@ -78,7 +78,9 @@ class Daemon:
             if (station.id, station.archive) != (self.station.id, self.station.archive):
                 raise RainfadeError("A new `id` or `archive` needs a restart.")
             crew = self._hire(station)
-        except RainfadeError as error:
+        except Exception as error:  # not even a faulty driver may end the recording
+            if not isinstance(error, RainfadeError):
+                log.exception("Cannot load %s.", self.station.path)
             message = f"The changed station file was refused, and the old settings run on. {error}"
             self._alarms.update("reload", [Alarm("station_file", self.station.path.name, message)])
             return
@@ -153,8 +155,7 @@ class Daemon:
         return Crew(station, self._clock, self._inbox, self._recorder, self._alarms, self)
 
     def _take_on(self, crew: Crew) -> None:
-        crew.storing.last_commit_s = self._crew.storing.last_commit_s
-        crew.deriving.last_minute_s = self._crew.deriving.last_minute_s
+        crew.take_over(self._crew)
         self._crew = crew
         crew.start()
 

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from rainfade.alarms import AlarmBook
 from rainfade.alarms.series import SeriesWatch
@@ -24,7 +24,12 @@ log = logging.getLogger(__name__)
 
 class Deriving:
     def __init__(
-        self, station: Station, clock: Clock, alarms: AlarmBook, changed: Callable[[], None]
+        self,
+        station: Station,
+        clock: Clock,
+        alarms: AlarmBook,
+        changed: Callable[[], None],
+        dead_sources: Callable[[], Collection[str]],
     ) -> None:
         self.beat_s = time.monotonic()
         self.signal = threading.Event()
@@ -34,6 +39,7 @@ class Deriving:
         self._clock = clock
         self._watch = SeriesWatch(station, alarms)
         self._changed = changed
+        self._dead_sources = dead_sources
         self._closed_s: float | None = None
         self._pruned_day: int | None = None
 
@@ -81,7 +87,7 @@ class Deriving:
             time.sleep(_GIVE_WAY_S)
         self.last_minute_s = closed_s - 60
         self._changed()
-        self._watch.look(archive, int(closed_s // 60))
+        self._watch.look(archive, int(closed_s // 60), self._dead_sources())
 
     def _tidy(self, archive: Archive, stop: threading.Event) -> None:
         now_ms = round((self._closed_s or 0.0) * 1000)

@@ -35,7 +35,16 @@ def _tend_until_signal(daemon: Daemon, signals: SimpleQueue[int]) -> int:
         daemon.tend()
         if period_s and daemon.alive:
             notify("WATCHDOG=1")
-        try:
-            return signals.get(timeout=min(_TEND_S, period_s / 3) if period_s else _TEND_S)
-        except Empty:
-            continue
+        if number := next_signal(signals, min(_TEND_S, period_s / 3) if period_s else _TEND_S):
+            return number
+
+
+def next_signal(signals: SimpleQueue[int], timeout_s: float) -> int | None:
+    """Take all signals that wait. A stop goes first, and any number of SIGHUPs is one."""
+    try:
+        numbers = {signals.get(timeout=timeout_s)}
+    except Empty:
+        return None
+    while not signals.empty():
+        numbers.add(signals.get())
+    return min(numbers - {signal.SIGHUP}, default=signal.SIGHUP)

@@ -27,7 +27,7 @@ class Watching:
     ) -> None:
         self.beat_s = time.monotonic()
         self._archive = station.archive
-        self._watch = SystemWatch(station.alarms, alarms)
+        self.watch = SystemWatch(station.alarms, alarms)
         self._clock = clock
         self._alarms = alarms
         self._live = live
@@ -38,7 +38,7 @@ class Watching:
         while not stop.is_set():
             self.beat_s = time.monotonic()
             status, now_s = self._live.status(), self._clock.monotonic_s()
-            found = self._watch.alarms(status, now_s, self._recorder.newest_s)
+            found = self.watch.alarms(status, now_s, self._recorder.newest_s)
             found += [Alarm("worker", name, text) for name, text in self._troubles().items()]
             found += [
                 Alarm(

@@ -86,6 +86,10 @@ class Server:
     def running(self):
         return self._process is not None
 
+    @property
+    def pid(self):
+        return self._process.pid
+
     def start(self):
         if not self.running:
             command = self._command()

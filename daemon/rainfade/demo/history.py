@@ -20,7 +20,7 @@ def write_history(
     for from_s in np.arange(start_s, end_s, DAY_S).tolist():
         record = weather.record(from_s, min(from_s + DAY_S, end_s))
         with archive.transaction():
-            for source, series in _series_of_sources(station):
+            for source, series in series_of_sources(station):
                 if series in record:
                     every_s = station.devices[source.partition(".")[0]].settings.every_s
                     polled = record["time_s"] % every_s == 0
@@ -30,7 +30,7 @@ def write_history(
                     archive.readings.add(archive.readings.stream(source), readings)
 
 
-def _series_of_sources(station: Station) -> Iterator[tuple[str, str]]:
+def series_of_sources(station: Station) -> Iterator[tuple[str, str]]:
     for owner, dated in station.owners.items():
         names = {"source": "count"} if owner in station.gauges else _LINK_SERIES
         for key, source in dated.latest.sources().items():

@@ -1,0 +1,34 @@
+"""The testbed in real time: a month old, in heavy rain, with both sinks and an open dashboard."""
+
+import time
+
+from benchmarks.dashboard import dashboard, visiting
+from benchmarks.harness import Figure, at_most, cpu_s, daemon, measure, peak_mib, within
+from benchmarks.workshop import as_delivered, copy, simulated_storm, sinks_text
+from rainfade.status_socket import ask_status
+from tests.support.servers import InfluxDB, Mosquitto
+
+_MINUTES = 2
+_IMPORTS = (
+    "import click, influxdb_client, numpy, paho.mqtt.client, pymodbus.framer, sqlite3, uvicorn\n"
+    "import starlette.applications; from pydantic import BaseModel"
+)
+
+
+def run(workshop, folder):
+    month, shares = workshop.derived(30), []
+    with InfluxDB(folder) as influxdb, Mosquitto(folder) as broker, simulated_storm(folder) as text:
+        station = as_delivered(copy(month, folder, text + sinks_text(influxdb, broker)))
+        with daemon(station) as process, visiting([dashboard(station, 120)]):
+            time.sleep(5)
+            for _ in range(_MINUTES):
+                before_s = cpu_s(process.pid)
+                time.sleep(60)
+                shares.append((cpu_s(process.pid) - before_s) / 60 * 100)
+            memory, status = Figure([peak_mib(process.pid)], "MiB"), ask_status(station.archive)
+    assert all(part["state"] == "ok" for part in status["devices"] + status["sinks"]), status
+    imports = Figure([measure("-c", _IMPORTS).peak_bytes / 2**20], "MiB")
+    work = "The testbed in real time: peak memory"
+    yield at_most(1.3, work, memory, "importing its libraries", imports)
+    yield within(100, "The same", memory)
+    yield within(1, "Its processor time, minute by minute", Figure(shares, "% of a core"))

@@ -45,7 +45,7 @@ position_km = 1
 position_km = 9
 
 [links.h]
-name = '{NAME}'
+name = '{NAME} link'
 kind = "terrestrial"
 frequency_ghz = 18.6
 polarization = "horizontal"

@@ -113,7 +113,7 @@ def test_names_stay_text_in_every_view_and_an_event_opens_its_span(page, site):
         expect(page.locator("main")).to_contain_text(NAME)
         expect(page.locator("b")).to_have_count(0)
         if view == "Correlation":
-            expect(page.locator(".ytitle")).to_have_text(f"{NAME} attenuation (dB)")
+            expect(page.locator(".ytitle")).to_have_text(f"{NAME} link attenuation (dB)")
 
     page.get_by_role("cell", name="Rain", exact=True).click()
     expect(page.locator("#views [aria-current]")).to_have_text("History")

@@ -3,6 +3,7 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack
+from pathlib import Path
 from urllib.request import urlopen
 
 import pytest
@@ -115,6 +116,22 @@ def test_connections_past_the_limit_are_dropped(site, monkeypatch):
         assert is_dropped(
             stack.enter_context(socket.create_connection(("127.0.0.1", site.port), 60))
         )
+
+
+def test_analysis_ends_when_its_client_leaves(site, monkeypatch, tmp_path):
+    slow = tmp_path / "slow"
+    slow.write_text(
+        f"#!/bin/sh\necho $$ > {tmp_path}/new; mv {tmp_path}/new {tmp_path}/pid; exec sleep 200"
+    )
+    slow.chmod(0o755)
+    monkeypatch.setattr(sys, "executable", str(slow))
+    with site.serve().connect() as connection:
+        connection.request("GET", "/api/v1/statistics")
+        wait_until((tmp_path / "pid").exists, "the child")
+        child = Path("/proc", (tmp_path / "pid").read_text().strip())
+        assert child.exists()
+        assert site.get("/api/v1/latest").status == 200
+    wait_until(lambda: not child.exists(), "the child to end")
 
 
 def test_head_of_a_stream_ends(site):

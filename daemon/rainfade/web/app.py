@@ -1,5 +1,7 @@
 """Puts the page, the API and the guard together."""
 
+import asyncio
+from collections.abc import Awaitable
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -44,9 +46,27 @@ def build_app(backend: Backend, settings: WebSettings) -> ASGIApp:
 
 def _route(api: Api, endpoint: Endpoint) -> Route:
     async def answer(request: Request) -> Response:
-        return await endpoint.answer(api, Query(request.query_params, endpoint.parameters))
+        query = Query(request.query_params, endpoint.parameters)
+        return await _while_wanted(request, endpoint.answer(api, query))
 
     return Route(endpoint.path, answer)
+
+
+async def _while_wanted(request: Request, answer: Awaitable[Response]) -> Response:
+    """Drop the work if its client goes away."""
+
+    async def cancel_on_leaving() -> None:
+        while (await request.receive())["type"] != "http.disconnect":
+            pass
+        work.cancel()
+
+    work = asyncio.ensure_future(answer)
+    watch = asyncio.create_task(cancel_on_leaving())
+    try:
+        await asyncio.wait([work])
+    finally:
+        watch.cancel()
+    return Response(status_code=204) if work.cancelled() else work.result()
 
 
 async def _page(request: Request) -> Response:

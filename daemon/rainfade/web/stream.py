@@ -58,6 +58,8 @@ class Feed:
                 self._post("time", {"time_s": self._backend.clock.now_s()})
                 await asyncio.sleep(_TICK_S)
         finally:
+            if looking:
+                looking.cancel()
             self._events, self._task, self._version = {}, None, None
 
     async def _look_at_archive(self) -> None:

@@ -22,18 +22,21 @@ const VIEWS = {
   health: { title: "Health", make: healthView },
 };
 
+const MINUTES_WAIT_MS = 4000; // Health must open even if the archive cannot be read
+
 const byId = (id) => document.getElementById(id);
 const darkSystem = matchMedia("(prefers-color-scheme: dark)");
 const made = new Map();
-let shown;
+let shown, hadMinutes;
 
 function hear(news) {
   if (!shown && live.station) useZone(live.station.timezone);
   showVerdict();
   if (!live.station || !live.timeS) return;
   showClock();
-  if (shown) shown.hear(news);
-  else if (live.minutes || live.status?.recording === false) open();
+  if (shown) shown.hear(news === "minutes" && !hadMinutes ? "route" : news);
+  else if (live.minutes || performance.now() > MINUTES_WAIT_MS) open();
+  hadMinutes = Boolean(live.minutes);
 }
 
 function open() {

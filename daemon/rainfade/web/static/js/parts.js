@@ -25,14 +25,10 @@ export const choice = (label, chosen, onclick) =>
   html("button", { type: "button", "aria-pressed": chosen, onclick }, label);
 
 /** Takes [label, value] pairs. */
-export const facts = (pairs) =>
-  html(
-    "dl",
-    { class: "facts" },
-    pairs
-      .filter(Boolean)
-      .map(([label, value]) => [html("dt", { class: "clip" }, label), html("dd", {}, value)]),
-  );
+export function facts(pairs) {
+  const row = ([label, value]) => html("div", {}, html("dt", { class: "clip" }, label), html("dd", {}, value));
+  return html("dl", { class: "facts" }, pairs.filter(Boolean).map(row));
+}
 
 /** `numeric` holds the places of the columns that are set flush right. */
 export function table(columns, rows, numeric = []) {

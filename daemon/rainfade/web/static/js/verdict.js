@@ -1,8 +1,13 @@
 // The one line that says "all well", or what is wrong.
 
-import { ago, counted } from "./format.js";
+import { ago, counted, sentence } from "./format.js";
 import { live, nowS } from "./live.js";
-import { moment } from "./time.js";
+import { moment, seconds } from "./time.js";
+
+const MOST_NAMED = 4;
+
+/** The daemon writes its times in UTC. */
+export const alarmText = ({ message }) => message.replace(/\d{4}-\d\d-\d\dT[\d:]{8}Z/g, (time) => moment(seconds(time)));
 
 export const deviceName = (id) => live.station.devices.find((device) => device.id === id)?.name ?? id;
 
@@ -24,11 +29,21 @@ function ofArchive({ last_minute_s: lastS }) {
   return ["", "Archive only", `No instruments are attached. ${record}`];
 }
 
+/** One alarm is told in full. Several are listed by kind. */
+function summary(alarms) {
+  if (alarms.length === 1) return alarmText(alarms[0]);
+  return [...Map.groupBy(alarms, ({ kind }) => kind)]
+    .map(([kind, group]) => {
+      const names = group.map(({ subject }) => subject).filter(Boolean);
+      const more = names.length > MOST_NAMED ? ` and ${names.length - MOST_NAMED} more` : "";
+      return `${sentence(kind)}${names.length ? ": " : ""}${names.slice(0, MOST_NAMED).join(", ")}${more}.`;
+    })
+    .join(" ");
+}
+
 function ofDaemon({ recording, alarms, devices, sinks }) {
-  const more = alarms.length > 1 ? ` (and ${alarms.length - 1} more)` : "";
-  const first = alarms.length ? alarms[0].message + more : "";
-  if (!recording) return ["bad", "Not recording", first];
-  if (alarms.length) return ["bad", counted(alarms.length, "alarm"), first];
+  if (!recording) return ["bad", "Not recording", summary(alarms)];
+  if (alarms.length) return ["bad", counted(alarms.length, "alarm"), summary(alarms)];
 
   const troubled = ({ state }) => state !== "ok" && state !== "starting";
   const troubles = [

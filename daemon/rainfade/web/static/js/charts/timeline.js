@@ -142,5 +142,5 @@ function extent(values, least) {
   const all = values.concat(floor);
   const [low, high] = [all.reduce((a, b) => Math.min(a, b)), all.reduce((a, b) => Math.max(a, b))];
   const spare = Math.max(high - low, least ? 0 : 20) * 0.06;
-  return [low - spare, high + spare];
+  return [low - 2 * spare, high + spare]; // below, room for the strip of missing minutes
 }

@@ -35,7 +35,7 @@ export function tracesOf(plot, panel, lines) {
   }
   const shading = [
     band(bands.provisional, at, 1, paint("var(--soft)", 0.1), "provisional"),
-    band(bands.missing, at, 0.025, paint("var(--warn)", 0.85), "missing"),
+    band(bands.missing, at, 0.06, paint("var(--warn)", 0.55), "missing"),
   ];
   return { traces: [...curves, ...signs, ...shading], marks };
 }

@@ -5,7 +5,7 @@ import { NONE, ago, bytes, duration, fixed, whole } from "../format.js";
 import { live, nowS } from "../live.js";
 import { card, empty, facts, heading, table } from "../parts.js";
 import { moment } from "../time.js";
-import { deviceName, sinkName } from "../verdict.js";
+import { alarmText, deviceName, sinkName } from "../verdict.js";
 
 const SIGNS = { ok: ["good", "✓"], starting: ["soft", "○"], failing: ["warn", "▲"] };
 
@@ -40,7 +40,7 @@ export function healthView(station) {
 function alarms(status) {
   const rows = status.alarms.map((alarm) => [
     html("span", { class: "bad" }, `✕ ${alarm.kind.replaceAll("_", " ")}`),
-    prose(alarm.message),
+    prose(alarmText(alarm)),
     moment(alarm.since_s),
   ]);
   return card(heading("Alarms", !rows.length && "none"), rows.length > 0 && table(["Kind", "What is wrong", "Since"], rows));
@@ -48,7 +48,7 @@ function alarms(status) {
 
 function devices(station, status) {
   const rows = status.devices.map((device) => [
-    deviceName(device.id),
+    [deviceName(device.id), deviceName(device.id) !== device.id && html("span", { class: "soft" }, ` ${device.id}`)],
     state(device.state),
     since(device.last_answer_s),
     fixed(100 * device.error_rate),

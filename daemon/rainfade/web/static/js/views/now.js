@@ -14,7 +14,9 @@ export function nowView(station) {
     const advice = "Add a gauge, a link or a weather sensor to the station file, and restart.";
     return { element: card(null, empty(advice)), hear() {} };
   }
-  const chart = timeline(panels, () => spanOf({}, "2h"), `max(5.5rem, (100vh - 50rem) / ${panels.length})`);
+  const aboveRem = 27 + (station.links.length ? 11 : 0) + (hasPath(station) ? 13 : 0);
+  const height = `max(6rem, (100vh - ${aboveRem}rem) / ${panels.length})`;
+  const chart = timeline(panels, () => spanOf({}, "2h"), height);
   const [row, drawing, gauges, weather] = ["tiles", "path", "gauge-list", "weather-list"].map((name) =>
     html("div", { class: name }),
   );

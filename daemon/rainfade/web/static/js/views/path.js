@@ -64,12 +64,12 @@ function showers({ x, ground, lengthKm }, gauges) {
 
 /** Spreads drops by a low-discrepancy sequence, so they look random but never jump about. */
 function streaks({ x, y, width, height }, strength) {
-  const length = 4 + 8 * strength;
-  return Array.from({ length: Math.round((width * height * strength) / 170) }, (_, n) => {
-    const left = x + 3 + ((0.5 + n * 0.754878) % 1) * Math.max(width - 4, 0);
-    const top = y + ((0.5 + n * 0.56984) % 1) * (height - length);
-    return `M${left.toFixed(1)} ${top.toFixed(1)}l${-0.2 * length} ${length}`;
-  }).join("");
+  const [length, side] = [4 + 8 * strength, Math.max(width, height)];
+  const drop = (_, n) => [3 + ((0.5 + n * 0.754878) % 1) * side, ((0.5 + n * 0.56984) % 1) * side];
+  return Array.from({ length: Math.round((side * side * strength) / 170) }, drop)
+    .filter(([left, top]) => left < width && top < height - length)
+    .map(([left, top]) => `M${(x + left).toFixed(1)} ${(y + top).toFixed(1)}l${-0.2 * length} ${length}`)
+    .join("");
 }
 
 const mast = (x, top, ground) => svg("path", { class: "mast", d: `M${x} ${top}V${ground}` });

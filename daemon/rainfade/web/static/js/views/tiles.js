@@ -26,7 +26,7 @@ export function tiles(station) {
 }
 
 function tile({ id, title, colour, reading, text, unit, active, remark, pairs }) {
-  const state = reading.stale ? " stale" : active ? " active" : "";
+  const state = reading.value === null ? " absent" : reading.stale ? " stale" : active ? " active" : "";
   return html(
     "section",
     { class: `card tile${state}`, style: `--colour: ${colour}`, "data-tile": id },
@@ -57,7 +57,7 @@ function pathTile(station, link) {
     text: fixed(reading.value),
     unit: "mm/h",
     active: reading.value > 0,
-    remark: reading.value === null ? absence({ ...reading, reason: "no gauge data" }, "mm/h") : words,
+    remark: reading.value === null ? absence({ ...reading, reason: "no data" }, "mm/h") : words,
     pairs: [
       ["Highest", highest ? withAge(highest, "mm/h") : NONE],
       ["Coverage", withAge({ ...coverage, value: coverage.value && 100 * coverage.value }, "%", 0)],

@@ -147,7 +147,9 @@ def test_every_format_comes_back_with_its_flags(new_site, name):
     first.take(
         "minute_start,l.level_dbm,l.flags\n2025-06-01T10:00Z,-80,unlocked\n2025-06-01T10:01Z,-45,\n"
     )
-    first.run("mark", *["g", "--from", "2025-06-01T10:05", "--to", "2025-06-01T10:08", "--reason", "test"])
+    first.run(
+        "mark", *["g", "--from", "2025-06-01T10:05", "--to", "2025-06-01T10:08", "--reason", "test"]
+    )
     first.run("export", "-o", first.folder / name)
     second.take(first.folder / name)
     with rainfade.open(first.path) as before:

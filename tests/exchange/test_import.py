@@ -66,8 +66,8 @@ def test_a_count_needs_the_size_of_a_tip(site):
 
 
 def test_a_count_takes_the_tip_of_its_date(new_site):
-    gauge = f"[gauges.g]\nmm_per_tip = 0.2\n[[gauges.g.changes]]\nfrom = {DAY}11:00:00Z\nmm_per_tip = 0.1"
-    site = new_site(f'[station]\nid = "s"\n{gauge}')
+    change = f"[[gauges.g.changes]]\nfrom = {DAY}11:00:00Z\nmm_per_tip = 0.1"
+    site = new_site(f'[station]\nid = "s"\n[gauges.g]\nmm_per_tip = 0.2\n{change}')
     assert "0.3 mm in 2 tips" in site.take(log("10:00=0 10:07:03=1 11:31=2"), "--map 2=g.count")
     assert site.wet() == at(t1007=0.2, t1131=0.1)
 

@@ -38,7 +38,9 @@ class Column:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, index: slice | NDArray[Any]) -> Self:
+    def __getitem__(self, index: NDArray[Any]) -> Self:
+        if index.dtype == bool and index.all():
+            return self  # a long file has no memory to spare for a copy
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
     def in_time_order(self) -> Self:

@@ -89,6 +89,7 @@ def _read(
     table = read_table(rows, source, layout, time, feeds, options, remarks, progress)
     _check_timed(table)
     times = _times(table, layout.header, time, options, now_ms, remarks)
+    table.stamps = table.stamps[:0].copy()  # frees them
     mark = _decimal_mark(
         table, [feed for feed in feeds if feed.column not in time.columns], options
     )
@@ -199,7 +200,7 @@ def _measure(
     builder: Builder, table: Table, times: _Times, time: TimeColumns, mark: str
 ) -> Measured | None:
     feed, lines = builder.feed, table.lines[times.rows]
-    numbers = table.numbers[feed][times.rows]
+    numbers = table.numbers.pop(feed)[times.rows]
     flags = np.broadcast_to(np.int32(0), lines.shape)
     if feed.flags_column is not None:
         flags = table.flags[feed.flags_column][times.rows]
@@ -209,9 +210,7 @@ def _measure(
         if feed.target not in ("tip_mm", "count"):
             raise RainfadeError(f"{feed.label} holds the time. Map another to {feed.name}.")
         return Measured(feed, builder.tips_by_time(column), [], False)
-    check_readable(
-        feed, numbers, table.lines[times.rows], table.unreadable.get(feed), builder.remarks
-    )
+    check_readable(feed, numbers, lines, table.unreadable.get(feed), builder.remarks)
     if np.isnan(column.value).all() and not (flags & Flag.UNLOCKED).any():
         if feed.mapped:
             builder.remarks.notes.append(f"{feed.name}: {feed.label} holds no value.")

@@ -6,6 +6,7 @@ digits of all its cells are then read together.
 
 import re
 import unicodedata
+from collections import defaultdict
 from enum import Enum, IntEnum, auto
 from functools import lru_cache
 from typing import NamedTuple
@@ -120,10 +121,13 @@ def _spelling(shape: str) -> Spelling:
 
 def split_stamps(cells: list[str]) -> Stamps:
     """Return one `STAMP` a cell."""
-    texts = [tidy(cell) for cell in cells]
-    groups: dict[str, list[int]] = {}
-    for place, text in enumerate(texts):
-        groups.setdefault(text.translate(_ZEROS), []).append(place)
+    texts = list(map(tidy, cells))
+    shapes = "\n".join(texts).translate(_ZEROS).split("\n")  # far quicker than one by one
+    if len(shapes) != len(texts):
+        shapes = [text.translate(_ZEROS) for text in texts]
+    groups: dict[str, list[int]] = defaultdict(list)
+    for place, shape in enumerate(shapes):
+        groups[shape].append(place)
     stamps = np.zeros(len(cells), STAMP)
     for shape, places in groups.items():
         if known := _match(shape):

@@ -23,7 +23,7 @@ from rainfade.propagation.arrays import Ints
 
 MAX_VALUES = 50_000_000  # rows times mapped columns
 NO_TIME = "no readable time"
-_BATCH_CELLS = 100_000
+_BATCH_CELLS = 20_000
 _LIKE_CELLS = 5  # this many cells of one length show what a whole cell looks like
 
 

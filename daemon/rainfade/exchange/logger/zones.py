@@ -60,6 +60,8 @@ def _named(name: str) -> tzinfo | None:
 
 def to_utc_ms(local_ms: Ints, lines: Ints, zone: tzinfo, remarks: Remarks) -> Ints:
     """Convert times in the order written. That order tells the two passes of a repeated hour."""
+    if isinstance(zone, timezone):
+        return local_ms - zone.utcoffset(None) // timedelta(milliseconds=1)
     before_ms, after_ms = _offsets_ms(local_ms, zone)
     skipped = before_ms < after_ms
     if skipped.any():  # but a row may bear the very instant of the change, as a daily one can

@@ -151,3 +151,9 @@ def test_another_stations_minutes_and_their_revisions(rig):
     site.record("far.rain_mm", [0.6, nan], start=1, quality=[0, Quality.NO_READING])
     assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0.6, nan, 0.1, 5.0])
     assert site.flags("g", 0, 4) == ["", "missing+no_reading", "coarse", "gap"]
+
+
+def test_rain_across_a_stopped_counter_is_a_lower_bound(rig):
+    site = rig(GAUGE)
+    site.record("tips", [7, 7, 7, 7], quality=[0, Quality.FAULT, 0, 0])
+    assert site.derive().flags("g", 0, 3) == ["coarse+lower_bound", "coarse+fault+lower_bound", ""]

@@ -159,3 +159,31 @@ def test_tip_logs_that_meet_inside_a_minute_lose_no_tip(rig, target, values):
     site.take_in(f"g.{target}", values[2:], at=[30.7, 40], tip_log=True)
     site.take_in(f"g.{target}", values[:2], at=[0, 30.3], tip_log=True)
     assert site.derive().series("g.rain_mm", 30, 31) == pytest.approx(0.4)
+
+
+@settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(seed=st.integers(0, 10_000))
+def test_files_of_any_interval_keep_a_live_gauges_total(rig, seed):
+    """A counter with outages, and files that each tell the truth about some hours of it."""
+    random, length = np.random.default_rng(seed), 4 * DAY
+    count = np.cumsum(random.poisson(0.3, length + 1))
+    polled = np.ones(length + 1, bool)
+    for start in random.integers(1, length, 4):
+        polled[start : min(start + random.choice([5, 50, 500, 3000]), length)] = False
+    site = rig(GAUGE)
+    site.record("tips", count[polled], at=np.flatnonzero(polled))
+    live_only = site.derive().everything(0, length)
+    total_mm = pytest.approx(0.2 * (count[-1] - count[0]), abs=1e-4)
+    imports = []
+    for minutes in random.choice([1, 5, 15], 3).tolist():
+        start, end = np.sort(random.choice(length // 60, 2, replace=False)) * 60
+        rain_mm = 0.2 * np.diff(count[start : end + 1 : minutes])
+        step_s = 60 * minutes
+        imports.append(
+            site.take_in("g.rain_mm", rain_mm, start + minutes, step_s, interval_s=step_s)
+        )
+        assert site.derive().total_mm() == total_mm
+    for number in random.permutation(imports).tolist():
+        site.undo(number)
+        assert site.derive().total_mm() == total_mm
+    assert_same(live_only, site.everything(0, length))

@@ -36,3 +36,18 @@ def test_a_devices_polls_make_its_health_series(rig):
     site.derive()
     for name, value in {"polls": 3, "errors": 1, "reply_ms": 15}.items():
         assert site.series(f"device:io.{name}", 0, 2) == pytest.approx([value, nan], nan_ok=True)
+
+
+def test_a_sensors_own_gust_catches_what_falls_between_polls(rig):
+    site = rig('[weather.w]\nwind_speed_m_s = "io.a"\nwind_gust_m_s = "io.b"')
+    site.record("a", [2, 6], every_s=30)
+    site.record("b", [9, 7], every_s=30)
+    assert site.derive().series("w.wind_gust_m_s", 0, 1) == 9
+
+
+def test_slow_polls_share_one_record_of_their_settings(rig):
+    site = rig('[weather.w]\ntemperature_c = "io.a"')
+    for minute in (0, 5, 10):
+        site.record("a", [15], start=minute)
+        site.derive(now=minute + 1)
+    assert len(site.archive.provenance.spans("w")) == 1

@@ -9,6 +9,7 @@ from rainfade.times import DAY_MINUTES
 MEMORY_MINUTES = DAY_MINUTES  # in a longer event, r2 is that of its last day
 
 _FEWEST_PAIRS = 10
+_LARGEST = 1e4  # keeps the integer sums of squares from overflowing
 
 
 def running_r2(
@@ -34,7 +35,10 @@ def running_r2(
     firsts = np.flatnonzero(np.diff(keys, prepend=-1).any(axis=0))
     sizes = np.diff(firsts, append=len(at))
     x, y = (
-        np.add.reduceat(np.rint(column[at] * 1000).astype(np.int64), firsts) // sizes
+        np.add.reduceat(
+            np.rint(column[at].clip(-_LARGEST, _LARGEST) * 1000).astype(np.int64), firsts
+        )
+        // sizes
         for column in (attenuation_db, rain_mm_h)
     )
     # An interval that is cut short is complete when the next one begins.

@@ -55,9 +55,11 @@ class Steps(NamedTuple):
 
 def counter_steps(reads: Samples, counter: Counter) -> Steps:
     """Return the rain that a counter's reads show. The first read only sets the start."""
-    doubts = running_total(reads.flags & int(Flag.DOUBTFUL_TIME) != 0)[1:]
-    usable = ~np.isnan(reads.value)
-    series = _Series(reads.time_ms[usable], reads.value[usable], doubts[usable], counter)
+    flagged, usable = reads[np.flatnonzero(reads.flags)], reads.usable()
+    doubts_ms, faults_ms = (
+        flagged.time_ms[flagged.flags & int(flag) != 0] for flag in (Flag.DOUBTFUL_TIME, Flag.FAULT)
+    )
+    series = _Series(usable.time_ms, usable.value, doubts_ms, counter)
     earlier, later = slice(None, -1), slice(1, None)
     step, bad_ms = series.step(earlier, later), series.time_ms[:0]
     flags = np.zeros(len(step), np.int64)
@@ -68,12 +70,15 @@ def counter_steps(reads: Samples, counter: Counter) -> Steps:
         reset = np.isnan(step)
         step[reset] = series.since_reset(kept[:-1][reset], kept[1:][reset])
         flags = reset * int(Flag.RESET | Flag.LOWER_BOUND)
-        series = _Series(series.time_ms[kept], series.value[kept], series.doubts[kept], counter)
+        series = _Series(series.time_ms[kept], series.value[kept], doubts_ms, counter)
     if (step < 0).any():
         step = _above_high_water(series.time_ms, step)
-    flags[np.diff(series.doubts) > 0] |= int(Flag.DOUBTFUL_TIME)
-    time_ms = series.time_ms
-    return Steps(time_ms[earlier], time_ms[later], step * counter.unit_mm, flags, bad_ms)
+    start_ms, end_ms = series.time_ms[earlier], series.time_ms[later]
+    # A counter that reported a fault may have missed tips.
+    for times_ms, flag in ((doubts_ms, Flag.DOUBTFUL_TIME), (faults_ms, Flag.LOWER_BOUND)):
+        if len(times_ms):
+            flags[_any_between(times_ms, start_ms, end_ms)] |= int(flag)
+    return Steps(start_ms, end_ms, step * counter.unit_mm, flags, bad_ms)
 
 
 _Index = int | slice | Ints
@@ -83,12 +88,14 @@ _Index = int | slice | Ints
 class _Series:
     time_ms: Ints
     value: Floats
-    doubts: Ints  # clock steps so far
+    doubts_ms: Ints  # when the clock stepped
     counter: Counter
 
     def duration_ms(self, old: _Index, new: _Index) -> Ints:
         duration_ms = self.time_ms[new] - self.time_ms[old]
-        doubtful = self.doubts[new] != self.doubts[old]
+        if not len(self.doubts_ms):
+            return duration_ms
+        doubtful = _any_between(self.doubts_ms, self.time_ms[old], self.time_ms[new])
         return np.where(doubtful, np.maximum(duration_ms, _HOUR_MS), duration_ms)
 
     def step(self, old: _Index, new: _Index) -> Floats:
@@ -154,6 +161,10 @@ class _Series:
 
     def _fits(self, old: int, new: int) -> bool:
         return not np.isnan(self.step(old, new))
+
+
+def _any_between(times_ms: Ints, start_ms: Ints, end_ms: Ints) -> Bools:
+    return np.searchsorted(times_ms, end_ms, "right") > np.searchsorted(times_ms, start_ms, "right")
 
 
 def _above_high_water(time_ms: Ints, step: Floats) -> Floats:

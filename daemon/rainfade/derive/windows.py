@@ -51,7 +51,8 @@ def window_quantile(values: Floats, before: int, after: int, share: float) -> Fl
     padded = np.concatenate([np.full(before, np.nan), values, np.full(after, np.nan)])
     ranked = np.sort(sliding_window_view(padded, before + after + 1), axis=1)  # NaN goes last
     rank = share * np.maximum(window_sum(~np.isnan(values), before, after) - 1, 0)
-    return ranked[np.arange(len(values)), rank.astype(int)]
+    picked: Floats = ranked[np.arange(len(values)), rank.astype(int)]
+    return picked
 
 
 def expand(starts: Ints, lengths: Ints) -> tuple[Ints, Ints]:

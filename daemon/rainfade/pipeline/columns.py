@@ -16,8 +16,8 @@ def has(flags: Ints, wanted: int) -> Bools:
 
 
 def flagged_missing(flags: Ints, measured: Bools) -> Ints:
-    """Flag the minutes with no measured value. A receiver that says "unlocked" did measure."""
-    return flags | ~(measured | has(flags, Flag.UNLOCKED | Flag.FLOOR)) * int(Flag.MISSING)
+    """Flag the minutes with no measured value."""
+    return flags | ~measured * int(Flag.MISSING)
 
 
 def rounded(quantity: str, column: Floats) -> Floats:

@@ -18,6 +18,7 @@ _FLAGS = np.full(256, int(Flag.FAULT), np.int64)  # by a reading's quality
 _FLAGS[list(Quality)] = [Flag[quality.name] if quality else 0 for quality in Quality]
 _FLAGS[DOUBTFUL_TIME:] = _FLAGS[:DOUBTFUL_TIME] | int(Flag.DOUBTFUL_TIME)
 _UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP))
+_ABSURD = 1e12  # no instrument measures this, and sums of it would overflow
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
 
 
@@ -69,10 +70,12 @@ class Inputs:
         start_ms, end_ms = (minute * MINUTE_MS + delay_ms for minute in span)
         raw = self._readings.read(stream, start_ms, end_ms, before=around, after=around)
         value, flags = raw.value, np.zeros(len(raw), np.int64)
-        if raw.quality.any() or not np.isfinite(value).all():
+        sane = np.abs(value) < _ABSURD
+        if raw.quality.any() or not sane.all():
             flags = _FLAGS[raw.quality]
-            flags[(raw.quality == 0) & ~np.isfinite(value)] = Flag.NO_READING
-            value = np.where((flags & _UNUSABLE != 0) | np.isinf(value), np.nan, value)
+            odd = raw.good & ~sane
+            flags[odd] |= np.where(np.isnan(value[odd]), Flag.NO_READING, Flag.OUT_OF_RANGE)
+            value = np.where(sane & (flags & _UNUSABLE == 0), value, np.nan)
         return Samples(raw.time_ms - delay_ms if delay_ms else raw.time_ms, value, flags)
 
     def read_live(self, source: str | None, span: Span) -> Samples:

@@ -21,6 +21,7 @@ from rainfade.station.model import ALWAYS
 from rainfade.times import MINUTE_MS
 from rainfade.version import __version__
 
+_LONGEST_DELAY_MINUTES = 60
 _Settings = dict[str, Any]
 
 
@@ -48,7 +49,7 @@ class Ledger:
     def keep_pruned(self, owner: str, start: int, columns: Columns) -> Columns:
         """Put back the stored minutes whose live readings are gone. Imports may fill holes."""
         end = start + len(columns["flags"])
-        pruned = within(self._pruned(owner), start, end)
+        pruned = self._pruned(owner, start, end)
         if not pruned.any():
             return columns
         stored = self._archive.minutes.read(owner, columns, start, end)
@@ -95,12 +96,18 @@ class Ledger:
             count = self._archive.minutes.write(owner, kind, span[0], cut(columns, start, span))
             self.changed_minutes[owner] += count
         produced = within(span_of(changed | (outdated & ~kept), start), start, end) & ~kept
-        self._record(owner, start, produced & ~within(self._pruned(owner), start, end))
+        self._record(owner, start, produced & ~self._pruned(owner, start, end))
         return span_of(changed, start)
 
     def _record(self, owner: str, start: int, produced: Bools) -> None:
         for first, last in (start + np.transpose(runs(produced))).tolist():
             for span, settings in self._during(owner, first, last):
+                # Join the span before, or a slowly polled owner would gain a record with each poll.
+                earlier = [
+                    old for old in self._archive.provenance.spans(owner) if old.start < span[0]
+                ]
+                if earlier and earlier[-1].settings == settings:
+                    span = (min(earlier[-1].end, span[0]), span[1])
                 self._archive.provenance.record(owner, *span, settings)
 
     def _during(self, owner: str, start: int, end: int) -> Iterator[tuple[Span, _Settings]]:
@@ -108,21 +115,28 @@ class Ledger:
             if max(first, start) < min(last, end):
                 yield (max(first, start), min(last, end)), settings
 
-    def _pruned(self, owner: str) -> list[Span]:
-        """Return the spans in which an owner's devices were polled, and the readings are gone."""
-        if (before_ms := self._archive.readings.pruned_before_ms()) is None:
-            return []
+    def _pruned(self, owner: str, start: int, end: int) -> Bools:
+        """Say in which minutes an owner's devices were polled, and the readings are gone."""
         spans = []
-        for period in self._station.owners[owner].periods:
-            for source in period.settings.sources().values():
-                polled = self._archive.minutes.span(device_owner(source.partition(".")[0]))
-                start, end = polled[0] if polled else -ALWAYS, before_ms // MINUTE_MS
-                if owner in self._station.gauges and (stream := self._inputs.live(source)):
-                    # The first read that is left has lost the one before it.
-                    left_ms = self._archive.readings.span_ms(stream) or (before_ms,)
-                    end = max(end, left_ms[0] // MINUTE_MS + 1)
-                spans.append((max(period.start, start - 60), min(period.end, end)))
-        return spans
+        if (before_ms := self._archive.readings.pruned_before_ms()) is not None:
+            for period in self._station.owners[owner].during(start, end):
+                for source in period.settings.sources().values():
+                    first, last = self._gone(
+                        source, before_ms, start, owner in self._station.gauges
+                    )
+                    spans.append((max(period.start, first), min(period.end, last)))
+        return within(spans, start, end)
+
+    def _gone(self, source: str, before_ms: int, start: int, is_counter: bool) -> Span:
+        end = before_ms // MINUTE_MS
+        if is_counter and (stream := self._inputs.live(source)):
+            # The first read that is left has lost the one before it.
+            left_ms = self._archive.readings.span_ms(stream) or (before_ms,)
+            end = max(end, left_ms[0] // MINUTE_MS + 1)
+        if end <= start:
+            return end, end
+        polled = self._archive.minutes.span(device_owner(source.partition(".")[0]))
+        return polled[0] - _LONGEST_DELAY_MINUTES if polled else -ALWAYS, end
 
 
 def settings_spans(station: Station, owner: str) -> list[Span]:

@@ -37,7 +37,8 @@ def level_columns(station: Station, inputs: Inputs, owner: str, link: Link, span
         "xpd_db": np.where(has(level.flags | cross.flags, DEEP), np.nan, level.mean - cross.mean),
     }
     columns: Columns = {name: rounded(name, column) for name, column in values.items()}
-    flags = flagged_missing(level.flags, level.samples > 0)
+    # A receiver that says "unlocked" did measure, even if it gives no level.
+    flags = flagged_missing(level.flags, (level.samples > 0) | has(level.flags, DEEP))
     return columns | {"samples": level.samples, "flags": flags}
 
 

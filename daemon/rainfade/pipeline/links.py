@@ -84,7 +84,7 @@ class Links:
         recorded = (columns["flags"] != Flag.MISSING) | ~np.isnan(columns["path_rain_rate_mm_h"])
         waiting = recorded & (final_at[start - origin : end - origin] > now)
         columns["flags"] |= waiting * int(Flag.PROVISIONAL)
-        columns["path_coverage"][~recorded] = np.nan
+        columns["path_coverage"][~recorded] = columns["r2"][~recorded] = np.nan
         self._write(owner, start, columns, fresh, work.asked)
         return span_of(waiting, start)
 

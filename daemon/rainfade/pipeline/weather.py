@@ -17,10 +17,10 @@ def weather_columns(inputs: Inputs, owner: str, settings: Weather, span: Span) -
     """Return a sensor's minutes over a span in which its settings hold."""
     readings = {
         name: fill_minutes(
-            inputs.read_live(getattr(settings, name, None), span),
+            inputs.read_live(getattr(settings, name), span),
             inputs.read_imported(owner, name, span),
         )
-        for name in (*Weather.source_keys, "wind_gust_m_s")
+        for name in Weather.source_keys
     }
     summaries = {name: summarise(each, *span) for name, each in readings.items()}
     values = {name: summary.mean for name, summary in summaries.items()}

@@ -78,6 +78,7 @@ class Weather(Owner):
         "pressure_hpa",
         "wind_speed_m_s",
         "wind_direction_deg",
+        "wind_gust_m_s",
     )
 
     height_m: float | None = None
@@ -86,3 +87,4 @@ class Weather(Owner):
     pressure_hpa: str | None = None
     wind_speed_m_s: str | None = None
     wind_direction_deg: str | None = None
+    wind_gust_m_s: str | None = None  # None: the highest wind speed that was read

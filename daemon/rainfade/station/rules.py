@@ -27,6 +27,7 @@ _UNITS = {
     ("weather", "humidity_pct"): ("%",),
     ("weather", "pressure_hpa"): ("hPa",),
     ("weather", "wind_speed_m_s"): ("m/s",),
+    ("weather", "wind_gust_m_s"): ("m/s",),
     ("weather", "wind_direction_deg"): ("°",),
 }
 

@@ -21,6 +21,7 @@ _GUESS = (
     "or start it with a line such as `# encoding: cp1250`."
 )
 _SYNTAX_HINTS = (
+    (r"^[^\"'#]*\u00a0", "It holds a no-break space, as web pages do. Type a plain one."),
     (r"[“”„‘’]", "Use straight quotes."),  # noqa: RUF001
     (r'=\s*"[^"]*\\', "Put a path with backslashes in single quotes."),
     (r"=\s*-?\d+,\d", "Write decimals with a point."),

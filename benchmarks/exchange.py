@@ -1,23 +1,18 @@
-"""Times `rainfade import` and `rainfade export`, beside pandas doing the same sums.
-
-    python -m benchmarks.exchange [TIP_FILE]
-
-TIP_FILE is the three-year iMHEA tip log; without it, a made-up log of the same size stands in.
-Each command runs in its own process. Exits 1 if a target is missed.
-"""
+"""Importing and exporting a three-year tip log, beside pandas doing the same sums."""
 
 import gzip
-import os
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-REAL_TIPS = Path(__file__).resolve().parents[2] / "shared/data/loggers/imhea_piu_01.csv"
+from benchmarks.harness import CHECKOUT, Figure, Row, in_turns, measure, within
+
+REAL_TIPS = CHECKOUT.parent / "shared/data/loggers/imhea_piu_01.csv"
+RUNS = 3
 TIP_OPTIONS = ("--map", "2=g.tip_mm", "--timezone", "America/Lima")
 STATION = """
 [station]
@@ -38,35 +33,18 @@ time = pd.to_datetime(tips.time, format="%d/%m/%Y %H:%M:%S").dt.tz_localize("Ame
 minutes = tips.mm.set_axis(time.dt.tz_convert("UTC")).resample("min").sum()
 minutes.to_csv(sys.argv[2])
 """
-# A child inherits its parent's peak of memory, so a small process in between does the measuring.
-METER = """
-import os, subprocess, sys
-child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-_, status, usage = os.wait4(child.pid, 0)
-print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6, os.WEXITSTATUS(status))
-"""
-MOST_S, MOST_MB, MOST_RATIO, MOST_REFUSAL_S = 10.0, 300.0, 13.0, 5.0
 
 
-class Cost(NamedTuple):
-    wall_s: float
-    cpu_s: float
-    peak_mb: float
+def run(workshop, folder):
+    real = REAL_TIPS.exists()
+    tips = REAL_TIPS if real else made_up_tips(folder / "made_up.csv", 3)
+    yield from tip_log(folder, tips, "a real" if real else "a made-up")
+    yield from tenfold(folder)
+    yield from refusals(folder)
 
 
-def measure(label: str, *arguments: object, exit_code: int = 0) -> Cost:
-    began_s = time.monotonic()
-    command = [sys.executable, "-c", METER, sys.executable, *map(str, arguments)]
-    cpu_s, peak_mb, code = map(float, subprocess.check_output(command).split())
-    cost = Cost(time.monotonic() - began_s, cpu_s, peak_mb)
-    if code != exit_code:
-        sys.exit(f"{label} ended with {code:.0f}")
-    print(f"{label:46}{cost.wall_s:8.1f}{cost.cpu_s:8.1f}{cost.peak_mb:8.0f}", flush=True)
-    return cost
-
-
-def rainfade(label: str, *arguments: object, exit_code: int = 0) -> Cost:
-    return measure(label, "-m", "rainfade", *arguments, exit_code=exit_code)
+def rainfade(*arguments):
+    return measure("-m", "rainfade", *arguments)
 
 
 def new_station(folder: Path, text: str = STATION) -> Path:
@@ -90,59 +68,58 @@ def made_up_levels(path: Path, rows: int) -> Path:
     return path
 
 
-def tip_file(folder: Path, tips: Path) -> list[str]:
-    station, csv = new_station(folder), folder / "minutes.csv"
-    costs = {"import": rainfade("import the tip file", "import", station, tips, *TIP_OPTIONS)}
-    for path in (csv, csv.with_suffix(".parquet"), csv.with_suffix(".nc")):
-        costs[path.name] = rainfade(f"export it as {path.suffix}", "export", station, "-o", path)
-    measure("pandas: tips to one CSV column of minutes", "-c", PANDAS, tips, folder / "peer.csv")
-    rainfade("import the exported CSV", "import", new_station(folder), csv)
-    return [name for name, cost in costs.items() if cost.wall_s > MOST_S or cost.peak_mb > MOST_MB]
+def tip_log(folder, tips, kind):
+    stations, csv = [], folder / "minutes.csv"
 
+    def take_in():
+        stations.append(new_station(folder))
+        return rainfade("import", stations[-1], tips, *TIP_OPTIONS)
 
-def tenfold(folder: Path) -> list[str]:
-    costs: dict[str, list[Cost]] = {"tips in": [], "tips out": [], "levels in": []}
-    for size in (1, 10):
-        station, tips = new_station(folder), made_up_tips(folder / "tips.csv", size)
-        options = ("--map", "2=g.tip_mm", "--timezone", "UTC")
-        costs["tips in"].append(
-            rainfade(f"import tips, {size} a", "import", station, tips, *options)
-        )
-        costs["tips out"].append(rainfade(f"export them, {size} a", "export", station))
-        levels = made_up_levels(folder / "levels.csv", rows := size * 100_000)
-        station = new_station(folder, STATION + LINK)
-        costs["levels in"].append(rainfade(f"import {rows:,} levels", "import", station, levels))
-    ratios = {name: large.cpu_s / small.cpu_s for name, (small, large) in costs.items()}
-    print("CPU for ten times the input:", ", ".join(f"{k} {v:.1f}x" for k, v in ratios.items()))
-    return [f"tenfold {name}" for name, ratio in ratios.items() if ratio > MOST_RATIO]
-
-
-def refusals(folder: Path) -> list[str]:
-    contents = {
-        "1 GiB, gzipped": gzip.compress(b"0" * 2**24) * 64,
-        "11 million lines": b"2020-01-01,0\n" * 11_000_000,
-        "one line of 50 MB": b"0," * 25_000_000,
+    works = {
+        f"Import {kind} three-year tip log": take_in,
+        "Export its minutes as CSV": lambda: rainfade("export", stations[-1], "-o", csv),
+        "As Parquet": lambda: rainfade("export", stations[-1], "-o", folder / "minutes.parquet"),
+        "As NetCDF": lambda: rainfade("export", stations[-1], "-o", folder / "minutes.nc"),
     }
-    slow = []
-    for name, content in contents.items():
+    *ours, peer = in_turns(
+        RUNS, *works.values(), lambda: measure("-c", PANDAS, tips, folder / "peer")
+    )
+    for work, runs in zip(works, ours, strict=True):
+        yield within(10, work, Figure([usage.wall_s for usage in runs], "s"))
+        yield within(300, "Its memory", Figure([usage.peak_bytes / 1e6 for usage in runs], "MB"))
+    both = Figure([into.wall_s + out.wall_s for into, out in zip(*ours[:2], strict=True)], "s")
+    theirs = Figure([usage.wall_s for usage in peer], "s")
+    yield Row("Import and CSV export", both, f"pandas, `rain_mm` alone: {theirs}", both / theirs)
+    back = rainfade("import", new_station(folder), csv)
+    cost = f"{Figure([back.wall_s], 's')}, {Figure([back.peak_bytes / 1e6], 'MB')}"
+    yield Row("Import that CSV, of 1.5 million rows", cost)
+
+
+def tenfold(folder):
+    def usages(size):
+        station, tips = new_station(folder), made_up_tips(folder / "tips.csv", size)
+        yield rainfade("import", station, tips, "--map", "2=g.tip_mm", "--timezone", "UTC")
+        yield rainfade("export", station, "-o", folder / "minutes.csv")
+        levels = made_up_levels(folder / "levels.csv", size * 100_000)
+        yield rainfade("import", new_station(folder, STATION + LINK), levels)
+
+    works = ("Import ten years of tips", "Export them", "Import a million levels")
+    for work, small, large in zip(works, list(usages(1)), usages(10), strict=True):
+        tenth, whole = (Figure([usage.cpu_s], "CPU s") for usage in (small, large))
+        ratio = whole / tenth
+        yield Row(work, whole, f"a tenth: {tenth}", ratio, "≤ 12 ×", ratio.median <= 12)
+
+
+def refusals(folder):
+    contents = {
+        "1 GiB, gzipped": (gzip.compress(b"0" * 2**24) * 64, b"512 MiB"),
+        "11 million lines": (b"2020-01-01,0\n" * 11_000_000, b"10,000,000 lines"),
+        "a line of 50 MB": (b"0," * 25_000_000, b"is longer than"),
+    }
+    for name, (content, cause) in contents.items():
         (path := folder / "large.csv").write_bytes(content)
-        arguments = ("import", new_station(folder), path, *TIP_OPTIONS)
-        if rainfade(f"refuse {name}", *arguments, exit_code=1).wall_s > MOST_REFUSAL_S:
-            slow.append(name)
-    return slow
-
-
-def main() -> None:
-    with tempfile.TemporaryDirectory() as name:
-        folder, tips = Path(name), Path(sys.argv[1]) if sys.argv[1:] else REAL_TIPS
-        if not sys.argv[1:] and not tips.exists():
-            tips = made_up_tips(folder / "made_up.csv", 3)
-        print(f"{tips.name}, load {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
-        print(f"{'':46}{'wall s':>8}{'CPU s':>8}{'MB':>8}")
-        missed = tip_file(folder, tips) + tenfold(folder) + refusals(folder)
-    if missed:
-        sys.exit(f"Missed: {', '.join(missed)}")
-
-
-if __name__ == "__main__":
-    main()
+        command = [sys.executable, "-m", "rainfade", "import", new_station(folder), path]
+        began_s = time.monotonic()
+        said = subprocess.run([*command, *TIP_OPTIONS], capture_output=True).stderr
+        assert cause in said, said
+        yield within(5, f"Refuse {name}", Figure([time.monotonic() - began_s], "s"))

@@ -3,8 +3,11 @@
 import pytest
 
 from rainfade.archive import Archive
+from rainfade.flags import Flag
 from rainfade.times import DAY_MINUTES
 from tests.support.rig import START
+
+LEAP_MIN = 3650 * DAY_MINUTES
 
 
 def span(rig):
@@ -146,3 +149,56 @@ def test_trust_clock_ends_the_wait_after_a_clock_that_ran_ahead(rig):
     rig.start()
     rig.run_to(5)
     assert rig.read("h.level_dbm", 1, 5) == [-45.0] * 4
+    assert span(rig) == (0, 5)
+
+
+def test_a_clock_that_leaps_years_ahead_and_comes_back_leaves_no_false_date(rig):
+    rig.start()
+    rig.run_to(3)
+    rig.step_clock(LEAP_MIN)
+    rig.run_to(6)
+    rig.step_clock(-LEAP_MIN)
+    rig.run_to(9)
+    assert span(rig) == (0, 9)
+    assert rig.read("h.samples", 0, 9) == [15] * 9
+    assert rig.total_mm() == pytest.approx(9 * 0.2)
+    assert rig.daemon.status().recording
+    rig.run_to(45)
+    with Archive(rig.archive_path) as archive:
+        flags = archive.minutes.read("g", ["flags"], START, START + 9)["flags"]
+        assert not (flags & Flag.PROVISIONAL).any()
+        assert [span for span in archive.stale.spans() if span.start > START + 45] == []
+
+
+@pytest.mark.parametrize("boot", ["same", "next"])
+def test_a_boot_years_ahead_is_taken_back_once_a_time_server_says_so(rig, monkeypatch, boot):
+    rig.step_clock(LEAP_MIN)
+    rig.start()
+    rig.run_to(2)
+    rig.stop()
+    if boot == "next":
+        monkeypatch.setattr(rig.clock, "boot_id", lambda: "next")
+    rig.step_clock(-LEAP_MIN)
+    rig.start()
+    rig.run_to(3)
+    assert ("clock_behind", "clock") in rig.alarms()  # so far, either date may be the wrong one
+    monkeypatch.setattr(rig.clock, "synchronised", lambda: True)
+    rig.run_to(5)
+    if boot == "same":
+        assert (span(rig), rig.total_mm()) == ((0, 5), pytest.approx(1.0))
+    else:
+        assert (span(rig), len(undated(rig))) == ((2, 5), 31)
+
+
+def test_a_time_server_cannot_take_back_weeks_that_followed_an_outage(rig, monkeypatch):
+    for day in (0, *range(100, 109)):
+        rig.run_to(day * DAY_MINUTES, 0)
+        rig.start()
+        rig.run_to(day * DAY_MINUTES + 1)
+        rig.stop()
+    monkeypatch.setattr(rig.clock, "synchronised", lambda: True)
+    rig.step_clock(-60 * DAY_MINUTES)
+    rig.start()
+    rig.clock.advance(30)
+    assert rig.alarms() == {("clock_behind", "clock")}
+    assert span(rig) == (0, 108 * DAY_MINUTES + 1)

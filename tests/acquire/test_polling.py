@@ -116,3 +116,13 @@ def test_f17_a_full_inbox_drops_the_oldest_and_counts_them():
     kept = b"".join(batch.polled for batch in inbox.waiting())
     assert np.frombuffer(kept, RECORD)["value"].tolist() == list(range(20, 30))
     assert inbox.lost == 20
+
+
+def test_a_full_inbox_still_gives_its_receipts_so_that_a_broker_goes_on_sending():
+    inbox, given = Inbox(SteppedClock(0), max_bytes=21), []
+    for value in range(5):
+        inbox.put("node", [Reading("level", value)])
+        inbox.when_stored(lambda value=value: given.append(value))
+        inbox.waiting()
+    inbox.stored(inbox.waiting())
+    assert given == [0, 1, 2, 3, 4]

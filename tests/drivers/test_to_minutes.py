@@ -1,6 +1,7 @@
 """From the wire, through the daemon, to the minutes in the archive."""
 
 import json
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -117,3 +118,26 @@ def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell
     assert rig.read("r.rain_mm", 0, 4) == [0.4, None, 9.0, 0.1]
     assert rig.read("r.rain_rate_mm_h", 2, 3) == [None]
     assert "gap" in rig.read("r.flags", 2, 3)[0]
+
+
+def test_f12_messages_stay_at_the_broker_while_our_clock_is_behind(rig, mosquitto, tell):
+    def message(minute):
+        return {"time": 60 * (START + minute), "mm": minute / 10}
+
+    rig.add('[devices.n]\nbus = "field"\ndriver = "mqtt"\ntopic = "node"\n')
+    rig.add('channels.mm = { unit = "mm", interval_s = 60 }\n[gauges.r]\nsource = "n.mm"\n')
+    rig.start()
+    rig.run_to(4)
+    tell("node", [message(1)], "n.mm", 0.1)
+    rig.stop()
+    multiple([("node", json.dumps(message(m)), 1) for m in (2, 3)], "127.0.0.1", mosquitto.port)
+    rig.step_clock(-600)
+    rig.start()
+    for _ in range(20):
+        rig.clock.advance(4)
+        time.sleep(0.01)
+    rig.stop()
+    rig.step_clock(600)
+    rig.start()
+    tell("node", [message(4)], "n.mm", 0.4)
+    assert rig.read("r.rain_mm", 0, 4) == [0.1, 0.2, 0.3, 0.4]

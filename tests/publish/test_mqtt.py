@@ -4,6 +4,7 @@ import sys
 import numpy as np
 import pytest
 
+from rainfade.archive import Archive
 from rainfade.flags import Flag
 from rainfade.health import Alarm
 from rainfade.publish import probe_sinks
@@ -278,3 +279,11 @@ def test_a_probe_leaves_a_running_daemon_alone(rig, mosquitto, heard):
 def test_a_port_that_speaks_no_mqtt_is_named(rig, influxdb):
     error = probe_sinks(rig.mqtt(influxdb, timeout_s=0.3))["mqtt"]
     assert influxdb.address in error
+
+
+def test_events_go_on_after_minutes_from_the_future_were_withdrawn(rig, heard):
+    fade(rig, T0)
+    with Archive(rig.station.archive) as archive:
+        archive.state.set("mqtt.events", {"since": T0 + 10**6, "told": {}})
+    rig.publish()
+    assert [event["id"] for event in payloads(heard, "events")] == ["h18/2024-06-01T11:40:00Z"]

@@ -1,18 +1,23 @@
 """Locks, full disks and damage."""
 
 import resource
+import threading
 from contextlib import contextmanager
 
 import pytest
 
+from rainfade.acquire.inbox import Inbox
+from rainfade.acquire.recorder import Recorder
 from rainfade.archive import Archive
 from rainfade.archive.database import Database
 from rainfade.archive.files import damaged_copies
+from rainfade.clock import SteppedClock
 from rainfade.errors import RainfadeError
 from rainfade.service import Daemon
 from rainfade.service.deriving import prune_raw
 from rainfade.station import load_station
 from rainfade.times import DAY_MINUTES, DAY_MS
+from rainfade_drivers.contract import Reading
 from tests.support.rig import START
 
 
@@ -155,3 +160,54 @@ def test_a_limit_on_raw_readings_counts_days_on_record(rig):
         first_ms, _ = archive.readings.span_ms(archive.readings.streams("io.level")[0])
     assert first_ms == START * 60_000 + DAY_MS
     assert rig.read("h.level_dbm", 0, 1) == [-45]
+
+
+@pytest.mark.parametrize("boot", ["same", "next"])
+def test_f15_a_stop_while_the_archive_is_locked_loses_no_reading(rig, monkeypatch, boot):
+    monkeypatch.setattr("rainfade.service.storing.LOCK_WAIT_S", 0.01)
+    rig.start()
+    rig.run_to(1)
+    with rig.other_connection() as other:
+        other.execute("BEGIN IMMEDIATE")
+        for minute in (2, 3):
+            rig.run_to(minute, 3)
+            rig.stop()
+            rig.run_to(minute, 4)
+            if boot == "next":
+                monkeypatch.setattr(rig.clock, "boot_id", lambda name=str(minute): name)
+            rig.start()
+    rig.run_to(5)
+    assert rig.read("h.samples", 0, 5) == [15] * 5
+    assert rig.total_mm() == pytest.approx(1.0)
+    assert not list(rig.archive_path.parent.glob("*unsaved*"))
+
+
+def test_a_commit_that_outlasts_a_reload_stores_nothing_twice(tmp_path, monkeypatch):
+    clock = SteppedClock(START * 60)
+    inbox = Inbox(clock)
+    recorder, stored = Recorder(inbox, clock), inbox.stored
+    with Archive(tmp_path / "a.db", create=True) as old, Archive(old.path) as new:
+        successor = threading.Thread(target=recorder.commit, args=[new])
+
+        def stored_slowly(batches):
+            monkeypatch.undo()
+            successor.start()
+            successor.join(0.5)
+            stored(batches)
+
+        monkeypatch.setattr(inbox, "stored", stored_slowly)
+        inbox.put("io", [Reading("level", -45.0)])
+        recorder.commit(old)
+        successor.join()
+        [stream] = new.readings.streams()
+        assert (len(new.readings.read(stream, 0, 2**60)), inbox.lost) == (1, 0)
+
+
+def test_an_archive_that_is_deleted_under_the_daemon_is_begun_again(rig):
+    rig.start()
+    rig.run_to(1)
+    for file in rig.archive_path.parent.glob("archive.db*"):
+        file.unlink()
+    rig.daemon.tend()
+    rig.run_to(4)
+    assert rig.read("h.samples", 2, 4) == [15, 15]

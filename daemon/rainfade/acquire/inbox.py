@@ -6,6 +6,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import Self
 
 from rainfade.archive.raw import RECORD
 from rainfade.clock import Clock
@@ -57,6 +58,13 @@ class Inbox:
         self._open: Batch | None = None
         self._offset_ms: int | None = None
 
+    @classmethod
+    def holding(cls, names: list[str], batches: list[Batch], clock: Clock) -> Self:
+        """Return an inbox with what another one had in hand."""
+        inbox = cls(clock, max_bytes=2 * _MAX_BYTES)
+        inbox.names, inbox._batches = names, deque(batches)
+        return inbox
+
     @property
     def offset_s(self) -> float:
         """Return the wall clock minus the monotonic one, as of the last reading."""
@@ -66,17 +74,16 @@ class Inbox:
         with self._lock:
             batch = self._batch()
             places = self._places.setdefault(device, {})
-            for reading in readings:
-                place = places.get(reading.channel)
+            for channel, value, quality, time_s, age_s in readings:
+                place = places.get(channel)
                 if place is None:
-                    place = self._enrol(device, reading.channel)
-                value, quality = reading.value, reading.quality
-                if reading.time_s is None:
-                    time_ms = batch.last_ms - round(reading.age_s * 1000)
+                    place = self._enrol(device, channel)
+                if time_s is None:
+                    time_ms = batch.last_ms - round(age_s * 1000) if age_s else batch.last_ms
                     batch.polled += _RECORD.pack(place, time_ms, value, quality)
                     time_ms += batch.offset_ms
                 else:
-                    time_ms = round(reading.time_s * 1000)
+                    time_ms = round(time_s * 1000)
                     batch.stamped += _RECORD.pack(place, time_ms, value, quality)
                 self._last[place] = (time_ms, value, quality)
                 if not quality and self.names[place] in self.counters:
@@ -131,9 +138,9 @@ class Inbox:
         now_ms, offset_ms = self._read_clocks()
         batch = self._open
         if batch is None or batch.offset_ms != offset_ms or batch.size > _BATCH_BYTES:
-            self._make_room()
             batch = self._open = Batch(offset_ms, now_ms, now_ms)
             self._batches.append(batch)
+            self._make_room()
         batch.last_ms = now_ms
         return batch
 
@@ -145,7 +152,8 @@ class Inbox:
             self._offset_ms = offset_ms
         moved_ms = offset_ms - self._offset_ms
         # A thread that was held up between the two reads would see a step that is not there.
-        if abs(moved_ms) > _DRIFT_MS + (self._clock.monotonic_s() - before_s) * 1000:
+        excess_ms = abs(moved_ms) - _DRIFT_MS
+        if excess_ms > 0 and excess_ms > (self._clock.monotonic_s() - before_s) * 1000:
             self._offset_ms = offset_ms
             if abs(moved_ms) > STEP_MS:
                 self.steps += 1
@@ -155,8 +163,14 @@ class Inbox:
         return now_ms, self._offset_ms
 
     def _make_room(self) -> None:
-        excess = sum(batch.size for batch in self._batches) - self._max_bytes
+        size = sum(batch.size for batch in self._batches)
+        if size > self._max_bytes // 16:  # fast polls would fill it before the next timed commit
+            self._clock.wake(self.urgent)
+        excess = size - self._max_bytes
         while excess > 0:
-            size = self._batches.popleft().size
-            excess -= size
-            self.lost += size // RECORD.itemsize
+            oldest = self._batches.popleft()
+            excess -= oldest.size
+            self.lost += oldest.size // RECORD.itemsize
+            # A broker sends no more while it waits for these.
+            self._batches[0].receipts[:0] = oldest.receipts
+            oldest.receipts = []

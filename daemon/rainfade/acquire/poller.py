@@ -4,7 +4,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 from rainfade.acquire.device import Device
 from rainfade.acquire.inbox import Inbox
@@ -14,22 +15,31 @@ from rainfade_drivers.contract import Bus, BusError, DeviceError, MessageBus, Qu
 
 _LONGEST_SLEEP_S = 20.0  # so that the watchdog sees a slow bus alive
 _ON_TIME_S = 1e-4
+_due_s: Callable[[Device], float] = attrgetter("due_s")
 
 log = logging.getLogger(__name__)
 
 
 class Poller:
-    def __init__(self, bus: Bus, devices: Sequence[Device], inbox: Inbox, clock: Clock) -> None:
+    def __init__(
+        self,
+        bus: Bus,
+        devices: Sequence[Device],
+        inbox: Inbox,
+        clock: Clock,
+        clock_is_fit: Callable[[], bool] = lambda: True,
+    ) -> None:
         self.devices = devices
         self.beat_s = time.monotonic()
         self._bus = bus
         self._inbox = inbox
         self._clock = clock
+        self._may_poll = clock_is_fit if isinstance(bus, MessageBus) else None
 
     @property
     def due_s(self) -> float:
         """Return the monotonic time of the earliest poll that has yet to finish."""
-        return min(device.due_s for device in self.devices)
+        return min(map(_due_s, self.devices))
 
     def run(self, stop: threading.Event) -> None:
         try:
@@ -45,11 +55,14 @@ class Poller:
 
     def _poll_all_due(self, stop: threading.Event) -> None:
         now_s = self._clock.monotonic_s() + _ON_TIME_S
-        due = [device for device in self.devices if device.due_s <= now_s]
+        turn: list[Device] = []
+        failing: list[Device] = []
+        for device in self.devices:
+            if device.due_s <= now_s:
+                (failing if device.failures else turn).append(device)
         # A timeout is slow. So those that answer go first, and then just one of those that fail.
-        failing = [device for device in due if device.failures]
-        turn = [device for device in due if not device.failures]
-        turn += [min(failing, key=lambda device: device.due_s)] if failing else []
+        if failing:
+            turn.append(min(failing, key=_due_s))
         for device in turn:
             if stop.is_set():
                 break
@@ -62,6 +75,8 @@ class Poller:
             self._inbox.when_stored(receipt)
 
     def _poll(self, device: Device) -> list[Reading]:
+        if self._may_poll and not self._may_poll():
+            return []  # good stamps would seem to lie ahead, so the messages stay with the broker
         asked_s = time.monotonic()
         try:
             readings = device.driver.poll(self._bus)
@@ -75,9 +90,9 @@ class Poller:
             return self._unanswered(device)
         if not readings:
             return []
-        whole = all(reading.quality != Quality.NO_ANSWER for reading in readings)
+        whole = Quality.NO_ANSWER not in [reading.quality for reading in readings]
         device.answered(self._clock.monotonic_s(), readings, whole=whole)
-        reply_ms = round((time.monotonic() - asked_s) * 1000, 1)
+        reply_ms = round((time.monotonic() - asked_s) * 10_000) / 10
         quality = Quality.GOOD if whole else Quality.NO_ANSWER
         return [*readings, Reading(POLL_CHANNEL, reply_ms, quality)]
 

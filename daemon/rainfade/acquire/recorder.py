@@ -1,19 +1,25 @@
 """Moves readings from the inbox to the archive, one transaction at a time."""
 
+import logging
+import threading
+
 import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import STEP_MS, Batch, Inbox
-from rainfade.acquire.timeline import Records, Timeline
+from rainfade.acquire.leap import take_back
+from rainfade.acquire.timeline import Leap, Records, Timeline
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, UNDATED_SUFFIX, Stream
 from rainfade.clock import Clock
-from rainfade.times import MINUTE_MS
+from rainfade.times import MINUTE_MS, iso_time
 from rainfade.version import RELEASED_S
 
 _STATE = "recorder"
 _HELD_ROWS = 2000  # released in one transaction: some hours
 _BATCHES = 2000
+
+log = logging.getLogger(__name__)
 
 
 class Recorder:
@@ -31,6 +37,12 @@ class Recorder:
         self._streams: dict[str, Stream] = {}
         self._ids = np.empty(0, np.uint32)
         self._archive: Archive | None = None
+        self._lock = threading.Lock()  # on a slow disk, a commit can outlast a reload
+
+    @property
+    def dating(self) -> bool:
+        """Say whether the clock is known to be fit to date readings."""
+        return self.stored_until_s is not None and not self.behind
 
     @property
     def newest_s(self) -> float:
@@ -39,13 +51,14 @@ class Recorder:
 
     def commit(self, archive: Archive) -> bool:
         """Store what waits. Return True if some of it belongs to minutes that had been closed."""
-        if archive is not self._archive:
-            self._attach(archive)
-        batches = self._inbox.waiting()
-        late = False
-        for first in range(0, len(batches), _BATCHES):
-            late |= self._commit(archive, batches[first : first + _BATCHES])
-        return late
+        with self._lock:
+            if archive is not self._archive:
+                self._attach(archive)
+            batches = self._inbox.waiting()
+            late = False
+            for first in range(0, len(batches), _BATCHES):
+                late |= self._commit(archive, batches[first : first + _BATCHES])
+            return late
 
     def _attach(self, archive: Archive) -> None:
         self._streams, self._ids = {}, np.empty(0, np.uint32)
@@ -59,14 +72,15 @@ class Recorder:
         self._archive = archive
 
     def _resume(self, archive: Archive) -> Timeline:
-        if self._trust_clock:
-            return Timeline(newest_ms=0)
         last = archive.state.get(_STATE, {"newest_ms": 0, "boot": None, "offset_ms": None})
-        newest_ms = max(last["newest_ms"], RELEASED_S * 1000)
+        leap = Leap(*last["leap"]) if last.get("leap") else None
+        newest_ms = 0 if self._trust_clock else max(last["newest_ms"], RELEASED_S * 1000)
         if last["boot"] == self._boot:
-            return Timeline(newest_ms, last["offset_ms"])
+            return Timeline(newest_ms, last["offset_ms"], leap=leap)
+        if self._trust_clock:
+            return Timeline(newest_ms, leap=leap)
         # A board with no clock battery starts from the time it last saved, so the cut is hidden.
-        timeline, now_ms = Timeline(newest_ms), round(self._clock.now_s() * 1000)
+        timeline, now_ms = Timeline(newest_ms, leap=leap), round(self._clock.now_s() * 1000)
         booted_ms = now_ms - self._clock.monotonic_s() * 1000
         hidden = booted_ms < last["newest_ms"] - STEP_MS and not timeline.is_behind(now_ms)
         return timeline.broken() if hidden else timeline
@@ -75,9 +89,13 @@ class Recorder:
         assert self._timeline is not None
         ids = self._stream_ids(archive)
         timeline, held, behind = self._timeline, self.held, False
-        parts = []
+        parts = [np.empty(0, RECORD)]
         with archive.transaction():
             for batch in batches:
+                if self._came_back(timeline.leap, batch):
+                    self._append(archive, np.concatenate(parts))  # some may bear false dates
+                    parts.clear()
+                    timeline = take_back(archive, timeline, self._boot, batch.offset_ms)
                 parts.append(_records(batch.stamped, ids))
                 polled = _records(batch.polled, ids)
                 behind = timeline.is_behind(batch.first_ms + batch.offset_ms)
@@ -85,6 +103,7 @@ class Recorder:
                     timeline = self._release(archive, timeline, batch.offset_ms)
                     held = 0
                 if not behind:
+                    timeline = timeline.note_leap(polled, self._boot, batch.offset_ms)
                     timeline, dated = timeline.place(polled, batch.offset_ms)
                     parts.append(dated)
                 elif len(polled):
@@ -92,9 +111,8 @@ class Recorder:
                     held += len(polled)
             records = np.concatenate(parts)
             self._append(archive, records)
-            if len(records):
-                state = {"newest_ms": timeline.newest_ms, "offset_ms": timeline.offset_ms}
-                archive.state.set(_STATE, {**state, "boot": self._boot})
+            if len(records) or timeline.newest_ms != self._timeline.newest_ms:
+                self._save(archive, timeline)
         closed_ms = (self.stored_until_s or 0) // 60 * MINUTE_MS
         late = held < self.held or bool((records["time_ms"] < closed_ms).any())
         self._timeline, self.held, self.behind = timeline, held, behind
@@ -103,8 +121,23 @@ class Recorder:
         self._inbox.stored(batches)
         return late
 
+    def _came_back(self, leap: Leap | None, batch: Batch) -> bool:
+        """Say whether the clock reads a time that it had leapt over, and is now to be believed."""
+        if leap is None or not leap.holds(batch.first_ms + batch.offset_ms):
+            return False
+        undone = leap.is_undone(self._boot, batch.offset_ms)
+        if believed := bool(undone or self._trust_clock or self._clock.synchronised()):
+            since = iso_time(leap.to_ms / 1000)
+            log.warning("The clock had run ahead. The minutes from %s on are withdrawn.", since)
+        return believed
+
+    def _save(self, archive: Archive, timeline: Timeline) -> None:
+        state = {"newest_ms": timeline.newest_ms, "offset_ms": timeline.offset_ms}
+        archive.state.set(_STATE, {**state, "boot": self._boot, "leap": timeline.leap})
+
     def _release(self, archive: Archive, timeline: Timeline, offset_ms: int) -> Timeline:
         while len(records := archive.held.take(self._boot, _HELD_ROWS)):
+            timeline = timeline.note_leap(records, self._boot, offset_ms)
             timeline, dated, undated = timeline.release(records, offset_ms)
             self._append(archive, dated)
             self._keep_undated(archive, undated)

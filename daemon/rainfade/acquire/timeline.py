@@ -1,15 +1,39 @@
 """Dates readings, so that a wrong clock neither overwrites a stored minute nor invents one."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import STEP_MS
 from rainfade.archive.raw import DOUBTFUL_TIME
+from rainfade.times import DAY_MS
 
 Records = NDArray[np.void]
+
+LEAP_MS = DAY_MS  # a clock that ran less far ahead is waited for
+_IN_DOUBT_MS = 7 * DAY_MS  # after so much recording, a leap counts as an outage
+_SAME_CLOCK_MS = 120_000
+
+
+class Leap(NamedTuple):
+    """A long hole in the record: an outage, or a clock that leapt ahead. Only time tells which."""
+
+    from_ms: int
+    to_ms: int
+    boot: str
+    offset_ms: int  # from the monotonic clock, after the hole
+    old_offset_ms: int | None  # before it, if that was in the same boot
+
+    def holds(self, wall_ms: int) -> bool:
+        return self.from_ms - STEP_MS <= wall_ms < self.to_ms - LEAP_MS
+
+    def is_undone(self, boot: str, offset_ms: int) -> bool:
+        """Say whether the clock again runs as it did before."""
+        if boot != self.boot or self.old_offset_ms is None:
+            return False
+        return abs(offset_ms - self.old_offset_ms) <= _SAME_CLOCK_MS
 
 
 @dataclass(frozen=True)
@@ -17,6 +41,7 @@ class Timeline:
     newest_ms: int  # a clock that reads earlier than this is behind
     offset_ms: int | None = None  # from the monotonic clock, for the readings dated last
     steady: frozenset[int] | None = None  # after a step: the streams that were read well since
+    leap: Leap | None = None  # the latest, while it is in doubt
 
     def is_behind(self, wall_ms: int) -> bool:
         return wall_ms < self.newest_ms - STEP_MS
@@ -24,6 +49,17 @@ class Timeline:
     def broken(self) -> Self:
         """Return the timeline after a break of unknown length."""
         return replace(self, steady=frozenset())
+
+    def note_leap(self, records: Records, boot: str, offset_ms: int) -> Self:
+        """Return the timeline with the hole, if any, that lies before some monotonic records."""
+        if not len(records):
+            return self
+        wall_ms = int(records["time_ms"].min()) + offset_ms
+        if self.newest_ms and wall_ms - self.newest_ms > LEAP_MS:
+            leap = Leap(self.newest_ms, wall_ms, boot, offset_ms, self.offset_ms)
+            return replace(self, leap=leap)
+        settled = self.leap and wall_ms - self.leap.to_ms > _IN_DOUBT_MS
+        return replace(self, leap=None) if settled else self
 
     def place(self, records: Records, offset_ms: int) -> tuple[Self, Records]:
         """Turn monotonic times into dates. After a step, flag each stream until it reads well."""
@@ -34,7 +70,7 @@ class Timeline:
         if steady is not None:
             steady = _flag_until_good(dated, steady)
         newest_ms = int(dated["time_ms"].max(initial=self.newest_ms))
-        return type(self)(newest_ms, offset_ms, steady), dated
+        return type(self)(newest_ms, offset_ms, steady, self.leap), dated
 
     def release(self, records: Records, offset_ms: int) -> tuple[Self, Records, Records]:
         """Date records that were held back. Also return those that fall on stored time."""

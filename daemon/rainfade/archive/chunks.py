@@ -44,6 +44,13 @@ class Chunks:
         )
         return [_decode(row) for row in sorted(rows)]
 
+    def take_from(self, stream: int, start_ms: int) -> Readings:
+        where = "FROM chunks WHERE stream = ? AND first_ms >= ?"
+        sql = f'SELECT id, first_ms, times, "values", qualities {where} ORDER BY id'
+        rows = self._db.rows(sql, stream, start_ms)
+        self._db.run(f"DELETE {where}", stream, start_ms)
+        return Readings.join([_decode(row) for row in rows])
+
     def reach_back_ms(self, stream: int, time_ms: int, good: int) -> int:
         """Return a time from which there are `good` good readings before `time_ms`, or all."""
         rows = self._db.rows(

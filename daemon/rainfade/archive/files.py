@@ -48,6 +48,13 @@ def size_bytes(archive: Path) -> int:
     return total
 
 
+def inode(archive: Path) -> int | None:
+    """Return what tells a file from another that takes its name, or None if there is none."""
+    with suppress(FileNotFoundError):
+        return archive.stat().st_ino
+    return None
+
+
 def set_aside(archive: Path, now_s: float) -> Path:
     """Rename a damaged archive with its WAL, and return the new name. Nothing is deleted."""
     archive = archive.resolve()
@@ -103,6 +110,18 @@ def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -
     finally:
         with suppress(OSError):
             partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write a file that has its name only once it is safely on the disk. Raises OSError."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text)
+        _sync(partial)
+        partial.rename(path)
+        _sync(path.parent)
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def _first_fault(copy: sqlite3.Connection) -> str | None:

@@ -103,11 +103,14 @@ class ReadingStore:
             now_ms - oldest_ms < _JOURNAL_AGE_MS and count < _JOURNAL_READINGS
         ):
             return self._chunks.merge_one_day(now_ms - now_ms % DAY_MS)
-        with self._db.transaction():
-            for stream, readings in self._journal.by_stream().items():
-                self._chunks.add(stream, readings, loose=True)
-            self._journal.clear()
+        self._pack_journal()
         return True
+
+    def take_from(self, stream: Stream, start_ms: int) -> Readings:
+        """Remove and return the chunks that start after a time, for the caller to store anew."""
+        with self._db.transaction():
+            self._pack_journal()
+            return self._chunks.take_from(stream.id, start_ms)
 
     def prune(self, before_ms: int) -> None:
         """Delete the live readings of the days before a time. Imported ones stay."""
@@ -127,6 +130,12 @@ class ReadingStore:
         """Return the time before which live readings are gone, if any are."""
         before_ms: int | None = self._state.get(_PRUNED)
         return before_ms
+
+    def _pack_journal(self) -> None:
+        with self._db.transaction():
+            for stream, readings in self._journal.by_stream().items():
+                self._chunks.add(stream, readings, loose=True)
+            self._journal.clear()
 
 
 def subject_of(stream: Stream) -> str:

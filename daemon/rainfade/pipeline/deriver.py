@@ -128,7 +128,9 @@ class Deriver:
 
         unsettled = self._archive.state.get(_UNSETTLED, {})
         for owner in self._station.owners:
-            if (old := unsettled.pop(owner, None)) and not settle[owner]:
+            old = unsettled.pop(owner, None)
+            # What lies far ahead was recorded under a wrong clock, and has been withdrawn.
+            if old and not settle[owner] and old[0] < now + DAY_MINUTES:
                 waiting[owner].append((old[0], old[1]))
             if waiting[owner]:
                 unsettled[owner] = [*hull(waiting[owner]), now]

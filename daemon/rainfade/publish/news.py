@@ -132,6 +132,8 @@ class EventNews:
             return
         memory = self._memory.load(archive)
         since = span[0] if memory["since"] is None else memory["since"]
+        if since > span[1]:  # the newest minutes were withdrawn
+            since = memory["since"] = span[1] - _SETTLING_MINUTES
         until = min(since + _EVENTS_STEP_MINUTES, span[1])
         if (found := self._find(archive, since, until)) is None:
             self._stirred = False

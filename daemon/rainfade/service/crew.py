@@ -36,7 +36,7 @@ class Crew:
         alarms: AlarmBook,
         live: Live,
     ) -> None:
-        self.pollers = _pollers(station, clock, inbox)
+        self.pollers = _pollers(station, clock, inbox, recorder)
         self.publishers = make_publishers(station, live, clock)
         self.hosting = Hosting(station, live, clock) if station.web else None
         self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
@@ -121,7 +121,7 @@ class Crew:
         return {source for device in self.devices() for source in device.dead_sources()}
 
 
-def _pollers(station: Station, clock: Clock, inbox: Inbox) -> dict[str, Poller]:
+def _pollers(station: Station, clock: Clock, inbox: Inbox, recorder: Recorder) -> dict[str, Poller]:
     by_bus: dict[str, list[Device]] = {}
     for device_id, driver in station.devices.items():
         if driver.settings.enabled:
@@ -133,6 +133,7 @@ def _pollers(station: Station, clock: Clock, inbox: Inbox) -> dict[str, Poller]:
             devices,
             inbox,
             clock,
+            lambda: recorder.dating,
         )
         for bus, devices in by_bus.items()
     }

@@ -8,6 +8,7 @@ from typing import Self
 
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.recorder import Recorder
+from rainfade.acquire.unsaved import keep_unsaved
 from rainfade.alarms import AlarmBook
 from rainfade.archive import Archive, files
 from rainfade.archive.database import BusyArchiveError, is_damage
@@ -40,6 +41,7 @@ class Daemon:
         self._alarms = AlarmBook(clock, lambda: self._crew.announce())
         self._crew = self._hire(station)
         self._resources = ExitStack()
+        self._inode: int | None = None
 
     def __enter__(self) -> Self:
         self.start()
@@ -59,15 +61,16 @@ class Daemon:
     def stop(self) -> None:
         with self._resources:
             self._crew.stop()
-        if unsaved := self._inbox.count():
-            log.error("%d readings could not be stored before the stop, and are lost.", unsaved)
+            self._keep_unsaved()
 
     def tend(self) -> None:
-        """Set the archive aside if a worker has found it damaged, and record into a new one."""
-        if any(worker.met_damage for worker in self._crew.workers):
+        """Record into a new archive if a worker has found it damaged, or if it is gone."""
+        damaged = any(worker.met_damage for worker in self._crew.workers)
+        if damaged or self._archive_moved():
             crew = self._hire(self.station)
             self._crew.stop()
-            self._set_aside()
+            if damaged:
+                self._set_aside()
             self._prepare_archive()
             self._take_on(crew)
 
@@ -159,10 +162,30 @@ class Daemon:
         self._crew = crew
         crew.start()
 
+    def _keep_unsaved(self) -> None:
+        if not (count := self._inbox.count()):
+            return
+        try:
+            path = keep_unsaved(self.station.archive, self._inbox, self._clock.boot_id())
+        except OSError as error:
+            log.error("%d readings could not be stored, and are lost: %s.", count, error.strerror)
+        else:
+            log.warning("%d readings wait in %s for the next start.", count, path)
+
+    def _archive_moved(self) -> bool:
+        """An open file takes writes even when it is deleted, and they would all be lost."""
+        with suppress(OSError):
+            known, self._inode = self._inode, files.inode(self.station.archive)
+            if known not in (None, self._inode):
+                log.error("%s was deleted or replaced while in use.", self.station.archive)
+                return True
+        return False
+
     def _prepare_archive(self) -> None:
         """Create or migrate the archive. A full or locked disk is no reason not to poll."""
         try:
             Archive(self.station.archive, create=True, lock_wait_s=LOCK_WAIT_S).close()
+            self._inode = files.inode(self.station.archive)
         except RainfadeError as error:
             code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
             if is_damage(error):
@@ -172,5 +195,6 @@ class Daemon:
                 raise
 
     def _set_aside(self) -> None:
+        self._inode = None
         aside = files.set_aside(self.station.archive, self._clock.now_s())
         log.error("The archive is damaged. It is kept as %s, and a new one takes its place.", aside)

@@ -10,6 +10,7 @@ from pathlib import Path
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.poller import Poller
 from rainfade.acquire.recorder import Recorder
+from rainfade.acquire.unsaved import store_unsaved
 from rainfade.archive import Archive
 from rainfade.archive.database import is_damage
 from rainfade.clock import Clock
@@ -21,6 +22,7 @@ LOCK_WAIT_S = 2.0
 _EVERY_S = 12.0  # the most that a power cut takes; it divides a minute
 _AFTER_POLLS_S = 0.25
 _LONGEST_CLOSE_S = 3.0  # how long the end of a minute waits for a slow bus
+_MANY_READINGS = 50_000  # in one commit: at this pace, packing cannot wait for the minute's end
 
 log = logging.getLogger(__name__)
 
@@ -71,11 +73,13 @@ class Storing:
         return _EVERY_S - (now_s - _AFTER_POLLS_S + 1e-3) % _EVERY_S + 1e-3
 
     def _commit(self) -> None:
-        minute = self._minutes_polled()
+        minute, many = self._minutes_polled(), self._inbox.count() > _MANY_READINGS
         try:
             self._archive = self._archive or Archive(
                 self._path, create=True, lock_wait_s=LOCK_WAIT_S
             )
+            if self.last_commit_s is None:
+                store_unsaved(self._archive)
             late = self._recorder.commit(self._archive)
         except STORAGE_ERRORS as error:
             if is_damage(error):
@@ -86,7 +90,7 @@ class Storing:
         if self.error:
             log.info("Storing works again.")
         self.error, self.last_commit_s = None, self._clock.now_s()
-        if not self._recorder.behind and (late or minute != self._closed):
+        if not self._recorder.behind and (late or many or minute != self._closed):
             self._closed = minute
             self._minutes_due(minute * 60.0)
 

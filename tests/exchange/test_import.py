@@ -1,5 +1,9 @@
 """What an import means for the minutes."""
 
+import resource
+import subprocess
+import sys
+
 import pytest
 
 from rainfade.archive import Archive
@@ -203,3 +207,18 @@ def test_late_gauge_data_revises_the_path(site):
     assert site.values("l.path_rain_rate_mm_h") == {}
     site.take(log("10:01=0.2,0.2 10:02=0,0", "time,g.rain_mm,h.rain_mm"))
     assert site.values("l.path_rain_rate_mm_h") == at(t1000=12, t1001=0)
+
+
+def test_a_full_disk_leaves_the_archive_as_it_was(site):
+    site.take(log("10:00=0.2"), "--map 2=g.tip_mm")
+    rows = "".join(f"{1_600_000_000 + 10 * n},{-45 - n * n % 997 / 100}\n" for n in range(60_000))
+    command = ["import", site.path, site.write("long.csv", f"time,l.level_dbm\n{rows}")]
+    result = subprocess.run(
+        [sys.executable, "-m", "rainfade", *command],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (33_000, 33_000)),
+        capture_output=True,
+        text=True,
+    )
+    assert (result.returncode, "Traceback" in result.stderr) == (1, False), result.stderr
+    assert len(site.run("import", "--list").splitlines()) == 1
+    assert site.total() == 0.2

@@ -70,6 +70,12 @@ SAME = {
     "titles": f"Roof gauge\nExported,2024-03-01 08:00\nSerial,1234\n\n{PLAIN}Total,5.00\n",
     "dated title over the time": "Start,2024-01-01 08:00\n"
     + table(header="n,time,rain", row="1,{},{}"),
+    "dates in the titles": "From,To,Height\n2001-01-01 00:00,2024-03-01 00:00,3.0\n"
+    + table("%F,%R", "date,time,rain"),
+    "note left out": table(header="time,rain,note", row="{},{},ok").replace("1.50,ok", "1.50"),
+    "time of an extreme": table(header="time,rain,T_TMx", row="{},{},2024-01-30 14:10:00"),
+    "zone by letters": table(lambda t: f"{t + dt.timedelta(hours=1):%F %R} CET"),
+    "a and p": table("%m/%d/%y,%I:%M%p", "date,time,rain").replace("M,", ","),
     "units row": table(header="time,rain\nUTC,mm"),
     "group row": table(header="When,What\ntime,rain"),
     "commented header": table(header="# made by hand\n# time,rain"),

@@ -11,6 +11,7 @@ import click
 
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, station_argument
+from rainfade.exchange.faults import archive_faults
 from rainfade.exchange.imports import find_import, plan_imports, store_imports, undo_import
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.read import LoggerFile, read_file
@@ -84,17 +85,18 @@ def command(
       rainfade import station.toml tips.csv --map 2=roof.tip_mm --timezone UTC
       rainfade import station.toml --undo 3
     """
-    if listing:
-        if files or undo:
-            raise click.UsageError("--list takes no FILE and no --undo.")
-        _list(station)
-    elif not files:
+    if listing and (files or undo):
+        raise click.UsageError("--list takes no FILE and no --undo.")
+    if not listing and not files:
         what = "an import's number or file; --list shows them" if undo else "a FILE to import"
         raise click.UsageError(f"Give {what}.")
-    elif undo:
-        _undo(station, files, dry_run)
-    else:
-        _import(station, files, Options(**settings), dry_run, replace)
+    with archive_faults(station.archive):
+        if listing:
+            _list(station)
+        elif undo:
+            _undo(station, files, dry_run)
+        else:
+            _import(station, files, Options(**settings), dry_run, replace)
 
 
 def _import(

@@ -141,7 +141,8 @@ def _is_title(spelled: list[list[Spelling]], place: int, usual: list[Spelling]) 
     cells = dict(enumerate(spelled[place]))
     if all(cells.get(column) is usual[column] for column in filled):
         return False
-    if Spelling.NUMBER in spelled[place] and spelled[place][0] is not Spelling.TEXT:
+    clocked = all(cells.get(c) is usual[c] for c in filled if usual[c] is Spelling.CLOCK)
+    if clocked and Spelling.NUMBER in spelled[place] and cells[0] is not Spelling.TEXT:
         return False
 
     def is_header(row: list[Spelling]) -> bool:

@@ -22,15 +22,18 @@ _MONTHS = (
     "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
 )
+# Others, such as CST and IST, mean several zones.
+_ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
+_ZONES_H |= {"edt": -4, "mdt": -6, "pdt": -7}
 
 _CLOCK = (
     r"(?P<hour>00?)[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)?"
-    r"(?: ?(?P<half>[ap])\.? ?m\.?)?"
+    r"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?"
 )
 _PACKED_CLOCK = r"(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00)(?:\.(?P<fraction>0{1,3})0*)?)?)?"
 _ZONE = (
     r"(?: ?(?P<utc>z|utc|gmt)?(?: ?(?P<sign>[+-])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
-    r"(?: [a-z]{2,4}t)?)"
+    r"(?: (?P<letters>[a-z]{2,4}t))?)"
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
@@ -186,4 +189,6 @@ def _read(shape: _Shape, characters: NDArray[np.uint32]) -> Stamps:
     offset_min = number("zone_hour") * 60 + number("zone_minute")
     zoned = parts["utc"] or parts["sign"]
     stamps["offset_min"] = offset_min * (-1 if parts["sign"] == "-" else 1) if zoned else NO_OFFSET
+    if not zoned and parts["letters"] in _ZONES_H:
+        stamps["offset_min"] = 60 * _ZONES_H[parts["letters"]]
     return stamps

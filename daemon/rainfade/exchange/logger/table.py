@@ -109,6 +109,7 @@ def _whole_rows(
     usual = min(width, max(map(len, layout.data)))
     short = sum(len(row) < usual for row in layout.data)
     even = source.delimited and short <= max(len(layout.data) // 20, len(layout.data) > 2)
+    even &= layout.spellings[usual - 1] is not Spelling.TEXT  # people leave out a last note
     for line, cells in _with_last_checked(rows, source, needed, remarks):
         if len(cells) > width and source.delimited and spelling_of(cells[width]) is Spelling.NUMBER:
             raise RainfadeError(

@@ -29,6 +29,9 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet has no zone)
 _EPOCH_RANGE_S = (1e8, 4e9)
 _SERIAL_RANGE = (25_000, 80_000)
+_OF_AN_EXTREME = re.compile(
+    r"(?<![a-z])(tm[xn]|max|peak|gust|sunrise|sunset)|time.+min\b|\bmin.time"
+)
 _HOBO_ZONE = re.compile(r"time, ?gmt[+-]\d\d:\d\d")  # also where its quotes were lost
 _ZONE_LINE = re.compile(r"time ?zone|\btz\b|\btimes? (are |is )?in\b|zeitzone")
 
@@ -51,7 +54,12 @@ class TimeColumns:
 
 def find_time_columns(layout: Layout, options: Options) -> TimeColumns:
     stated = [layout.header.find(wanted) for wanted in options.time_columns]
-    columns = [c for c in stated or range(len(layout.spellings)) if c < len(layout.spellings)]
+    columns = [
+        column
+        for column in range(len(layout.spellings))
+        if column in stated
+        or not (stated or _OF_AN_EXTREME.search(tidy(layout.header.name(column))))
+    ]
     whole, dates, clocks, numbers = (
         [column for column in columns if layout.spellings[column] is spelling]
         for spelling in (Spelling.DATE_AND_CLOCK, Spelling.DATE, Spelling.CLOCK, Spelling.NUMBER)
@@ -148,9 +156,8 @@ def _in_parts(layout: Layout, numbers: list[int], dates: list[int]) -> TimeColum
     parts: dict[str, int] = {}
     for column in numbers:
         name = re.sub(r"utc$|gmt$", "", plain(layout.header.name(column)))
-        if name == "mm":  # month after a year, minute after an hour, and otherwise rain
-            before = next((part for part, c in parts.items() if c == column - 1), "")
-            name = {"year": "month", "hour": "minute"}.get(before, "")
+        if name == "mm":  # it is rain, unless it follows one of these
+            name = {"yyyy": "month", "hh": "minute"}.get(plain(layout.header.name(column - 1)), "")
         for part in (part for part, names in _PARTS.items() if name in names):
             if column not in dates:
                 parts.setdefault(part, column)

@@ -169,6 +169,16 @@ def test_old_values_show_their_age_and_the_page_recovers_alone(page, site):
     expect(tile).to_contain_text("No answer. Was 0.0 dB, 20 min ago")
 
 
+def test_chart_fits_a_window_that_changed_while_it_was_away(page, site):
+    site.write_storm()
+    page.goto(f"{site.serve().server.url}/#history")
+    settle(page)
+    visit(page, "Health")
+    page.set_viewport_size({"width": 700, "height": 700})
+    visit(page, "History")
+    assert 500 < page.locator(".panel .main-svg").first.bounding_box()["width"] < 700
+
+
 def test_browser_signs_in_with_the_token(page, site, tmp_path):
     (tmp_path / "token").write_text("open sesame\n")
     page.goto(f"{site.serve('token_file = ' + repr('token')).server.url}/#health")

@@ -1,5 +1,7 @@
 """Every row of a span, as CSV or JSON, in pieces small enough never to hold up a poll."""
 
+import asyncio
+import time
 from collections.abc import AsyncGenerator, Iterator
 
 import numpy as np
@@ -10,7 +12,7 @@ from rainfade.exchange.series import Block, Selection, blocks, quantity_of
 from rainfade.web.answers import cells, to_json
 from rainfade.web.backend import Backend
 
-_PIECE_VALUES = 8000  # about 2 ms in one call, during which Python lets no other thread run
+_PIECE_VALUES = 4000  # a few milliseconds, in which Python may let no other thread run
 
 
 def csv_range(archive: Archive, selection: Selection) -> Iterator[bytes]:
@@ -35,8 +37,18 @@ def json_range(archive: Archive, selection: Selection) -> Iterator[bytes]:
 
 async def paced(backend: Backend, pieces: Iterator[bytes]) -> AsyncGenerator[bytes]:
     """Make each piece only when the client has taken the last. Other requests go in between."""
-    while piece := await backend.read(lambda _: next(pieces, b"")):
+
+    def make(_: Archive) -> tuple[bytes, float]:
+        began_s = time.thread_time()
+        return next(pieces, b""), time.thread_time() - began_s
+
+    while True:
+        piece, worked_s = await backend.read(make)
+        if not piece:
+            return
         yield piece
+        if backend.live:  # leave half of the time to the polls
+            await asyncio.sleep(worked_s)
 
 
 def _small_blocks(archive: Archive, selection: Selection) -> Iterator[Block]:

@@ -3,6 +3,7 @@
 import asyncio
 import errno
 import socket
+import sys
 import threading
 from contextlib import suppress
 
@@ -19,6 +20,7 @@ from rainfade.web.backend import Backend
 from rainfade.web.connections import GuardedConnection
 
 _STOP_WAIT_S = 1.8
+_SWITCH_S = 0.0005
 _MAX_HEAD_BYTES = 16_384
 _REACHED_AT = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
@@ -57,6 +59,10 @@ class WebServer:
         host, port = listener.getsockname()[:2]
         host = _REACHED_AT.get(host, host)
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        if self._backend.live:
+            # A poll takes the interpreter's lock several times. While a request is being worked
+            # on, it would wait Python's usual 5 ms at each.
+            sys.setswitchinterval(_SWITCH_S)
         self._loop = loop = asyncio.new_event_loop()
         server = _Server(config, self._stopping)
         self._thread = threading.Thread(

@@ -8,7 +8,9 @@ export function address(name, parameters = {}) {
 }
 
 export async function get(name, parameters, timeoutMs = TIMEOUT_MS) {
-  const response = await fetch(address(name, parameters), { signal: AbortSignal.timeout(timeoutMs) });
+  const response = await fetch(address(name, parameters), {
+    signal: AbortSignal.timeout(timeoutMs),
+  });
   if (response.status === 401) location.reload(); // the token has changed: ask for it
   if (response.ok) return response.json();
   const refusal = await response.json().catch(() => ({}));

@@ -26,4 +26,5 @@ export function bytes(count) {
   return `${fixed(count / 1000 ** power, power ? 1 : 0)} ${["B", "kB", "MB", "GB", "TB"][power]}`;
 }
 
-export const sentence = (words) => words.charAt(0).toUpperCase() + words.slice(1).replaceAll("_", " ");
+export const sentence = (words) =>
+  words.charAt(0).toUpperCase() + words.slice(1).replaceAll("_", " ");

@@ -23,7 +23,10 @@ export function loader({ content, span, fetchData, draw, restS }) {
       problem.hidden = true;
       content.classList.toggle("busy", moved);
     } catch (error) {
-      Object.assign(problem, { textContent: error.cause ? error.message : NO_ANSWER, hidden: false });
+      Object.assign(problem, {
+        textContent: error.cause ? error.message : NO_ANSWER,
+        hidden: false,
+      });
       if (!(error.cause || live.lost)) console.error(error);
       outdated = error.cause !== 400; // anything else may pass
     }

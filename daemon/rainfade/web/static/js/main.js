@@ -50,12 +50,18 @@ function open() {
 }
 
 function showView() {
-  const offered = Object.entries(VIEWS).filter(([, view]) => !view.needsLink || live.station.links.length);
+  const offered = Object.entries(VIEWS).filter(
+    ([, view]) => !view.needsLink || live.station.links.length,
+  );
   const { view: asked, parameters } = route();
   const [name, { make, scale }] = offered.find(([key]) => key === asked) ?? offered[0];
   const tab = ([key, view]) => {
     const target = href(key, scale && view.scale === scale ? parameters : {});
-    return html("a", { href: target, "aria-current": key === name ? "page" : undefined }, view.title);
+    return html(
+      "a",
+      { href: target, "aria-current": key === name ? "page" : undefined },
+      view.title,
+    );
   };
   put(byId("views"), offered.map(tab));
   if (!made.has(name)) made.set(name, make(live.station));

@@ -26,7 +26,8 @@ export const choice = (label, chosen, onclick) =>
 
 /** Takes [label, value] pairs. */
 export function facts(pairs) {
-  const row = ([label, value]) => html("div", {}, html("dt", { class: "clip" }, label), html("dd", {}, value));
+  const row = ([label, value]) =>
+    html("div", {}, html("dt", { class: "clip" }, label), html("dd", {}, value));
   return html("dl", { class: "facts" }, pairs.filter(Boolean).map(row));
 }
 
@@ -36,8 +37,18 @@ export function table(columns, rows, numeric = []) {
     html(
       "tr",
       {},
-      cells.map((cell, place) => html(tag, numeric.includes(place) ? { class: "number" } : {}, cell)),
+      cells.map((cell, place) =>
+        html(tag, numeric.includes(place) ? { class: "number" } : {}, cell),
+      ),
     );
-  const body = html("tbody", {}, rows.map((cells) => row("td", cells)));
-  return html("div", { class: "scroll" }, html("table", {}, html("thead", {}, row("th", columns)), body));
+  const body = html(
+    "tbody",
+    {},
+    rows.map((cells) => row("td", cells)),
+  );
+  return html(
+    "div",
+    { class: "scroll" },
+    html("table", {}, html("thead", {}, row("th", columns)), body),
+  );
 }

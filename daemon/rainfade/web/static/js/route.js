@@ -24,7 +24,10 @@ export function go(view, parameters) {
 /** Returns the URL's parameters for a span, widened to whole minutes. */
 export function between(fromS, toS) {
   const spare = Math.max(SHORTEST_S - (toS - fromS), 0) / 2;
-  const start = Math.min(Math.max(Math.floor((fromS - spare) / 60) * 60, EARLIEST_S), LATEST_S - SHORTEST_S);
+  const start = Math.min(
+    Math.max(Math.floor((fromS - spare) / 60) * 60, EARLIEST_S),
+    LATEST_S - SHORTEST_S,
+  );
   const end = Math.max(Math.min(Math.ceil((toS + spare) / 60) * 60, LATEST_S), start + SHORTEST_S);
   return { from: iso(start), to: iso(end) };
 }
@@ -33,14 +36,21 @@ export function between(fromS, toS) {
 export function spanOf(parameters, usual) {
   const [fromS, toS] = [parameters.from, parameters.to].map(utcSeconds);
   if (fromS < toS) return span(fromS, toS, null);
-  const last = /^(all|[1-9]\d?[hdy]|[1-9]\d\d[hd])$/.test(parameters.last) ? parameters.last : usual;
+  const last = /^(all|[1-9]\d?[hdy]|[1-9]\d\d[hd])$/.test(parameters.last)
+    ? parameters.last
+    : usual;
   const endS = newestS();
   if (last !== "all") return span(endS - parseInt(last) * UNIT_S[last.at(-1)], endS, last);
   const firstS = live.minutes?.from ? seconds(live.minutes.from) : endS;
   return span(Math.min(firstS, endS - 3600), endS, last);
 }
 
-const span = (fromS, toS, last) => ({ fromS, toS, last, query: { from: iso(fromS), to: iso(toS) } });
+const span = (fromS, toS, last) => ({
+  fromS,
+  toS,
+  last,
+  query: { from: iso(fromS), to: iso(toS) },
+});
 
 const utcSeconds = (text = "") => seconds(/T[\d:.]+$/.test(text) ? `${text}Z` : text);
 

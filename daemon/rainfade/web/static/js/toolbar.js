@@ -29,7 +29,9 @@ export function toolbar(presets, series) {
     }
   };
   const limits = { type: "datetime-local", min: "1900-01-02T00:00", max: "2199-12-30T00:00" };
-  const inputs = ["From", "To"].map((label) => html("input", { ...limits, "aria-label": label, onchange }));
+  const inputs = ["From", "To"].map((label) =>
+    html("input", { ...limits, "aria-label": label, onchange }),
+  );
   const choices = html("div", { class: "group" });
   const download = series && html("a", { class: "button", download: "" }, "Download CSV");
   const steps = [
@@ -50,7 +52,10 @@ export function toolbar(presets, series) {
   function show(next) {
     if (next.last !== span?.last) {
       const label = (last) => LABELS[last] ?? last.replace(/\d+/, "$& ");
-      put(choices, presets.map((last) => choice(label(last), last === next.last, () => move({ last }))));
+      put(
+        choices,
+        presets.map((last) => choice(label(last), last === next.last, () => move({ last }))),
+      );
     }
     span = next;
     for (const [place, timeS] of [span.fromS, span.toS].entries()) {

@@ -6,7 +6,16 @@ import { live, nowS } from "./live.js";
 import { seconds } from "./time.js";
 
 const STALE_S = 150; // after a minute's end
-const REASONS = ["no_answer", "unlocked", "no_reading", "out_of_range", "fault", "no_baseline", "gap"];
+const AT_LEAST = ["unlocked", "floor", "lower_bound"];
+const REASONS = [
+  "no_answer",
+  "unlocked",
+  "no_reading",
+  "out_of_range",
+  "fault",
+  "no_baseline",
+  "gap",
+];
 
 /** Says whether an age is past a limit, allowing for the time that news takes to arrive. */
 export const isStale = (ageS, limitS) => ageS > limitS + 4 * Math.max(live.tickS, 1);
@@ -34,9 +43,9 @@ export function current(owner, quantity) {
   };
 }
 
-/** Spells a link's attenuation. Beyond the receiver's range it is a lower bound. */
-export const depthText = ({ value, flags }) =>
-  (value !== null && (flags.includes("unlocked") || flags.includes("floor")) ? "≥ " : "") + fixed(value);
+/** Spells an attenuation or a rain rate, which may be only a lower bound. */
+export const boundedText = ({ value, flags }) =>
+  (value !== null && flags.some((word) => AT_LEAST.includes(word)) ? "≥ " : "") + fixed(value);
 
 export const age = (ageS) => html("span", { class: "age" }, ago(ageS));
 

@@ -7,9 +7,11 @@ import { moment, seconds } from "./time.js";
 const MOST_NAMED = 4;
 
 /** The daemon writes its times in UTC. */
-export const alarmText = ({ message }) => message.replace(/\d{4}-\d\d-\d\dT[\d:]{8}Z/g, (time) => moment(seconds(time)));
+export const alarmText = ({ message }) =>
+  message.replace(/\d{4}-\d\d-\d\dT[\d:]{8}Z/g, (time) => moment(seconds(time)));
 
-export const deviceName = (id) => live.station.devices.find((device) => device.id === id)?.name ?? id;
+export const deviceName = (id) =>
+  live.station.devices.find((device) => device.id === id)?.name ?? id;
 
 export const sinkName = (id) => ({ influxdb: "InfluxDB", mqtt: "MQTT" })[id] ?? id;
 
@@ -55,6 +57,12 @@ function ofDaemon({ recording, alarms, devices, sinks }) {
     return ["", "Starting", "Waiting for the instruments' first answers."];
   }
   const outputs = sinks.filter(({ state }) => state === "ok").map(({ id }) => sinkName(id));
-  const from = devices.length ? `Recording from ${counted(devices.length, "device")}` : "No devices to poll";
-  return ["good", "All well", `${from}${outputs.length ? `, publishing to ${outputs.join(" and ")}` : ""}.`];
+  const from = devices.length
+    ? `Recording from ${counted(devices.length, "device")}`
+    : "No devices to poll";
+  return [
+    "good",
+    "All well",
+    `${from}${outputs.length ? `, publishing to ${outputs.join(" and ")}` : ""}.`,
+  ];
 }

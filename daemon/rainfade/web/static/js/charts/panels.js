@@ -4,7 +4,7 @@ import { linkColour } from "../parts.js";
 import { mainLink } from "../values.js";
 import { ramp } from "./plotly.js";
 
-const RAIN_MARKS = ["coarse", "gap", "marked", "missing"];
+const RAIN_MARKS = ["coarse", "lower_bound", "gap", "marked", "missing"];
 const LINK_MARKS = ["unlocked", "floor", "marked", "missing"];
 
 // `keep` is the side of a thinned interval that is drawn. `least` is the smallest top of the axis,
@@ -22,7 +22,12 @@ export function rainPanel(station) {
   }));
   const link = mainLink(station);
   if (link) {
-    const path = { owner: link.id, quantity: "path_rain_rate_mm_h", name: "Path", colour: "var(--rain)" };
+    const path = {
+      owner: link.id,
+      quantity: "path_rain_rate_mm_h",
+      name: "Path",
+      colour: "var(--rain)",
+    };
     lines.unshift({ ...path, width: 2, filled: true, marks: [] });
   }
   return { title: "Rain", unit: "mm/h", keep: "high", least: 5, lines };
@@ -31,7 +36,9 @@ export function rainPanel(station) {
 export function attenuationPanel(station) {
   const lines = station.links.flatMap((link) => [
     linkLine(station, link, "attenuation_db"),
-    ...(link.gauges.length ? [companion(station, link, "modelled_attenuation_db", "modelled")] : []),
+    ...(link.gauges.length
+      ? [companion(station, link, "modelled_attenuation_db", "modelled")]
+      : []),
   ]);
   return { title: "Attenuation", unit: "dB", keep: "high", least: 3, lines };
 }

@@ -18,8 +18,12 @@ function load() {
 
 /** Turns a CSS colour, such as var(--rain), into one that Plotly reads. */
 export function paint(colour, alpha = 1) {
-  const probe = document.body.appendChild(html("i", { style: `color: color-mix(in srgb, ${colour}, ${colour})` }));
-  const channels = getComputedStyle(probe).color.match(/[\d.]+(e-\d+)?/g).slice(0, 3);
+  const probe = document.body.appendChild(
+    html("i", { style: `color: color-mix(in srgb, ${colour}, ${colour})` }),
+  );
+  const channels = getComputedStyle(probe)
+    .color.match(/[\d.]+(e-\d+)?/g)
+    .slice(0, 3);
   probe.remove();
   return `rgba(${channels.map((share) => Math.round(255 * share))},${alpha})`;
 }
@@ -61,8 +65,17 @@ export async function draw(element, data, layout, config = {}) {
       font: { ...font, color: paint("var(--ink)") },
     },
   };
-  const usual = { displayModeBar: false, responsive: true, showTips: false, staticPlot: touch.matches };
+  const usual = {
+    displayModeBar: false,
+    responsive: true,
+    showTips: false,
+    staticPlot: touch.matches,
+  };
   await Plotly.react(element, data, { ...theme, ...layout }, { ...usual, ...config });
+  // Plotly misses a change of size that comes while a chart is out of sight.
+  const drawnPx = element.querySelector(".main-svg").getBoundingClientRect().width;
+  if (Math.abs(drawnPx - element.clientWidth) > 1)
+    await Plotly.relayout(element, { autosize: true });
 }
 
 /** Frees the charts in a part of the page that is about to go. */

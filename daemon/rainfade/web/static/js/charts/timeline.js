@@ -24,7 +24,12 @@ export function timeline(panels, span, height) {
   const [readout, key] = [html("span"), html("span", { style: "display: contents" })];
   const content = html(
     "section",
-    { class: "card timeline", style: `--height: ${height}`, onpointermove: point, onpointerleave: () => read(null) },
+    {
+      class: "card timeline",
+      style: `--height: ${height}`,
+      onpointermove: point,
+      onpointerleave: () => read(null),
+    },
     parts.map(({ element }) => element),
     html("p", { class: "key caption" }, readout, key),
   );
@@ -47,7 +52,12 @@ export function timeline(panels, span, height) {
     const cursor = html("div", { class: "cursor", hidden: "" });
     const blank = html("p", { class: "empty", hidden: "" }, "Nothing was recorded in this span.");
     const frame = html("div", { class: "frame" }, chart, cursor, blank);
-    const element = html("div", { class: "panel" }, html("header", {}, heading(panel.title), legend), frame);
+    const element = html(
+      "div",
+      { class: "panel" },
+      html("header", {}, heading(panel.title), legend),
+      frame,
+    );
     return { panel, element, chart, cursor, blank, outputs };
   }
 
@@ -56,7 +66,12 @@ export function timeline(panels, span, height) {
     const marks = new Set();
     for (const part of parts) for (const mark of await drawPanel(part)) marks.add(mark);
     const used = Object.entries(MARKS).filter(([mark]) => marks.has(mark));
-    put(key, used.map(([mark, { sign, words }]) => html("span", { class: mark }, html("i", {}, sign), words)));
+    put(
+      key,
+      used.map(([mark, { sign, words }]) =>
+        html("span", { class: mark }, html("i", {}, sign), words),
+      ),
+    );
     read(null);
   }
 
@@ -64,10 +79,15 @@ export function timeline(panels, span, height) {
     const { panel, chart, blank } = part;
     const lines = panel.lines.filter((line) => !hidden.has(line));
     const { traces, marks } = tracesOf(plot, panel, lines);
-    const values = lines.flatMap((line) => valuesOf(plot, panel, line)).filter((value) => value !== null);
+    const values = lines
+      .flatMap((line) => valuesOf(plot, panel, line))
+      .filter((value) => value !== null);
     const isNew = !chart.on;
     blank.hidden = values.length > 0 || !lines.length;
-    await draw(chart, traces.flat(), layout(part, values), { doubleClick: false, showAxisDragHandles: false });
+    await draw(chart, traces.flat(), layout(part, values), {
+      doubleClick: false,
+      showAxisDragHandles: false,
+    });
     if (isNew) chart.on("plotly_relayout", zoom);
     return marks;
   }
@@ -77,17 +97,33 @@ export function timeline(panels, span, height) {
     const most = Math.max(part.chart.clientWidth / (5.5 * rem), 4);
     const times = { range: [shown.fromS, shown.toS], ...ticks(shown.fromS, shown.toS, most) };
     return {
-      margin: { l: LEFT_REM * rem, r: RIGHT_REM * rem, t: 0.3 * rem, b: (isLast ? 2.4 : 0.4) * rem },
+      margin: {
+        l: LEFT_REM * rem,
+        r: RIGHT_REM * rem,
+        t: 0.3 * rem,
+        b: (isLast ? 2.4 : 0.4) * rem,
+      },
       hovermode: false,
-      xaxis: axis("", { ...times, type: "linear", zeroline: false, showticklabels: isLast, tickangle: 0 }),
-      yaxis: axis(part.panel.unit, { range: extent(values, part.panel.least), fixedrange: true, nticks: 5 }),
+      xaxis: axis("", {
+        ...times,
+        type: "linear",
+        zeroline: false,
+        showticklabels: isLast,
+        tickangle: 0,
+      }),
+      yaxis: axis(part.panel.unit, {
+        range: extent(values, part.panel.least),
+        fixedrange: true,
+        nticks: 5,
+      }),
       yaxis2: { range: [0, 1], overlaying: "y", visible: false, fixedrange: true },
     };
   }
 
   function point({ clientX }) {
     const { left, width } = parts[0].chart.getBoundingClientRect();
-    const share = (clientX - left - LEFT_REM * remPx()) / (width - (LEFT_REM + RIGHT_REM) * remPx());
+    const share =
+      (clientX - left - LEFT_REM * remPx()) / (width - (LEFT_REM + RIGHT_REM) * remPx());
     if (!plot || share < 0 || share >= 1) return read(null);
     const timeS = shown.fromS + share * (shown.toS - shown.fromS);
     read(Math.floor((timeS - seconds(plot.from)) / plot.step_s), clientX - left);
@@ -105,19 +141,26 @@ export function timeline(panels, span, height) {
       });
     }
     const timeS = place === null ? shown.toS : seconds(plot.from) + place * plot.step_s;
-    const points = plot.step_s > 60 ? `Each point is the peak of ${duration(plot.step_s)}` : "One point a minute";
+    const points =
+      plot.step_s > 60
+        ? `Each point is the peak of ${duration(plot.step_s)}`
+        : "One point a minute";
     const resting = `Time in ${zoneLabel(timeS)}. ${points}. Legends give the peaks.`;
     put(readout, place === null ? resting : `${moment(timeS)} ${zoneLabel(timeS)}`);
   }
 
   function fetchData({ query }) {
-    const points = Math.min(content.clientWidth > 700 ? 1500 : 500, Math.floor(MOST_VALUES / series.length));
+    const points = Math.min(
+      content.clientWidth > 700 ? 1500 : 500,
+      Math.floor(MOST_VALUES / series.length),
+    );
     return get("plot", { series: patterns(series), points, ...query });
   }
 
   const { problem, hear } = loader({ content, span, fetchData, draw: show, restS: restBySpan });
   const onScreen = () => panels.flatMap(({ lines }) => lines.filter((line) => !hidden.has(line)));
-  const shownSeries = () => patterns(onScreen().flatMap((line) => [seriesOf(line), `${line.owner}.flags`]));
+  const shownSeries = () =>
+    patterns(onScreen().flatMap((line) => [seriesOf(line), `${line.owner}.flags`]));
   return { elements: [problem, content], hear, shownSeries };
 }
 

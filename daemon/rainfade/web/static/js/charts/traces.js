@@ -9,6 +9,7 @@ export const MARKS = {
   unlocked: { sign: "▲", words: "unlocked: at least this deep", symbol: "triangle-up" },
   floor: { sign: "△", words: "at the floor: at least this deep", symbol: "triangle-up-open" },
   coarse: { sign: "□", words: "coarse", symbol: "square-open" },
+  lower_bound: { sign: "○", words: "at least this much rain", symbol: "circle-open" },
   gap: { sign: "◇", words: "rain of unknown time", symbol: "diamond-open" },
   marked: { sign: "×", words: "set aside", symbol: "x-thin-open" },
   missing: { sign: "▬", words: "minutes missing" },
@@ -62,7 +63,11 @@ function curve(line, values, at) {
     add(at(place + 0.5), value);
     if (values[place + 1] == null) add(at(place + 1), value) && add(at(place + 1), null);
   });
-  const stroke = { color: paint(line.colour), width: line.width, dash: line.dashed ? "2px,3px" : "solid" };
+  const stroke = {
+    color: paint(line.colour),
+    width: line.width,
+    dash: line.dashed ? "2px,3px" : "solid",
+  };
   const trace = { x, y, mode: "lines", line: stroke, meta: seriesOf(line) };
   return line.filled ? [area(x, y, paint(line.colour, 0.16)), { ...trace, zorder: 1 }] : trace;
 }
@@ -73,20 +78,38 @@ function area(x, y, fillcolor) {
     const point = [timeS, y[place] ?? 0];
     return y[place - 1] == null ? [[timeS, 0], point] : [point];
   });
-  return { x: corners.map(([t]) => t), y: corners.map(([, v]) => v), mode: "none", fill: "toself", fillcolor };
+  return {
+    x: corners.map(([t]) => t),
+    y: corners.map(([, v]) => v),
+    mode: "none",
+    fill: "toself",
+    fillcolor,
+  };
 }
 
 /** A mark with no value to sit on goes to the edge of the panel. */
 function markers(panel, line, mark, places, values, at) {
-  const marker = { symbol: MARKS[mark].symbol, size: mark === "coarse" ? 4 : 7, color: paint(line.colour) };
+  const marker = {
+    symbol: MARKS[mark].symbol,
+    size: mark === "coarse" ? 4 : 7,
+    color: paint(line.colour),
+  };
   const edge = line.marks.includes("unlocked") && panel.keep === "high" ? 0.96 : 0.06;
   const trace = (chosen, y, yaxis) => {
     const x = chosen.map((place) => at(place + 0.5));
     return { x, y: chosen.map(y), yaxis, mode: "markers", marker, meta: mark };
   };
   return [
-    trace(places.filter((place) => values[place] !== null), (place) => values[place], "y"),
-    trace(places.filter((place) => values[place] === null), () => edge, "y2"),
+    trace(
+      places.filter((place) => values[place] !== null),
+      (place) => values[place],
+      "y",
+    ),
+    trace(
+      places.filter((place) => values[place] === null),
+      () => edge,
+      "y2",
+    ),
   ];
 }
 

@@ -12,8 +12,11 @@ import { toolbar } from "../toolbar.js";
 
 export function correlationView(station) {
   const span = () => spanOf(route().parameters, "24h");
-  const chosen = () => station.links.find(({ id }) => id === route().parameters.link) ?? usualLink(station);
-  const tools = toolbar(["1h", "6h", "24h", "7d", "30d", "1y"], () => seriesShown(station, chosen()));
+  const chosen = () =>
+    station.links.find(({ id }) => id === route().parameters.link) ?? usualLink(station);
+  const tools = toolbar(["1h", "6h", "24h", "7d", "30d", "1y"], () =>
+    seriesShown(station, chosen()),
+  );
   const links = html("div", { class: "group" });
   const [rain, loop] = [scatterCard(), scatterCard()];
   const gauges = card();
@@ -28,22 +31,28 @@ export function correlationView(station) {
     rain.element.hidden = gauges.hidden = !data.minutes || !link.gauges.length;
     loop.element.hidden = !data.minutes || !other;
     nothing.hidden = !(gauges.hidden && loop.element.hidden);
-    const lack = link.gauges.length || other
-      ? "No minute of this span has rain or a fade. Choose a longer one."
-      : "This link has no gauge on its path, and there is no other link to compare it with.";
+    const lack =
+      link.gauges.length || other
+        ? "No minute of this span has rain or a fade. Choose a longer one."
+        : "This link has no gauge on its path, and there is no other link to compare it with.";
     put(nothing, empty(lack));
     put(gauges, gaugeBars(station, data));
     if (!gauges.hidden) await againstRain(rain, data, link);
     if (!loop.element.hidden) await againstLink(loop, data, link, other);
   }
 
-  const fetchData = ({ query }) => get("correlation", { link: chosen().id, points: 1500, ...query });
+  const fetchData = ({ query }) =>
+    get("correlation", { link: chosen().id, points: 1500, ...query });
   const { problem, hear } = loader({ content, span, fetchData, draw: show, restS: restBySpan });
   return {
     element: html("div", { class: "stack" }, tools.element, problem, content),
     hear(news) {
       const pick = (id) => go("correlation", { ...route().parameters, link: id });
-      if (news === "route") put(links, station.links.map((l) => choice(l.name, l === chosen(), () => pick(l.id))));
+      if (news === "route")
+        put(
+          links,
+          station.links.map((l) => choice(l.name, l === chosen(), () => pick(l.id))),
+        );
       tools.show(span());
       hear(news);
     },
@@ -51,7 +60,9 @@ export function correlationView(station) {
 }
 
 const usualLink = ({ links }) =>
-  links.toSorted((a, b) => b.gauges.length - a.gauges.length || b.frequency_ghz - a.frequency_ghz)[0];
+  links.toSorted(
+    (a, b) => b.gauges.length - a.gauges.length || b.frequency_ghz - a.frequency_ghz,
+  )[0];
 
 /** Returns another link, on the same path if there is one. */
 function partner({ links }, link) {
@@ -83,14 +94,33 @@ function scatterCard() {
 function againstRain(scatter, data, link) {
   const { a, b, length_km: lengthKm } = data.law;
   const rates = data.path_rain_rate_mm_h;
-  const x = Array.from({ length: 61 }, (_, step) => (step / 60) ** 2 * Math.max(...rates, 1) * 1.05);
+  const x = Array.from(
+    { length: 61 },
+    (_, step) => (step / 60) ** 2 * Math.max(...rates, 1) * 1.05,
+  );
   const line = { color: paint("var(--ink)"), width: 1.25, dash: "dash" };
-  const law = { x, y: x.map((rate) => a * rate ** b * lengthKm), mode: "lines", line, hoverinfo: "skip" };
+  const law = {
+    x,
+    y: x.map((rate) => a * rate ** b * lengthKm),
+    mode: "lines",
+    line,
+    hoverinfo: "skip",
+  };
   const marker = { color: paint("var(--rain)", 0.6), size: 6 };
   const points = { ...dots(data, rates, data.attenuation_db[link.id]), marker };
-  const formula = [`${a.toPrecision(3)} R`, html("sup", {}, b.toFixed(3)), ` dB/km over ${fixed(lengthKm)} km.`];
+  const formula = [
+    `${a.toPrecision(3)} R`,
+    html("sup", {}, b.toFixed(3)),
+    ` dB/km over ${fixed(lengthKm)} km.`,
+  ];
   const titles = ["Path rain R (mm/h)", `${link.name} attenuation (dB)`];
-  return scatter.show("Against path rain", data.r2_path, [points, law], titles, caption("Dashed: uniform rain, ", formula));
+  return scatter.show(
+    "Against path rain",
+    data.r2_path,
+    [points, law],
+    titles,
+    caption("Dashed: uniform rain, ", formula),
+  );
 }
 
 function againstLink(scatter, data, link, other) {
@@ -100,12 +130,29 @@ function againstLink(scatter, data, link, other) {
   const marker = { color: data.time_s.map((_, place) => place), colorscale, size: 6 };
   // A line joins only minutes that follow each other.
   const joined = (values) =>
-    values.flatMap((value, place) => (data.time_s[place] - data.time_s[place - 1] === 60 ? [value] : [null, value]));
+    values.flatMap((value, place) =>
+      data.time_s[place] - data.time_s[place - 1] === 60 ? [value] : [null, value],
+    );
   const line = { color: paint("var(--faint)", 0.7), width: 1 };
-  const traces = [{ x: joined(x), y: joined(y), mode: "lines", line, hoverinfo: "skip" }, { ...dots(data, x, y), marker }];
-  const key = html("p", { class: "ramp caption" }, moment(data.time_s[0]), html("i"), moment(data.time_s.at(-1)));
+  const traces = [
+    { x: joined(x), y: joined(y), mode: "lines", line, hoverinfo: "skip" },
+    { ...dots(data, x, y), marker },
+  ];
+  const key = html(
+    "p",
+    { class: "ramp caption" },
+    moment(data.time_s[0]),
+    html("i"),
+    moment(data.time_s.at(-1)),
+  );
   const titles = [low, high].map(({ name }) => `${name} attenuation (dB)`);
-  return scatter.show(`${high.name} against ${low.name}`, data.r2_links[other.id], traces, titles, key);
+  return scatter.show(
+    `${high.name} against ${low.name}`,
+    data.r2_links[other.id],
+    traces,
+    titles,
+    key,
+  );
 }
 
 const dots = (data, x, y) => ({
@@ -122,15 +169,26 @@ function gaugeBars(station, data) {
     bar(r2 ?? 0, colour),
     html("span", { class: "number" }, fixed(r2, 3)),
   ];
-  const gauges = station.gauges.filter(({ id }) => id in data.r2_gauges).sort((a, b) => a.position_km - b.position_km);
+  const gauges = station.gauges
+    .filter(({ id }) => id in data.r2_gauges)
+    .sort((a, b) => a.position_km - b.position_km);
   const rows = gauges.map(({ id, name, position_km: km }) =>
-    row([name, html("span", { class: "soft" }, ` ${fixed(km)} km`)], data.r2_gauges[id], "var(--faint)"),
+    row(
+      [name, html("span", { class: "soft" }, ` ${fixed(km)} km`)],
+      data.r2_gauges[id],
+      "var(--faint)",
+    ),
   );
   const coarse = `${whole(data.coarse_minutes)} of them have coarse rain, which lowers r².`;
   const drawn = `${whole(data.time_s.length)} are drawn, with the deepest among them.`;
   return [
     heading("Each gauge beside the path", "r² with the attenuation"),
-    html("div", { class: "bars" }, row(html("strong", {}, "Path"), data.r2_path, "var(--rain)"), rows),
+    html(
+      "div",
+      { class: "bars" },
+      row(html("strong", {}, "Path"), data.r2_path, "var(--rain)"),
+      rows,
+    ),
     caption(
       `From ${counted(data.minutes, "minute")} with rain or a fade of any cause. `,
       data.coarse_minutes > 0 && `${coarse} `,

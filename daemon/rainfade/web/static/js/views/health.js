@@ -1,7 +1,7 @@
 // Alarms, devices, outputs, the archive and the clock.
 
 import { html, update } from "../dom.js";
-import { NONE, ago, bytes, duration, fixed, whole } from "../format.js";
+import { NONE, ago, bytes, duration, fixed, sentence, whole } from "../format.js";
 import { live, nowS } from "../live.js";
 import { card, empty, facts, heading, table } from "../parts.js";
 import { moment } from "../time.js";
@@ -22,7 +22,8 @@ export function healthView(station) {
 
   function hear() {
     const { status } = live;
-    const detached = "No instruments are attached. For a running station's health, open its own dashboard.";
+    const detached =
+      "No instruments are attached. For a running station's health, open its own dashboard.";
     const cards = status?.attached
       ? [alarms(status), devices(station, status), sinks(status), machine(status)]
       : [card(null, empty(detached))];
@@ -39,25 +40,47 @@ export function healthView(station) {
 
 function alarms(status) {
   const rows = status.alarms.map((alarm) => [
-    html("span", { class: "bad" }, `✕ ${alarm.kind.replaceAll("_", " ")}`),
-    prose(alarmText(alarm)),
+    prose([html("span", { class: "bad" }, `✕ ${sentence(alarm.kind)}. `), alarmText(alarm)]),
     moment(alarm.since_s),
   ]);
-  return card(heading("Alarms", !rows.length && "none"), rows.length > 0 && table(["Kind", "What is wrong", "Since"], rows));
+  return card(
+    heading("Alarms", !rows.length && "none"),
+    rows.length > 0 && table(["What is wrong", "Since"], rows),
+  );
 }
 
 function devices(station, status) {
   const rows = status.devices.map((device) => [
-    [deviceName(device.id), deviceName(device.id) !== device.id && html("span", { class: "soft" }, ` ${device.id}`)],
+    [
+      deviceName(device.id),
+      deviceName(device.id) !== device.id && html("span", { class: "soft" }, ` ${device.id}`),
+    ],
     state(device.state),
     since(device.last_answer_s),
     fixed(100 * device.error_rate),
     ...[device.polls, device.errors, device.missed_polls].map(whole),
-    html("span", { class: "soft" }, `${station.devices.find(({ id }) => id === device.id)?.driver} on ${device.bus}`),
+    html(
+      "span",
+      { class: "soft" },
+      `${station.devices.find(({ id }) => id === device.id)?.driver} on ${device.bus}`,
+    ),
     prose(device.last_error),
   ]);
-  const columns = ["Device", "State", "Last answer", "Error rate (%)", "Polls", "Errors", "Missed", "Driver and bus", "Last error"];
-  return card(heading("Devices", !rows.length && "none"), rows.length > 0 && table(columns, rows, [2, 3, 4, 5, 6]));
+  const columns = [
+    "Device",
+    "State",
+    "Last answer",
+    "Error rate (%)",
+    "Polls",
+    "Errors",
+    "Missed",
+    "Driver and bus",
+    "Last error",
+  ];
+  return card(
+    heading("Devices", !rows.length && "none"),
+    rows.length > 0 && table(columns, rows, [2, 3, 4, 5, 6]),
+  );
 }
 
 function sinks(status) {
@@ -70,10 +93,20 @@ function sinks(status) {
     prose(sink.last_error),
   ]);
   const columns = ["Sink", "State", "Last delivery", "Backlog (points)", "Refused", "Last error"];
-  return card(heading("Sinks", !rows.length && "none"), rows.length > 0 && table(columns, rows, [2, 3, 4]));
+  return card(
+    heading("Sinks", !rows.length && "none"),
+    rows.length > 0 && table(columns, rows, [2, 3, 4]),
+  );
 }
 
-function machine({ storage, clock, recording, started_s: startedS, last_minute_s: minuteS, version }) {
+function machine({
+  storage,
+  clock,
+  recording,
+  started_s: startedS,
+  last_minute_s: minuteS,
+  version,
+}) {
   const steered = { true: "yes", false: "no", null: "unknown" }[clock.synchronised];
   const archive = [
     ["State", state(storage.state)],
@@ -97,5 +130,9 @@ function machine({ storage, clock, recording, started_s: startedS, last_minute_s
     ["Release", version],
   ];
   const cards = Object.entries({ Archive: archive, Clock: time, Daemon: daemon });
-  return html("div", { class: "columns" }, cards.map(([title, pairs]) => card(heading(title), facts(pairs))));
+  return html(
+    "div",
+    { class: "columns" },
+    cards.map(([title, pairs]) => card(heading(title), facts(pairs))),
+  );
 }

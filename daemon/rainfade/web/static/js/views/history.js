@@ -9,7 +9,8 @@ import { toolbar } from "../toolbar.js";
 
 export function historyView(station) {
   const panels = panelsOf(station, [rainPanel, attenuationPanel, levelPanel]);
-  if (!panels.length) return { element: card(null, empty("This station has no series.")), hear() {} };
+  if (!panels.length)
+    return { element: card(null, empty("This station has no series.")), hear() {} };
   const span = () => spanOf(route().parameters, "6h");
   const chart = timeline(panels, span, `max(9rem, (100vh - 22rem) / ${panels.length})`);
   const tools = toolbar(["1h", "6h", "24h", "7d", "30d", "1y", "all"], chart.shownSeries);

@@ -17,8 +17,8 @@ export function nowView(station) {
   const aboveRem = 27 + (station.links.length ? 11 : 0) + (hasPath(station) ? 13 : 0);
   const height = `max(6rem, (100vh - ${aboveRem}rem) / ${panels.length})`;
   const chart = timeline(panels, () => spanOf({}, "2h"), height);
-  const [row, drawing, gauges, weather] = ["tiles", "path", "gauge-list", "weather-list"].map((name) =>
-    html("div", { class: name }),
+  const [row, drawing, gauges, weather] = ["tiles", "path", "gauge-list", "weather-list"].map(
+    (name) => html("div", { class: name }),
   );
   const unit = station.gauges.length > 0 && "rain in mm/h";
   const title = heading(hasPath(station) ? "Along the path" : "Gauges", unit);
@@ -26,7 +26,8 @@ export function nowView(station) {
     "div",
     { class: "site" },
     (hasPath(station) || unit) && html("section", { class: "card along" }, title, drawing, gauges),
-    station.weather.length > 0 && html("section", { class: "card weather" }, heading("Weather"), weather),
+    station.weather.length > 0 &&
+      html("section", { class: "card weather" }, heading("Weather"), weather),
   );
 
   function hear(news) {

@@ -4,7 +4,7 @@
 import { remPx, svg } from "../dom.js";
 import { ago, fixed } from "../format.js";
 import { linkColour } from "../parts.js";
-import { current, depthText } from "../values.js";
+import { boundedText, current } from "../values.js";
 
 const TOP = 34; // where the rain begins
 const BEAM_STEP = 24;
@@ -12,10 +12,14 @@ const LABEL_WIDTH = 62;
 const FULL_RATE_MM_H = 100;
 
 const placed = ({ gauges }) =>
-  gauges.filter((gauge) => gauge.position_km !== null).sort((a, b) => a.position_km - b.position_km);
+  gauges
+    .filter((gauge) => gauge.position_km !== null)
+    .sort((a, b) => a.position_km - b.position_km);
 const units = (widthPx) => Math.max((widthPx * 16) / remPx(), 200);
-const reachKm = (link) => link.length_km ?? link.rain_height_km / Math.tan((link.elevation_deg * Math.PI) / 180);
-const shorten = (text, letters) => (text.length > letters ? `${text.slice(0, letters - 1)}…` : text);
+const reachKm = (link) =>
+  link.length_km ?? link.rain_height_km / Math.tan((link.elevation_deg * Math.PI) / 180);
+const shorten = (text, letters) =>
+  text.length > letters ? `${text.slice(0, letters - 1)}…` : text;
 
 export const hasPath = (station) => station.links.length + placed(station).length > 0;
 
@@ -25,8 +29,14 @@ export const labelledGauges = (station, widthPx) =>
 
 export function drawPath(station, widthPx) {
   const [width, gauges] = [units(widthPx), placed(station)];
-  const [level, slant] = ["terrestrial", "satellite"].map((kind) => station.links.filter((l) => l.kind === kind));
-  const lengthKm = Math.max(...station.links.map(reachKm), ...gauges.map((gauge) => gauge.position_km), 0.1);
+  const [level, slant] = ["terrestrial", "satellite"].map((kind) =>
+    station.links.filter((l) => l.kind === kind),
+  );
+  const lengthKm = Math.max(
+    ...station.links.map(reachKm),
+    ...gauges.map((gauge) => gauge.position_km),
+    0.1,
+  );
   const margin = width > 500 ? 44 : 26;
   const x = (km) => margin + (km / lengthKm) * (width - 2 * margin);
   const ground = TOP + (slant.length ? 72 : 16) + BEAM_STEP * level.length + 30;
@@ -34,11 +44,17 @@ export function drawPath(station, widthPx) {
   const scene = { station, x, width, ground, lengthKm };
   return svg(
     "svg",
-    { viewBox: `0 0 ${width} ${ground + (labelled ? 72 : 22)}`, role: "img", "aria-label": "The path" },
+    {
+      viewBox: `0 0 ${width} ${ground + (labelled ? 72 : 22)}`,
+      role: "img",
+      "aria-label": "The path",
+    },
     showers(scene, gauges),
     svg("path", { class: "ground", d: `M0 ${ground + 0.5}H${width}` }),
     level.map((link, place) => levelBeam(scene, link, ground - 34 - BEAM_STEP * place, place)),
-    slant.map((link, place) => slantBeam(scene, link, ground - 34 - BEAM_STEP * Math.max(level.length - 0.5, 0), place)),
+    slant.map((link, place) =>
+      slantBeam(scene, link, ground - 34 - BEAM_STEP * Math.max(level.length - 0.5, 0), place),
+    ),
     gauges.map((gauge) => funnel(scene, gauge)),
     labelled ? labels(scene, gauges) : scale(scene),
   );
@@ -46,7 +62,9 @@ export function drawPath(station, widthPx) {
 
 /** Each gauge's rain stands over the stretch that is nearer to it than to any other. */
 function showers({ x, ground, lengthKm }, gauges) {
-  const stops = [0, 1].map((offset) => svg("stop", { offset, "stop-opacity": 0.15 + 0.85 * offset }));
+  const stops = [0, 1].map((offset) =>
+    svg("stop", { offset, "stop-opacity": 0.15 + 0.85 * offset }),
+  );
   const columns = gauges.map((gauge, place) => {
     const rate = current(gauge.id, "rain_rate_mm_h");
     if (!rate.fresh || rate.value <= 0) return null;
@@ -68,7 +86,10 @@ function streaks({ x, y, width, height }, strength) {
   const drop = (_, n) => [3 + ((0.5 + n * 0.754878) % 1) * side, ((0.5 + n * 0.56984) % 1) * side];
   return Array.from({ length: Math.round((side * side * strength) / 170) }, drop)
     .filter(([left, top]) => left < width && top < height - length)
-    .map(([left, top]) => `M${(x + left).toFixed(1)} ${(y + top).toFixed(1)}l${-0.2 * length} ${length}`)
+    .map(
+      ([left, top]) =>
+        `M${(x + left).toFixed(1)} ${(y + top).toFixed(1)}l${-0.2 * length} ${length}`,
+    )
     .join("");
 }
 
@@ -85,7 +106,7 @@ const satellite = (x, y) =>
 
 function beam({ station, width }, link, path, ends, label) {
   const depth = current(link.id, "attenuation_db");
-  const value = depth.value === null ? depth.reason : `${depthText(depth)} dB`;
+  const value = depth.value === null ? depth.reason : `${boundedText(depth)} dB`;
   return svg(
     "g",
     { style: `--colour: ${linkColour(station, link.id)}` },
@@ -104,7 +125,8 @@ function beam({ station, width }, link, path, ends, label) {
 function levelBeam(scene, link, y, place) {
   const { x, ground, width } = scene;
   const [near, far] = [x(0), x(link.length_km)];
-  const label = far > width / 2 ? { x: far - 10, y: y - 6, "text-anchor": "end" } : { x: far + 10, y: y + 4 };
+  const label =
+    far > width / 2 ? { x: far - 10, y: y - 6, "text-anchor": "end" } : { x: far + 10, y: y + 4 };
   const foot = place ? y + BEAM_STEP - 4 : ground;
   return [
     mast(near, y, foot),
@@ -116,16 +138,34 @@ function levelBeam(scene, link, y, place) {
 function slantBeam(scene, link, y, place) {
   const { x, width, ground } = scene;
   const [near, exit] = [x(0), x(reachKm(link))];
-  const beyond = Math.min(20 / (y - TOP), 120 / Math.max(exit - near, 1), (width - 16 - exit) / (exit - near));
+  const beyond = Math.min(
+    20 / (y - TOP),
+    120 / Math.max(exit - near, 1),
+    (width - 16 - exit) / (exit - near),
+  );
   const [tipX, tipY] = [exit + (exit - near) * beyond, TOP - (y - TOP) * beyond];
   const baseline = place ? TOP - 2 + 18 * place : Math.min(tipY + 4, TOP - 7);
-  const label = tipX < width - 150 ? { x: tipX + 18, y: baseline } : { x: exit - 24, y: baseline, "text-anchor": "end" };
+  const label =
+    tipX < width - 150
+      ? { x: tipX + 18, y: baseline }
+      : { x: exit - 24, y: baseline, "text-anchor": "end" };
   const height = `rain height ${link.rain_height_km} km`;
   return [
     mast(near, y, ground),
     place === 0 && svg("path", { class: "guide", d: `M0 ${TOP + 0.5}H${width}` }),
-    place === 0 && svg("text", { x: 0, y: exit - near > 260 || tipX < width - 150 ? TOP - 7 : TOP + 14 }, height),
-    beam(scene, link, `M${near} ${y}L${tipX} ${tipY}`, [dish(near, y), satellite(tipX, tipY)], label),
+    place === 0 &&
+      svg(
+        "text",
+        { x: 0, y: exit - near > 260 || tipX < width - 150 ? TOP - 7 : TOP + 14 },
+        height,
+      ),
+    beam(
+      scene,
+      link,
+      `M${near} ${y}L${tipX} ${tipY}`,
+      [dish(near, y), satellite(tipX, tipY)],
+      label,
+    ),
   ];
 }
 
@@ -139,16 +179,27 @@ function funnel({ x, ground }, gauge) {
 function labels(scene, gauges) {
   const { x, width, ground, lengthKm } = scene;
   const room = Math.min(width / gauges.length, 88);
-  const centres = spread(gauges.map((gauge) => x(gauge.position_km)), room, width);
+  const centres = spread(
+    gauges.map((gauge) => x(gauge.position_km)),
+    room,
+    width,
+  );
   const far = { x: x(lengthKm), y: ground + 66, "text-anchor": "middle" };
   const texts = gauges.map((gauge, place) => {
     const rate = current(gauge.id, "rain_rate_mm_h");
     const line = (down, name, ...words) =>
-      svg("text", { class: name, x: centres[place], y: ground + down, "text-anchor": "middle" }, words);
+      svg(
+        "text",
+        { class: name, x: centres[place], y: ground + down, "text-anchor": "middle" },
+        words,
+      );
     const trouble = rate.stale ? ago(rate.ageS) : rate.value === null && rate.reason;
     return [
-      svg("path", { class: "leader", d: `M${x(gauge.position_km)} ${ground + 1}L${centres[place]} ${ground + 13}` }),
-      line(32, `rate${rate.stale ? " stale" : rate.value > 0 ? " wet" : ""}`, fixed(rate.value)),
+      svg("path", {
+        class: "leader",
+        d: `M${x(gauge.position_km)} ${ground + 1}L${centres[place]} ${ground + 13}`,
+      }),
+      line(32, `rate${rate.stale ? " stale" : rate.value > 0 ? " wet" : ""}`, boundedText(rate)),
       line(50, "name", shorten(gauge.name, Math.floor(room / 6.2)), svg("title", {}, gauge.name)),
       trouble ? line(66, "age", trouble) : line(66, "", `${fixed(gauge.position_km)} km`),
     ];
@@ -167,4 +218,6 @@ function spread(wanted, room, width) {
 }
 
 const scale = ({ x, ground, lengthKm }) =>
-  [0, lengthKm].map((km) => svg("text", { x: x(km), y: ground + 17, "text-anchor": "middle" }, `${fixed(km)} km`));
+  [0, lengthKm].map((km) =>
+    svg("text", { x: x(km), y: ground + 17, "text-anchor": "middle" }, `${fixed(km)} km`),
+  );

@@ -20,7 +20,10 @@ export function statisticsView() {
     const charts = [];
     const blocks = (section) => section.blocks.map((block) => render(block, charts));
     release(content);
-    put(content, sections.map((s) => card(heading(s.title), html("div", { class: "blocks" }, blocks(s)))));
+    put(
+      content,
+      sections.map((s) => card(heading(s.title), html("div", { class: "blocks" }, blocks(s)))),
+    );
     for (const { element, data, layout } of charts) {
       await draw(element, data, { ...layout, height: undefined });
     }
@@ -43,11 +46,15 @@ function render(block, charts) {
     html("figure", wide ? { class: "wide" } : {}, html("figcaption", {}, block.caption), body);
   if (block.kind === "table") {
     const { columns, rows } = block;
-    const numeric = [...columns.keys()].filter((place) => rows.every((row) => NUMBER.test(row[place])));
+    const numeric = [...columns.keys()].filter((place) =>
+      rows.every((row) => NUMBER.test(row[place])),
+    );
     return framed(table(columns, rows, numeric), columns.length > NARROW_COLUMNS);
   }
   if (block.kind === "figure") {
-    const element = html("div", { style: `height: ${(block.figure.layout.height * remPx()) / 16}px` });
+    const element = html("div", {
+      style: `height: ${(block.figure.layout.height * remPx()) / 16}px`,
+    });
     charts.push({ element, ...block.figure });
     return framed(element, Boolean(block.figure.layout.grid));
   }

@@ -4,10 +4,15 @@ import { html } from "../dom.js";
 import { NONE, ago, fixed, sentence } from "../format.js";
 import { live, nowS } from "../live.js";
 import { facts, linkColour, swatch } from "../parts.js";
-import { age, current, depthText, isStale, mainLink, withAge } from "../values.js";
+import { age, boundedText, current, isStale, mainLink, withAge } from "../values.js";
 
 const LEVEL_STALE_S = 60;
-const RAIN_WORDS = [[50, "Violent rain"], [10, "Heavy rain"], [2.5, "Moderate rain"], [0, "Light rain"]];
+const RAIN_WORDS = [
+  [50, "Violent rain"],
+  [10, "Heavy rain"],
+  [2.5, "Moderate rain"],
+  [0, "Light rain"],
+];
 const WEATHER = [
   ["Temperature", "temperature_c", "°C", 1],
   ["Humidity", "humidity_pct", "%", 0],
@@ -26,7 +31,8 @@ export function tiles(station) {
 }
 
 function tile({ id, title, colour, reading, text, unit, active, remark, pairs }) {
-  const state = reading.value === null ? " absent" : reading.stale ? " stale" : active ? " active" : "";
+  const state =
+    reading.value === null ? " absent" : reading.stale ? " stale" : active ? " active" : "";
   return html(
     "section",
     { class: `card tile${state}`, style: `--colour: ${colour}`, "data-tile": id },
@@ -40,13 +46,19 @@ function tile({ id, title, colour, reading, text, unit, active, remark, pairs })
 /** Says why there is no value, and what the last one was. */
 function absence({ reason, last, ageS }, unit) {
   if (last === null) return sentence(reason);
-  return html("span", { class: "warn" }, `${sentence(reason)}. Was ${fixed(last)} ${unit}, ${ago(ageS)}`);
+  return html(
+    "span",
+    { class: "warn" },
+    `${sentence(reason)}. Was ${fixed(last)} ${unit}, ${ago(ageS)}`,
+  );
 }
 
 function pathTile(station, link) {
   const reading = current(link.id, "path_rain_rate_mm_h");
   const coverage = current(link.id, "path_coverage");
-  const rates = link.gauges.map((id) => current(id, "rain_rate_mm_h")).filter(({ value }) => value !== null);
+  const rates = link.gauges
+    .map((id) => current(id, "rain_rate_mm_h"))
+    .filter(({ value }) => value !== null);
   const highest = rates.sort((a, b) => b.value - a.value)[0];
   const words = RAIN_WORDS.find(([least]) => reading.value > least)?.[1] ?? "Dry";
   return tile({
@@ -69,16 +81,21 @@ function linkTile(station, link) {
   const reading = current(link.id, "attenuation_db");
   const colour = linkColour(station, link.id);
   const fading = reading.value >= link.event_threshold_db;
-  const notes = ["unlocked", "floor", "marked", "provisional"].filter((word) => reading.flags.includes(word));
+  const notes = ["unlocked", "floor", "marked", "provisional"].filter((word) =>
+    reading.flags.includes(word),
+  );
   return tile({
     id: link.id,
     title: [swatch(colour), link.name, html("small", { class: "spare" }, "attenuation")],
     colour,
     reading,
-    text: depthText(reading),
+    text: boundedText(reading),
     unit: "dB",
     active: fading,
-    remark: reading.value === null ? absence(reading, "dB") : [fading ? "Fading" : "Clear", ...notes].join(" · "),
+    remark:
+      reading.value === null
+        ? absence(reading, "dB")
+        : [fading ? "Fading" : "Clear", ...notes].join(" · "),
     pairs: [
       ["Level", level(link)],
       link.gauges.length
@@ -103,7 +120,10 @@ function agreementTile(station) {
   const rows = links.map((link) => ({ link, reading: current(link.id, "r2") }));
   const rank = ({ link, reading }) => link.frequency_ghz + (reading.value === null ? 0 : 1000);
   const [{ link, reading }, ...others] = rows.sort((a, b) => rank(b) - rank(a));
-  const earlier = reading.last === null ? "Needs a fade in rain" : `Was ${fixed(reading.last, 2)}, ${ago(reading.ageS)}`;
+  const earlier =
+    reading.last === null
+      ? "Needs a fade in rain"
+      : `Was ${fixed(reading.last, 2)}, ${ago(reading.ageS)}`;
   return tile({
     id: "r squared",
     title: ["r²", html("small", {}, "fade against path rain")],
@@ -120,12 +140,14 @@ export const gaugeList = (gauges) =>
   gauges.map(({ id, name }) => {
     const rate = current(id, "rain_rate_mm_h");
     const tone = rate.stale ? "stale" : rate.value > 0 ? "wet" : "";
-    const remark = rate.stale ? age(rate.ageS) : rate.value === null && html("span", { class: "age" }, rate.reason);
+    const remark = rate.stale
+      ? age(rate.ageS)
+      : rate.value === null && html("span", { class: "age" }, rate.reason);
     return html(
       "div",
       {},
       html("p", { class: "clip caption", title: name }, name),
-      html("p", {}, html("span", { class: `rate ${tone}` }, fixed(rate.value)), " ", remark),
+      html("p", {}, html("span", { class: `rate ${tone}` }, boundedText(rate)), " ", remark),
     );
   });
 

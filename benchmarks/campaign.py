@@ -20,6 +20,7 @@ import numpy as np
 from benchmarks.fast_daemon import SharedClock
 from rainfade.archive import Archive
 from rainfade.demo.serving import Served, serve_testbed
+from rainfade.flags import Flag
 from rainfade.station import Station, load_station
 from rainfade.status_socket import ask_status
 from rainfade.times import parse_minute
@@ -32,6 +33,7 @@ SPEED = 30.0
 _CHECKOUT = Path(__file__).parents[1]
 _OUTAGE_CHANCE = 0.1  # for each part, at each kill
 _RETURN_CHANCE = 0.4
+_UNSURE = int(Flag.MISSING | Flag.COARSE | Flag.GAP)
 
 Switch = tuple[Callable[[], object], Callable[[], object]]
 
@@ -124,14 +126,17 @@ class Campaign:
                 self._outages[part] += 1
 
     def _has_counts(self, after_s: float = 0.0) -> bool:
-        """Say whether every gauge has a minute of rain or none, from a time on."""
+        """Say whether every gauge has a whole minute of its own counts, from a time on.
+
+        The rain of an outage does not do: part of it may lie in the minute that is still open.
+        """
         if not ask_status(self._station.archive):
             return False
         end = int(self._clock.now_s() // 60)
         start = max(int(after_s // 60) + 1, end - 10)
         with Archive(self._station.archive) as archive:
             return start < end and all(
-                np.isfinite(archive.minutes.read(gauge, ["rain_mm"], start, end)["rain_mm"]).any()
+                (archive.minutes.read(gauge, ["flags"], start, end)["flags"] & _UNSURE == 0).any()
                 for gauge in self._station.gauges
             )
 

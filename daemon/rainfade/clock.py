@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+_BOOTTIME: int | None = getattr(time, "CLOCK_BOOTTIME", None)
 _TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
 
 
@@ -23,9 +24,7 @@ class Clock:
 
     def monotonic_s(self) -> float:
         """Return seconds that never step. Where it can, it also counts through a suspend."""
-        if hasattr(time, "CLOCK_BOOTTIME"):
-            return time.clock_gettime(time.CLOCK_BOOTTIME)
-        return time.monotonic()
+        return time.monotonic() if _BOOTTIME is None else time.clock_gettime(_BOOTTIME)
 
     def boot_id(self) -> str:
         """Return a name that lasts as long as `monotonic_s` keeps its zero."""

@@ -13,6 +13,7 @@ from rainfade.archive import schema
 from rainfade.errors import RainfadeError
 
 _WAL_LIMIT_BYTES = 16 * 2**20
+_CACHE_KIB = 256  # for each connection; the system caches the file once for all
 _LOCK_POLL_S = 0.003
 _READ_WAIT_MS = 10_000
 
@@ -131,6 +132,7 @@ class Database:
             version = self._version()
         self.run("PRAGMA synchronous = FULL")
         self.run("PRAGMA foreign_keys = ON")
+        self.run(f"PRAGMA cache_size = -{_CACHE_KIB}")
         self.run(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
         if os.access(self.path, os.W_OK):
             self.run("PRAGMA journal_mode = WAL")

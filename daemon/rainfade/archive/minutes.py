@@ -7,6 +7,7 @@ the latest changes lie over those days as one row a minute, the tail, until `tid
 import json
 import zlib
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,9 @@ from rainfade.times import DAY_MINUTES
 _TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
 _SERIES = "WHERE owner = ? AND quantity = ?"
 
+# Each new minute looks back over the same days. The key is their bytes, so none can go stale.
+_unpack_day = lru_cache(maxsize=256)(unpack)  # 3 MB
+
 
 class MinuteStore:
     def __init__(self, database: Database, cursors: Cursors) -> None:
@@ -44,11 +48,14 @@ class MinuteStore:
     def read(self, owner: str, quantities: Iterable[str], start: int, end: int) -> Columns:
         """Return one value a minute. A minute with nothing recorded is NaN, and flagged missing."""
         with self._db.snapshot():
-            columns = {name: self._read_days(owner, name, start, end) for name in quantities}
             tail = self._db.rows(
                 'SELECT minute, "values" FROM tail WHERE owner = ? AND minute >= ? AND minute < ?',
                 *(owner, start, end),
             )
+            columns = {name: blank(name, end - start) for name in quantities}
+            if len(tail) < end - start:
+                for name, column in columns.items():
+                    self._fill_from_days(column, owner, name, start)
         if tail:
             places = np.array([minute - start for minute, _ in tail])
             rows = json.loads(f"[{','.join(text for _, text in tail)}]")
@@ -136,15 +143,14 @@ class MinuteStore:
             names.add(name)
         return names
 
-    def _read_days(self, owner: str, quantity: str, start: int, end: int) -> NDArray[Any]:
-        column = blank(quantity, end - start)
+    def _fill_from_days(self, column: NDArray[Any], owner: str, quantity: str, start: int) -> None:
+        end = start + len(column)
         sql = f"SELECT day, minutes FROM days {_SERIES} AND day BETWEEN ? AND ?"
         days = (start // DAY_MINUTES, (end - 1) // DAY_MINUTES)
         for day, data in self._db.rows(sql, owner, quantity, *days):
             offset = day * DAY_MINUTES - start
-            part = unpack(data)[max(-offset, 0) : end - start - offset]
+            part = _unpack_day(data)[max(-offset, 0) : end - start - offset]
             column[max(offset, 0) :][: len(part)] = part
-        return column
 
     def _read_day(self, owner: str, quantities: Iterable[str], day: int) -> Columns:
         return self.read(owner, quantities, day * DAY_MINUTES, (day + 1) * DAY_MINUTES)

@@ -75,6 +75,15 @@ def test_polls_just_after_the_minute_book_into_the_minute_before(rig):
     assert site.series("g.samples", 0, 2).tolist() == [15, 15]
 
 
+@pytest.mark.parametrize(("back_at", "flags"), [(10, "coarse"), (200, "lower_bound")])
+def test_a_minute_that_an_outage_cuts_short_is_a_lower_bound(rig, back_at, flags):
+    site = rig(GAUGE)
+    site.record("tips", np.arange(17), every_s=4)
+    assert site.derive(now=2).flags("g", 0, 2) == ["provisional", "lower_bound+provisional"]
+    site.record("tips", [30], start=back_at)
+    assert site.derive().flags("g", 0, 2) == ["", flags]
+
+
 def test_slow_polls_off_the_minute_give_an_even_rate(rig):
     site = rig(GAUGE)
     site.record("tips", [0, 5, 10, 15], start=0.4, every_s=300)
@@ -87,7 +96,7 @@ def test_f13_a_clock_step_invents_no_minutes(rig, tips, flags):
     site = rig(GAUGE)
     site.record("tips", [0, 0, tips], at=[0.2, 0.3, 10.4], quality=[0, 0, DOUBTFUL_TIME])
     assert site.derive().total_mm() == 0.2 * tips
-    assert site.flags("g", 0, 11) == ["", *["missing"] * 9, flags]
+    assert site.flags("g", 0, 11) == ["lower_bound", *["missing"] * 9, flags]
 
 
 def test_the_spread_rate_resolves_drizzle_and_keeps_the_total(rig):

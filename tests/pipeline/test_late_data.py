@@ -114,12 +114,17 @@ def test_late_gauge_data_revises_path_rain_baseline_and_r2(rig):
     before = site.derive().everything(0, DAY)
     assert np.isnan(before["l.r2"]).all()
     assert before["l.baseline_dbm"][680] == pytest.approx(-45.8)
+    outbox = site.archive.outbox
+    outbox.register("mqtt")
+    outbox.done("mqtt", outbox.take("mqtt", 10 * DAY))
+    assert outbox.backlog("mqtt") == 0
     site.take_in("g.rain_mm", rain_mm, start=1, interval_s=60)
     after = site.derive().everything(0, DAY)
     assert_allclose(after["l.path_rain_rate_mm_h"], 60 * rain_mm, atol=1e-4)
     assert_allclose(after["l.baseline_dbm"], -45)
     assert after["l.r2"][759] == pytest.approx(1, abs=1e-3)
     assert (site.series("l.revision", 0, DAY) == 2).all()
+    assert outbox.backlog("mqtt") == 2 * DAY  # the gauge's minutes, and the link's again
 
 
 def _record(target):
@@ -151,6 +156,14 @@ def test_order_and_split_of_files_that_agree_change_nothing(rig, target, data):
         split.take_in(target, values[first : end + overlap], at=at[first : end + overlap], **meta)
         split.derive()
     assert_same(whole.derive().everything(-10, DAY), split.everything(-10, DAY))
+
+
+@pytest.mark.parametrize("interval_s", [10, 300])
+def test_amounts_that_meet_inside_a_minute_lose_no_rain(rig, interval_s):
+    site, meta = rig(GAUGE), {"every_s": interval_s, "interval_s": interval_s}
+    site.take_in("g.rain_mm", [0.1] * 8, start=1 / 6, **meta)
+    site.take_in("g.rain_mm", [0.3] * 8, start=1 / 6 + 8 * interval_s / 60, **meta)
+    assert site.derive().total_mm() == 3.2
 
 
 @pytest.mark.parametrize(("target", "values"), [("tip_mm", [0.2] * 4), ("count", [0, 1, 2, 3])])

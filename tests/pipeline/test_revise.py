@@ -90,6 +90,14 @@ def test_pruned_spans_stay_as_they_are_but_take_marks_and_late_gauges(rig):
     assert_allclose(site.series("g.rain_mm", 0, 20), 0.2)
 
 
+def test_pruned_minutes_outlive_their_source_in_the_station_file(raining):
+    raining.derive().archive.tidy((T0 + LATER) * 60_000)
+    raining.archive.readings.prune((T0 + DAY) * 60_000)
+    raining.edit("[gauges.g]")
+    run(raining, "reprocess")
+    assert raining.total_mm() == 20
+
+
 def test_an_interrupted_reprocess_leaves_whole_pieces_and_can_be_run_again(rig):
     site = rig(GAUGE)
     site.record("tips", [0, 1, 1, 2], at=[0, 1, 100 * DAY, 100 * DAY + 1])

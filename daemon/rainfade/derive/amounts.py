@@ -40,15 +40,22 @@ class Amounts:
 
     @classmethod
     def between(cls, start_ms: Ints, end_ms: Ints, rain_mm: Floats, flags: Ints) -> Self:
-        """Take the rain between pairs of times. A short one belongs to its midpoint's minute."""
+        """Take the rain between pairs of times. A short one belongs to its midpoint's minute.
+
+        A minute in which short ones begin or break off was not measured whole: a lower bound.
+        """
         samples, minute = np.ones(len(flags), np.int64), (start_ms + end_ms) // (2 * MINUTE_MS)
-        short = end_ms - start_ms < _SHORT_MS
-        if short.all() and not flags.any():
-            return cls.of_minutes(minute, rain_mm, samples, flags)
         untimed = flags & int(Flag.DOUBTFUL_TIME) != 0
-        minute = np.where(untimed, end_ms // MINUTE_MS, minute)
-        flags = flags | (untimed & (rain_mm > 0)) * int(Flag.GAP)
-        short |= untimed
+        short = end_ms - start_ms < _SHORT_MS
+        flags = flags.copy()
+        cut_off = _cut_off(start_ms, end_ms, minute)
+        flags[cut_off[short[cut_off] & ~untimed[cut_off]]] |= int(Flag.LOWER_BOUND)
+        if untimed.any():
+            minute = np.where(untimed, end_ms // MINUTE_MS, minute)
+            flags |= (untimed & (rain_mm > 0)) * int(Flag.GAP)
+            short |= untimed
+        if short.all():
+            return cls.of_minutes(minute, rain_mm, samples, flags)
         long = ~short
         edges_ms = (_snapped(start_ms[long]), _snapped(end_ms[long]))
         return cls.join(
@@ -153,6 +160,22 @@ class _Ledger:
         np.add.at(self.booked.rain_mm, place, rain_mm)
         np.bitwise_or.at(self.booked.flags, place, amounts.flags[which] | int(kind))
         self.booked.interval_min[place] = minutes
+
+
+def _cut_off(start_ms: Ints, end_ms: Ints, minute: Ints) -> Ints:
+    """Return the amounts beside a hole or a gap that leave part of their minute unmeasured."""
+    length_ms = end_ms - start_ms
+    gap = length_ms >= COARSE_MINUTES * MINUTE_MS + MINUTE_MS // 2
+    broken = np.ones(len(minute) + 1, bool)
+    broken[1:-1] = (start_ms[1:] - end_ms[:-1] > _EDGE_MS) | gap[1:] | gap[:-1]
+    firsts, lasts = np.flatnonzero(broken[:-1]), np.flatnonzero(broken[1:])
+    ends = np.append(firsts, lasts)
+    left_out_ms = np.append(
+        start_ms[firsts] - minute[firsts] * MINUTE_MS,
+        (minute[lasts] + 1) * MINUTE_MS - end_ms[lasts],
+    )
+    cut_off: Ints = ends[left_out_ms > np.maximum(length_ms[ends] // 2, _EDGE_MS)]
+    return cut_off
 
 
 def _snapped(time_ms: Ints) -> Ints:

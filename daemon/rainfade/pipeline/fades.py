@@ -28,6 +28,7 @@ def fade_columns(own: Columns, path: Columns, periods: Sequence[Period[Link]]) -
     baseline_dbm = rounded("baseline_dbm", np.where(answered, baseline_dbm, np.nan))
     fade_db = rounded("attenuation_db", baseline_dbm - own["level_dbm"])
     unmarked_db = np.where(has(own["flags"], Flag.MARKED), np.nan, fade_db)
+    rain_mm_h = np.where(has(path["flags"], Flag.LOWER_BOUND), np.nan, path["path_rain_rate_mm_h"])
 
     rate_mm_h, r2 = np.empty(len(fade_db)), np.empty(len(fade_db))
     for period in periods:
@@ -39,7 +40,6 @@ def fade_columns(own: Columns, path: Columns, periods: Sequence[Period[Link]]) -
         events = find_events(
             unmarked_db, link.event_threshold_db, link.event_length_min, link.event_pause_min
         )
-        rain_mm_h = path["path_rain_rate_mm_h"]
         r2[part] = running_r2(unmarked_db, rain_mm_h, path[INTERVAL], events, start)[part]
     return {
         "level_dbm": own["level_dbm"],

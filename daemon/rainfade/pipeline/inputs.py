@@ -15,9 +15,11 @@ from rainfade.times import MINUTE_MS
 from rainfade_drivers.contract import Quality
 
 _FLAGS = np.full(256, int(Flag.FAULT), np.int64)  # by a reading's quality
-_FLAGS[list(Quality)] = [Flag[quality.name] if quality else 0 for quality in Quality]
+_FLAGS[list(Quality)] = [
+    sum(Flag[word] for word in quality.name.split("_AND_")) if quality else 0 for quality in Quality
+]
 _FLAGS[DOUBTFUL_TIME:] = _FLAGS[:DOUBTFUL_TIME] | int(Flag.DOUBTFUL_TIME)
-_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP))
+_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP | Flag.LOWER_BOUND))
 _ABSURD = 1e12  # no instrument measures this, and sums of it would overflow
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
 

@@ -116,15 +116,19 @@ class Ledger:
                 yield (max(first, start), min(last, end)), settings
 
     def _pruned(self, owner: str, start: int, end: int) -> Bools:
-        """Say in which minutes an owner's devices were polled, and the readings are gone."""
+        """Say which minutes came from live readings that are gone.
+
+        The sources are those of the time: the station file may have lost them since.
+        """
         spans = []
         if (before_ms := self._archive.readings.pruned_before_ms()) is not None:
-            for period in self._station.owners[owner].during(start, end):
-                for source in period.settings.sources().values():
+            keys = self._station.owners[owner].latest.source_keys
+            for old in self._archive.provenance.spans(owner):
+                for source in filter(None, map(old.settings.get, keys)):
                     first, last = self._gone(
                         source, before_ms, start, owner in self._station.gauges
                     )
-                    spans.append((max(period.start, first), min(period.end, last)))
+                    spans.append((max(old.start, first), min(old.end, last)))
         return within(spans, start, end)
 
     def _gone(self, source: str, before_ms: int, start: int, is_counter: bool) -> Span:

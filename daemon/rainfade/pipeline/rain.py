@@ -9,7 +9,7 @@ import numpy as np
 from rainfade.archive.raw import Stream
 from rainfade.derive.amounts import COARSE_MINUTES, Amounts
 from rainfade.derive.counters import LOOK_READS, SINK_MEMORY_MS, Counter, Steps, counter_steps
-from rainfade.derive.samples import Samples
+from rainfade.derive.samples import Samples, overlay_intervals
 from rainfade.derive.tips import TipLog, counted_tip_amounts, merged_tips, tip_amounts
 from rainfade.flags import Flag
 from rainfade.pipeline.chains import chains
@@ -56,8 +56,9 @@ class RainSources:
         """Return a gauge's sources, best first, with every amount that touches a span."""
         periods = self._station.gauges[gauge].periods
         sources = [self._live(periods, span), self._tips(gauge, span)]
-        for stream in self._inputs.imported(gauge, "rain_mm", span):
-            sources.append(self._intervals(stream, span))
+        amounts = sorted(self._inputs.imported(gauge, "rain_mm"), key=_interval_kind)
+        for _, streams in groupby(amounts, _interval_kind):
+            sources.append(self._intervals(list(streams), span))
         for target in ("count", "total_mm"):
             for chain in self._chains_of(gauge, target):
                 sources.append(self._running(chain, target == "total_mm", periods, span))
@@ -94,16 +95,22 @@ class RainSources:
             source.amounts.append(_during(Amounts.between(*steps[:4]), period))
         return source
 
-    def _intervals(self, stream: Stream, span: Span) -> Source:
-        interval_s, flags = stream.meta["interval_s"], stream.meta.get("flags", 0)
-        readings = self._inputs.read(stream, (span[0], span[1] + int(interval_s // 60) + 2))
-        source = Source((bool(flags & _LONGER), -stream.id), [stream])
-        _add_intervals(source, readings, interval_s, flags, None)
+    def _intervals(self, streams: list[Stream], span: Span) -> Source:
+        """Read files of one interval as one, as they may meet inside a minute."""
+        interval_s, flags = _interval_kind(streams[0])
+        source = Source((bool(flags & _LONGER), -streams[-1].id), streams)
+        stamps, merged = (span[0], span[1] + int(interval_s // 60) + 2), Samples.join([])
+        for stream in streams:
+            if self._inputs.touches(stream, stamps):
+                readings = self._inputs.read(stream, stamps).without_repeats()
+                merged = overlay_intervals(merged, readings, round(1000 * interval_s))
+        _add_intervals(source, merged, interval_s, flags, None)
         return source
 
     def _tips(self, gauge: str, span: Span) -> Source:
+        every = self._inputs.imported(gauge, "tip_mm")
+        source = Source((False, -every[-1].id if every else 0), every)
         streams = self._inputs.imported(gauge, "tip_mm", span)
-        source = Source((False, -max((stream.id for stream in streams), default=0)), streams)
         if streams:
             logs = [
                 TipLog(self._inputs.read(stream, span).usable(), *self._inputs.extent_ms(stream))
@@ -158,6 +165,10 @@ class RainSources:
             tip_mm = self._station.gauges[gauge].latest.mm_per_tip or _TIP_MM
             self._chains[key] = chains(streams, self._inputs, tip_mm if target == "count" else 1.0)
         return self._chains[key]
+
+
+def _interval_kind(stream: Stream) -> tuple[float, int]:
+    return stream.meta["interval_s"], stream.meta.get("flags", 0)
 
 
 def _wired_since(periods: Sequence[Period[Gauge]]) -> list[int]:

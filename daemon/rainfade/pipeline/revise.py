@@ -11,7 +11,7 @@ from rainfade.archive.stale import StaleSpan
 from rainfade.errors import RainfadeError
 from rainfade.pipeline.deriver import PAUSE_S, Deriver, mark_subject, time_s
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.spans import Span, hull
+from rainfade.pipeline.spans import Span, hull, joined
 from rainfade.quantities import device_owner
 from rainfade.station import Station
 from rainfade.station.mistakes import choices
@@ -47,7 +47,8 @@ def reprocess(
     start, end = -ALWAYS if start is None else start, now if end is None else min(end, now)
     wanted = [
         StaleSpan(owner, max(first, start), min(last, end))
-        for owner, (first, last) in _extents(station, archive).items()
+        for owner, spans in _recorded(station, archive).items()
+        for first, last in spans
         if max(first, start) < min(last, end) and (owner in owners or not owners)
     ]
     if not wanted:
@@ -108,8 +109,8 @@ def _make_stale(archive: Archive, mark: Mark) -> None:
         archive.stale.add(mark_subject(mark.owner), start, end)
 
 
-def _extents(station: Station, archive: Archive) -> dict[str, Span]:
-    """Return the span in which each owner has minutes or readings, or could have path rain."""
+def _recorded(station: Station, archive: Archive) -> dict[str, list[Span]]:
+    """Return the spans in which each owner has minutes or readings, or could have path rain."""
     inputs = Inputs(station, archive)
     found: dict[str, list[Span]] = {owner: [] for owner in station.kinds(devices=True)}
     for stream in archive.readings.streams():
@@ -121,6 +122,8 @@ def _extents(station: Station, archive: Archive) -> dict[str, Span]:
         related = [device_owner(source.partition(".")[0]) for source in sources]
         for other in related + (list(station.gauges) if owner in station.links else []):
             found[owner] += found[other]
-        found[owner] += filter(None, [archive.minutes.span(owner)])
+        first, last = archive.minutes.span(owner) or (0, 0)
+        for day in archive.minutes.days(owner):
+            found[owner].append((max(day * DAY_MINUTES, first), min((day + 1) * DAY_MINUTES, last)))
     # A device's health depends on no setting.
-    return {owner: hull(found[owner]) for owner in station.owners if found[owner]}
+    return {owner: joined(found[owner]) for owner in station.owners}

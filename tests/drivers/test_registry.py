@@ -129,7 +129,7 @@ def test_bus_defaults():
         ("modbus-tcp", {"address": "a..b:502"}, "host:port"),
         ("serial", {"port": "socket://host"}, "host:port"),
         ("serial", {"port": "tcp://host:4001"}, "socket://"),
-        ("mqtt", {"address": "h", "password_env": "X"}, "add username"),
+        ("mqtt", {"address": "h", "password_env": "X"}, "add `username`"),
         ("mqtt", {"address": "h", "ca_file": "ca.pem"}, "add tls"),
     ],
 )

@@ -13,7 +13,7 @@ from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from rainfade.publish.credentials import network_error, secret, tls_context
+from rainfade.publish.credentials import network_error, reading_credentials
 from rainfade.publish.sink import DeniedError, SinkError
 from rainfade.station.sinks import MqttSettings
 
@@ -49,11 +49,11 @@ class Broker:
         client.max_inflight_messages = 0  # `publish` keeps the window
         client.on_connect = self._on_connect
         client.on_publish = self._on_publish
-        if settings.username:
-            password = secret(settings.password_env, settings.password_file)
-            client.username_pw_set(settings.username, password)
-        if context := tls_context(settings):
-            client.tls_set_context(context)
+        with reading_credentials():
+            if settings.username:
+                client.username_pw_set(settings.username, settings.password())
+            if context := settings.tls_context():
+                client.tls_set_context(context)
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
 

@@ -12,10 +12,11 @@ from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from rainfade.publish.credentials import network_error, secret, tls_context
+from rainfade.publish.credentials import network_error, reading_credentials
 from rainfade.publish.sink import DeniedError, RefusedError, SinkError, TooLargeError
 from rainfade.station.sinks import InfluxSettings
 from rainfade.times import iso_minute
+from rainfade_drivers.login import read_secret
 
 _log = logging.getLogger(__name__)
 
@@ -63,8 +64,9 @@ class InfluxApi:
     def __init__(self, settings: InfluxSettings, timeout_s: float) -> None:
         self._settings = settings
         self.timeout_s = timeout_s
-        self._authorization, self._secrets = _login(settings)
-        self._client = InfluxDBClient(settings.url, ssl_context=tls_context(settings))
+        with reading_credentials():
+            self._authorization, self._secrets = _login(settings)
+            self._client = InfluxDBClient(settings.url, ssl_context=settings.tls_context())
 
     def check(self, *, create: bool) -> None:
         """Write nothing, which tries the login and the names. `create` makes a missing database."""
@@ -172,12 +174,12 @@ class InfluxApi:
 
 def _login(settings: InfluxSettings) -> tuple[str | None, list[str]]:
     """Return the Authorization header, and the texts that must never be shown."""
-    if token := secret(settings.token_env, settings.token_file):
+    if token := read_secret(settings.token_env, settings.token_file):
         if not token.isascii():
             raise DeniedError("The token has characters that no token has. Copy it again.")
         return f"Token {token}", [token]
     if settings.username:
-        password = secret(settings.password_env, settings.password_file) or ""
+        password = settings.password() or ""
         login = base64.b64encode(f"{settings.username}:{password}".encode()).decode()
         return f"Basic {login}", [login, *filter(None, [password])]
     return None, []

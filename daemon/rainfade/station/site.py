@@ -6,8 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from rainfade.station.fields import FilePath, Id, Latitude, Longitude, Positive
+from rainfade.station.fields import Id, Latitude, Longitude, Positive
 from rainfade_drivers.contract import Settings
+from rainfade_drivers.login import FilePath
 
 
 def _check_zone(name: str) -> str:

@@ -6,8 +6,10 @@ from typing import Self
 
 from pydantic import model_validator
 
-from rainfade.station.fields import Address, FilePath, read_secret, split_address
+from rainfade.errors import RainfadeError
+from rainfade.station.fields import Address, split_address
 from rainfade_drivers.contract import Settings
+from rainfade_drivers.login import FilePath, LoginError, Variable, read_secret
 
 
 def is_loopback(host: str) -> bool:
@@ -19,12 +21,15 @@ def is_loopback(host: str) -> bool:
 
 class WebSettings(Settings):
     address: Address = "127.0.0.1:8080"
-    token_env: str | None = None
+    token_env: Variable | None = None
     token_file: FilePath | None = None
     public: bool = False
 
     def token(self) -> str | None:
-        return read_secret(self.token_env, self.token_file)
+        try:
+            return read_secret(self.token_env, self.token_file)
+        except LoginError as error:
+            raise RainfadeError(str(error)) from None
 
     @model_validator(mode="after")
     def _check_access(self) -> Self:

@@ -1,6 +1,5 @@
 """Messages from a broker. One is acknowledged only once its readings are stored."""
 
-import os
 import threading
 import time
 from collections import deque
@@ -16,6 +15,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from rainfade_drivers.buses.settings import MqttSettings
 from rainfade_drivers.contract import BusError, DeviceError, Message, MessageBus
+from rainfade_drivers.login import LoginError
 from rainfade_drivers.protocols.messages import MAX_PAYLOAD_BYTES
 
 MAX_HELD = 4000
@@ -177,15 +177,13 @@ def _make_client(settings: MqttSettings, client_id: str) -> Client:
     client.suppress_exceptions = True  # else one would end the network thread unseen
     client.connect_timeout = settings.timeout_s
     client.reconnect_delay_set(1, 15)
-    if settings.username:
-        client.username_pw_set(settings.username, _password(settings))
-    if settings.tls:
-        files = (settings.ca_file, settings.cert_file, settings.key_file)
-        ca_file, cert_file, key_file = (str(path) if path else None for path in files)
-        try:
-            client.tls_set(ca_file, cert_file, key_file)
-        except (OSError, ValueError) as error:
-            raise BusError(f"cannot load ca_file, cert_file or key_file: {error}") from error
+    try:
+        if settings.username:
+            client.username_pw_set(settings.username, settings.password())
+        if context := settings.tls_context():
+            client.tls_set_context(context)
+    except LoginError as error:
+        raise BusError(str(error)) from None
     session: dict[str, Any] = {}
     if is_v5:
         properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
@@ -194,17 +192,3 @@ def _make_client(settings: MqttSettings, client_id: str) -> Client:
         session = {"clean_start": not is_lasting, "properties": properties}
     client.connect_async(*settings.endpoint, keepalive=30, **session)
     return client
-
-
-def _password(settings: MqttSettings) -> str | None:
-    if settings.password_env:
-        if settings.password_env not in os.environ:
-            raise BusError("the variable that password_env names is not set: set it")
-        return os.environ[settings.password_env]
-    if settings.password_file:
-        try:
-            return settings.password_file.read_text(encoding="utf-8-sig").strip()
-        except (OSError, ValueError) as error:
-            cause = error.strerror if isinstance(error, OSError) else "it is not UTF-8"
-            raise BusError(f"cannot read {settings.password_file}: {cause}") from None
-    return None

@@ -2,27 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Literal, Self
-from urllib.parse import urlsplit
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator
 
 from rainfade_drivers.contract import Settings
+from rainfade_drivers.login import BrokerSettings, split_address
 
 _PARITIES = {"none": "N", "even": "E", "odd": "O"}
-
-
-def split_address(address: str, default_port: int | None) -> tuple[str, int]:
-    """Split `host:port`. Raises ValueError."""
-    try:
-        parts = urlsplit(f"//{address}")
-        host, port = parts.hostname, default_port if parts.port is None else parts.port
-        if host and port and parts.netloc == address and not re.search(r"[@\s]", address):
-            host.encode("idna")  # what a socket would refuse later
-            return host, port
-    except ValueError:
-        pass
-    raise ValueError('write the address as "host:port", with a port from 1 to 65535')
 
 
 def _check_address(address: str) -> str:
@@ -35,7 +22,6 @@ def _from_folder(path: Path, info: ValidationInfo) -> Path:
 
 
 _Address = Annotated[str, AfterValidator(_check_address)]
-_File = Annotated[Path, Field(strict=False), AfterValidator(_from_folder)]
 
 
 class BusSettings(Settings):
@@ -118,37 +104,6 @@ class ModbusRtuSettings(PortSettings):
     kind: Literal["modbus-rtu"] = "modbus-rtu"
 
 
-class MqttSettings(BusSettings):
+class MqttSettings(BrokerSettings, BusSettings):
     kind: Literal["mqtt"] = "mqtt"
-    address: _Address
     timeout_s: float = Field(default=5.0, gt=0, le=60)
-    version: Literal["5", "3.1.1"] = "5"
-    username: str | None = None
-    password_env: str | None = None
-    password_file: _File | None = None
-    tls: bool = False
-    ca_file: _File | None = None
-    cert_file: _File | None = None
-    key_file: _File | None = None
-
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        if self.password_env and self.password_file:
-            raise ValueError("give password_env or password_file, not both")
-        if (self.password_env or self.password_file) and not self.username:
-            raise ValueError("a password needs a user: add username")
-        if (self.ca_file or self.cert_file) and not self.tls:
-            raise ValueError("certificates are used only over TLS: add tls = true")
-        if self.key_file and not self.cert_file:
-            raise ValueError("key_file needs its certificate: add cert_file")
-        return self
-
-    @property
-    def endpoint(self) -> tuple[str, int]:
-        return split_address(self.address, 8883 if self.tls else 1883)
-
-    def warnings(self) -> list[str]:
-        is_local = self.endpoint[0] in ("localhost", "127.0.0.1", "::1")
-        if (self.password_env or self.password_file) and not (self.tls or is_local):
-            return ["the password crosses the network unencrypted. Add tls = true"]
-        return []

@@ -9,8 +9,9 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from rainfade_drivers.buses.settings import PortSettings, split_address
+from rainfade_drivers.buses.settings import PortSettings
 from rainfade_drivers.contract import BusError
+from rainfade_drivers.login import split_address
 
 if TYPE_CHECKING:
     from serial import Serial

@@ -24,6 +24,9 @@ class Quality(IntEnum):
     FLOOR = 6  # a receiver reads its own noise; the value is an upper bound
     COARSE = 7  # a usable amount: its share of one that was measured over several intervals
     GAP = 8  # a usable amount that fell over a longer or unknown time, so it has no rate
+    LOWER_BOUND = 9  # a usable amount, but more may have fallen
+    COARSE_AND_LOWER_BOUND = 10
+    GAP_AND_LOWER_BOUND = 11
 
 
 class Reading(NamedTuple):

@@ -124,8 +124,8 @@ def test_tls_verifies_and_the_password_stays_secret(tmp_path, connect, monkeypat
             (keys | {"password_file": tmp_path / "secret"}, "certificate"),
             (trusting | {"password_env": "WRONG"}, "Check username and password"),
             (trusting | {"password_env": "RAINFADE_UNSET"}, "is not set"),
-            (trusting | {"password_file": tmp_path / "absent"}, "cannot read"),
-            (keys | {"ca_file": tmp_path / "absent"}, "cannot load"),
+            (trusting | {"password_file": tmp_path / "absent"}, "Cannot read"),
+            (keys | {"ca_file": tmp_path / "absent"}, "Cannot load"),
         ]:
             with pytest.raises(BusError, match=says) as caught:
                 node().poll(connect("mqtt", **wrong))
@@ -202,6 +202,8 @@ def test_another_stations_minute_is_an_amount_at_its_end_and_old_revisions_are_d
         ("rain_mm", 9.0, "marked", "FAULT"),
         ("rain_mm", 9.0, "gap", "GAP"),
         ("rain_mm", 0.1, "coarse", "COARSE"),
+        ("rain_mm", 0.1, "lower_bound+reset", "LOWER_BOUND"),
+        ("rain_mm", 0.1, "coarse+lower_bound+reset", "COARSE_AND_LOWER_BOUND"),
         ("rain_mm", 0.2, "provisional", 0.2),
         ("level_dbm", None, "unlocked", "UNLOCKED"),
         ("level_dbm", -90, "floor+provisional", "FLOOR"),

@@ -112,12 +112,12 @@ def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell
         (0, 2, 0.4, ""),
         (0, 1, 0.2, ""),
         (1, 1, None, "missing"),
-        (2, 1, 9.0, "gap"),
+        (2, 1, 9.0, "gap+lower_bound+reset"),
         (3, 1, 0.1, ""),
     )
     assert rig.read("r.rain_mm", 0, 4) == [0.4, None, 9.0, 0.1]
     assert rig.read("r.rain_rate_mm_h", 2, 3) == [None]
-    assert "gap" in rig.read("r.flags", 2, 3)[0]
+    assert rig.read("r.flags", 2, 4) == [{"gap", "lower_bound"}, set()]
 
 
 def test_f12_messages_stay_at_the_broker_while_our_clock_is_behind(rig, mosquitto, tell):

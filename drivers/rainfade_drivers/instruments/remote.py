@@ -216,6 +216,7 @@ def _quality(name: str, value: float | None, flags: set[str]) -> Quality:
         return Quality.UNLOCKED if "unlocked" in flags else Quality.FLOOR
     if value is None:
         return next((why for why in _WHY_MISSING if why.name.lower() in flags), Quality.NO_READING)
-    if name == "rain_mm" and flags & {"gap", "coarse"}:
-        return Quality.GAP if "gap" in flags else Quality.COARSE
-    return Quality.GOOD
+    if name != "rain_mm":
+        return Quality.GOOD
+    words = ["gap" if "gap" in flags else "coarse", "lower_bound"]
+    return Quality["_AND_".join(word.upper() for word in words if word in flags) or "GOOD"]

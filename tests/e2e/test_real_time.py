@@ -102,3 +102,12 @@ def test_f19_sigterm_ends_the_daemon_while_both_servers_hang(
         wait_until(lambda: all_answer(station), "the devices")
         daemon.terminate()
         assert daemon.wait(10) == 0
+
+
+def test_a_closed_standard_error_is_no_reason_not_to_record(tmp_path):
+    path = tmp_path / "station.toml"
+    path.write_text('[station]\nid = "quiet"\n')
+    with running(tmp_path / "run.log", "run", path, preexec_fn=lambda: os.close(2)) as daemon:
+        wait_until(lambda: daemon.poll() is not None or status(path)["running"], "the daemon")
+        daemon.terminate()
+        assert daemon.wait(30) == 0

@@ -211,3 +211,10 @@ def test_an_archive_that_is_deleted_under_the_daemon_is_begun_again(rig):
     rig.daemon.tend()
     rig.run_to(4)
     assert rig.read("h.samples", 2, 4) == [15, 15]
+
+
+def test_an_archive_that_may_only_be_read_is_refused_at_the_start(rig, monkeypatch):
+    Archive(rig.archive_path, create=True).close()
+    monkeypatch.setattr("os.access", lambda path, mode: path != rig.archive_path)  # even for root
+    with pytest.raises(RainfadeError, match="may not write"):
+        rig.start()

@@ -160,6 +160,9 @@ class Database:
 def _connect(path: Path, create: bool) -> sqlite3.Connection:
     if create:
         path.parent.mkdir(parents=True, exist_ok=True)
+        # SQLite would open it all the same, and that connection could never write.
+        if path.exists() and not os.access(path, os.W_OK):
+            raise RainfadeError(f"This user may not write to {path}. Give it the file, with chown.")
     elif not path.exists():
         raise RainfadeError(
             f"There is no archive at {path} yet. `rainfade run` or `rainfade import` makes one."

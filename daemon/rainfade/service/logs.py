@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -58,5 +59,7 @@ def start_logging() -> None:
 
 
 def _logs_to_journal() -> bool:
+    if sys.stderr is None:  # it was closed
+        return False
     stderr = os.fstat(2)
     return os.environ.get("JOURNAL_STREAM") == f"{stderr.st_dev}:{stderr.st_ino}"

@@ -7,6 +7,7 @@ from typing import Protocol
 
 from rainfade.archive.database import is_damage
 from rainfade.clock import Clock
+from rainfade.errors import RainfadeError
 
 _HUNG_S = 180.0  # far longer than any timeout of a bus or a sink
 _FIRST_PAUSE_S = 1.0
@@ -68,7 +69,8 @@ class Worker:
             try:
                 self._loop.run(self._stop)
             except Exception as error:
-                log.exception("The %s worker died.", self.name)
+                foreseen = isinstance(error, RainfadeError)
+                log.error("The %s worker died: %s", self.name, error, exc_info=not foreseen)
                 self.met_damage |= is_damage(error)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if self.trouble() else _FIRST_PAUSE_S
                 self._death = (self._clock.monotonic_s(), type(error).__name__)

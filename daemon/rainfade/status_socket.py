@@ -5,6 +5,7 @@ A local socket, not a file: it still answers when the disk is full, and is gone 
 
 import hashlib
 import json
+import os
 import socket
 import sys
 import tempfile
@@ -20,16 +21,20 @@ from rainfade.health import Status
 _TIMEOUT_S = 5.0
 
 
-def _address(archive: Path) -> str:
-    name = "rainfade-" + hashlib.sha256(bytes(archive.resolve())).hexdigest()[:24]
+def _address(file: Path) -> str:
+    # Not by its path: containers that share a network may each have their own /data/archive.db.
+    file = file.resolve()
+    folder = file.parent.stat()
+    place = os.fsencode(f"{folder.st_dev}:{folder.st_ino}/{file.name}")
+    name = "rainfade-" + hashlib.sha256(place).hexdigest()[:24]
     return "\0" + name if sys.platform == "linux" else str(Path(tempfile.gettempdir(), name))
 
 
-def ask_status(archive: Path) -> dict[str, Any] | None:
-    """Return the status of the daemon that records into an archive, or None if none answers."""
+def ask_status(file: Path) -> dict[str, Any] | None:
+    """Return the status of the daemon of an archive or a station file, or None if none answers."""
     with socket.socket(socket.AF_UNIX) as client, suppress(OSError, ValueError):
         client.settimeout(_TIMEOUT_S)
-        client.connect(_address(archive))
+        client.connect(_address(file))
         with client.makefile("rb") as reply:
             status: dict[str, Any] = json.load(reply)
         return status
@@ -37,17 +42,15 @@ def ask_status(archive: Path) -> dict[str, Any] | None:
 
 
 class StatusServer:
-    """Answers each connection with the status as JSON. Only the archive's one daemon starts it."""
+    """Answers each connection with the status as JSON. Raises OSError if its name is taken."""
 
-    def __init__(self, archive: Path, status: Callable[[], Status]) -> None:
-        self._address = _address(archive)
+    def __init__(self, file: Path, status: Callable[[], Status]) -> None:
+        self._address = _address(file)
         self._status = status
         self._closing = False
         if not self._address.startswith("\0"):
             Path(self._address).unlink(missing_ok=True)
-        self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.bind(self._address)
-        self._listener.listen()
+        self._listener = socket.create_server(self._address, family=socket.AF_UNIX)
         self._thread = threading.Thread(target=self._serve, name="status", daemon=True)
         self._thread.start()
 

@@ -6,7 +6,7 @@ import pytest
 
 from rainfade.archive import Archive
 from rainfade.flags import Flag
-from rainfade.health import Alarm
+from rainfade.health import Alarm, SinkHealth
 from rainfade.publish import probe_sinks
 from tests.publish.rig import T0, wait_for_state
 from tests.support.servers import Mosquitto, wait_until
@@ -287,3 +287,15 @@ def test_events_go_on_after_minutes_from_the_future_were_withdrawn(rig, heard):
         archive.state.set("mqtt.events", {"since": T0 + 10**6, "told": {}})
     rig.publish()
     assert [event["id"] for event in payloads(heard, "events")] == ["h18/2024-06-01T11:40:00Z"]
+
+
+def test_a_restart_does_not_clear_the_alarm_of_a_sink_that_is_still_down(rig, heard):
+    down = SinkHealth("influxdb", "down", None, 9, 0, "refused")
+    rig.change_status(alarms=[Alarm("sink_behind", "influxdb", "behind")], sinks=[down])
+    rig.publish()
+    rig.change_status(alarms=[], time_s=T0 * 60.0 + 600)
+    rig.publish()
+    assert alarms(heard) == [("raised", "influxdb")]
+    rig.change_status(sinks=[SinkHealth("influxdb", "ok", None, 0, 0, None)])
+    rig.publish()
+    assert alarms(heard) == [("raised", "influxdb"), ("cleared", "influxdb")]

@@ -1,12 +1,20 @@
+import json
 import logging
 import signal
 import socket
 import threading
 from queue import SimpleQueue
 
+import pytest
+from click.testing import CliRunner
+
+from rainfade.cli import main
+from rainfade.errors import RainfadeError
 from rainfade.pipeline import Deriver
+from rainfade.service import Daemon
 from rainfade.service.logs import RepeatFilter
 from rainfade.service.process import next_signal
+from rainfade.station import load_station
 from rainfade_drivers.modbus.driver import ModbusDriver
 from tests.support.servers import wait_until
 
@@ -93,3 +101,33 @@ def test_a_driver_that_breaks_on_a_reload_does_not_end_the_daemon(rig, monkeypat
     rig.run_to(1)
     assert rig.alarms() == {("station_file", "station.toml")}
     assert rig.read("g.rain_mm", 0, 1) == [0.2]
+
+
+@pytest.mark.parametrize("reloaded", [False, True])
+def test_status_answers_while_the_station_file_is_broken(rig, reloaded):
+    rig.start()
+    rig.add("[unfinished\n")
+    if reloaded:
+        rig.daemon.reload()
+    result = CliRunner().invoke(main, ["status", str(rig.path), "--json"])
+    status = json.loads(result.stdout)
+    assert (result.exit_code, status["recording"]) == (1, True)
+    assert [alarm["kind"] for alarm in status["alarms"]] == ["station_file"]
+
+
+def test_a_second_daemon_is_refused_even_if_the_lock_file_was_deleted(rig):
+    rig.start()
+    rig.archive_path.with_name("archive.db.lock").unlink()
+    with pytest.raises(RainfadeError, match="Another rainfade daemon"):
+        Daemon(load_station(rig.path)).start()
+
+
+def test_f18_a_device_that_comes_and_goes_does_not_fill_the_log(rig, caplog):
+    caplog.set_level(logging.INFO, "rainfade.acquire")
+    caplog.handler.addFilter(repeats := RepeatFilter(rig.clock.monotonic_s))
+    rig.stack.callback(caplog.handler.removeFilter, repeats)
+    rig.start()
+    for minute in range(1, 6):
+        rig.io.fail("exception", times=2)
+        rig.run_to(minute)
+    assert [message.split()[1] for message in caplog.messages] == ["unit", "answers"]

@@ -66,7 +66,7 @@ class Device:
 
     def answered(self, now_s: float, readings: Sequence[Reading], *, whole: bool) -> None:
         if self.failures >= _FREE_FAILURES:
-            log.info("%s answers again.", self.id)
+            log.info("%s answers again.", self.id, extra={"always": False})
         history = self.history
         history.answered_s, self.failures, self._rests = now_s, 0, 0
         given = {reading.channel for reading in readings if reading.quality not in _NO_VALUE}

@@ -37,7 +37,11 @@ def lock_for_daemon(archive: Path) -> BinaryIO:
             return file
         time.sleep(0.05)
     file.close()
-    raise RainfadeError(f"Another rainfade daemon is recording into {archive}. Stop it first.")
+    raise second_daemon_error(archive)
+
+
+def second_daemon_error(archive: Path) -> RainfadeError:
+    return RainfadeError(f"Another rainfade daemon is recording into {archive}. Stop it first.")
 
 
 def size_bytes(archive: Path) -> int:

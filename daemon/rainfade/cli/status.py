@@ -2,13 +2,13 @@
 
 import json
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import click
 
-from rainfade.cli.options import station_argument
 from rainfade.errors import RainfadeError
-from rainfade.station import Station
+from rainfade.station import Station, load_station
 from rainfade.status_socket import ask_status
 from rainfade.times import iso_time
 
@@ -17,15 +17,30 @@ _UNITS_S = (("d", 86_400), ("h", 3600), ("min", 60))
 
 
 @click.command("status")
-@station_argument
+@click.argument("station", type=click.Path(path_type=Path))
 @click.option("--json", "as_json", is_flag=True, help="Print it as JSON.")
-def command(station: Station, as_json: bool) -> None:
+def command(station: Path, as_json: bool) -> None:
     """Show the station's health. Exit with 1 if something needs a person."""
-    running = ask_status(station.archive)
-    status = {"running": True, **running} if running else _stopped(station)
+    status = _status(station)
     status["ok"] = status["recording"] and not status["alarms"]
     click.echo(json.dumps(status, indent=2) if as_json else "\n".join(_lines(status)))
     raise SystemExit(0 if status["ok"] else 1)
+
+
+def _status(path: Path) -> dict[str, Any]:
+    try:
+        station = load_station(path)
+    except RainfadeError as error:
+        if not (running := ask_status(path)):
+            raise
+        if all(alarm["kind"] != "station_file" for alarm in running["alarms"]):
+            message = f"The daemon runs on its old settings, and would not start again. {error}"
+            alarm = {"kind": "station_file", "subject": path.name, "since_s": None}
+            running["alarms"].append({**alarm, "message": message})
+    else:
+        if not (running := ask_status(station.archive) or ask_status(path)):
+            return _stopped(station)
+    return {"running": True, **running}
 
 
 def _stopped(station: Station) -> dict[str, Any]:

@@ -23,6 +23,7 @@ Tell = Callable[[Content], None]  # returns once the broker has accepted the mes
 _STATUS_EVERY_S = 60.0
 _MOST_UNTOLD_ALARMS = 1000
 _RESTART_GRACE_S = 120.0
+_NO_VALUE_S = 300.0  # as long as that alarm takes to come
 _EVENTS_EVERY_S = 2.0
 _EVENTS_STEP_MINUTES = 7 * DAY_MINUTES
 _SETTLING_MINUTES = 2 * DAY_MINUTES
@@ -76,7 +77,7 @@ class AlarmNews:
 
     def __init__(self, station: Station) -> None:
         self._memory = _Memory("mqtt.alarms", raised={}, untold=[])
-        self._grace_s = station.alarms.silent_s + _RESTART_GRACE_S
+        self._grace_s = max(station.alarms.silent_s, _NO_VALUE_S) + _RESTART_GRACE_S
         self._seen: set[str] = set()
 
     def watch(self, archive: Archive, status: Status) -> None:
@@ -85,7 +86,14 @@ class AlarmNews:
         current = {f"{alarm.kind}/{alarm.subject}": asdict(alarm) for alarm in status.alarms}
         # A daemon that has just started needs time to notice what is still wrong.
         starting = 0 <= status.time_s - status.started_s < self._grace_s
-        gone = [key for key in raised if key not in current and (key in self._seen or not starting)]
+        unwell = {device.id for device in status.devices if device.state != "ok"}
+        unwell |= {sink.id for sink in status.sinks if sink.state != "ok" or sink.backlog}
+        gone = [
+            key
+            for key, alarm in raised.items()
+            if key not in current
+            and (key in self._seen or not (starting or alarm["subject"] in unwell))
+        ]
         news = [{"state": "cleared", **raised.pop(key)} for key in gone]
         news += [{"state": "raised", **current[key]} for key in current if key not in raised]
         raised |= current

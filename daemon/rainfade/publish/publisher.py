@@ -165,6 +165,6 @@ class Publisher:
 
     def _recover(self) -> None:
         if self._health.last_error:
-            _log.info("%s: delivering again.", self.id)
+            _log.info("%s: delivering again.", self.id, extra={"always": False})
         self._told_s.clear()
         self._health = replace(self._health, state="ok", last_error=None)

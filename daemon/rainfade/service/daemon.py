@@ -1,5 +1,6 @@
 """A running station."""
 
+import errno
 import logging
 import shutil
 import sqlite3
@@ -54,7 +55,7 @@ class Daemon:
         with ExitStack() as resources:
             resources.enter_context(files.lock_for_daemon(self.station.archive))
             self._prepare_archive()
-            resources.callback(StatusServer(self.station.archive, self.status).close)
+            self._serve_status(resources)
             self._crew.start()
             self._resources = resources.pop_all()
 
@@ -162,6 +163,16 @@ class Daemon:
         self._crew = crew
         crew.start()
 
+    def _serve_status(self, resources: ExitStack) -> None:
+        try:
+            resources.callback(StatusServer(self.station.archive, self.status).close)
+        except OSError as error:
+            if error.errno == errno.EADDRINUSE:  # its lock file was deleted
+                raise files.second_daemon_error(self.station.archive) from None
+            log.warning("`rainfade status` cannot reach this daemon: %s", error)
+        with suppress(OSError):  # for when the file is too broken to name its archive
+            resources.callback(StatusServer(self.station.path, self.status).close)
+
     def _keep_unsaved(self) -> None:
         if not (count := self._inbox.count()):
             return
@@ -196,5 +207,11 @@ class Daemon:
 
     def _set_aside(self) -> None:
         self._inode = None
-        aside = files.set_aside(self.station.archive, self._clock.now_s())
+        try:
+            aside = files.set_aside(self.station.archive, self._clock.now_s())
+        except OSError as error:
+            raise RainfadeError(
+                f"{self.station.archive} is damaged, and cannot be set aside: {error.strerror}. "
+                "Check the disk, and move the file by hand."
+            ) from None
         log.error("The archive is damaged. It is kept as %s, and a new one takes its place.", aside)

@@ -15,7 +15,8 @@ _SYSLOG_LEVELS = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging
 class RepeatFilter(logging.Filter):
     """Passes a warning once, and then only every ten minutes, with a count.
 
-    Warnings are the same if their template and their first argument, the subject, are.
+    Warnings are the same if their template and their first argument, the subject, are. A record's
+    `always` says whether it passes regardless; by default those below a warning do.
     """
 
     def __init__(self, monotonic_s: Callable[[], float] = time.monotonic) -> None:
@@ -25,7 +26,7 @@ class RepeatFilter(logging.Filter):
         self._seen: dict[tuple[str, str], tuple[float, int]] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.levelno < logging.WARNING or getattr(record, "always", False):
+        if getattr(record, "always", record.levelno < logging.WARNING):
             return True
         subject = record.args[0] if isinstance(record.args, tuple) and record.args else ""
         key, now_s = (str(record.msg), str(subject)), self._monotonic_s()

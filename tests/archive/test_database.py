@@ -102,3 +102,16 @@ def test_only_a_good_backup_thins_out_the_old_ones(backup, archive, tmp_path):
     result = backup("--keep", 1)
     assert (result.exit_code, "failed its check" in result.stderr) == (1, True)
     assert sorted(file.name for file in folder.iterdir()) == kept[:2]
+
+
+@pytest.mark.parametrize("command", ["export", "events", "stats", "reprocess"])
+def test_damage_met_in_the_middle_of_a_command_is_worded(archive, command):
+    station = archive.path.with_name("station.toml")
+    station.write_text(
+        '[station]\nid = "s"\n[links.h]\nkind = "terrestrial"\nfrequency_ghz = 18\n'
+        'polarization = "vertical"\nlength_km = 5\n'
+    )
+    archive.minutes.write("h", "link", 0, {"flags": np.zeros(500)})
+    archive.database.run("UPDATE days SET minutes = x'0102'")
+    result = CliRunner().invoke(main, [command, str(station)], catch_exceptions=False)
+    assert (result.exit_code, "Restore a backup" in result.stderr) == (1, True)

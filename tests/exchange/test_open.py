@@ -51,7 +51,7 @@ def test_mistakes_name_the_fix(filled, monkeypatch):
     with rainfade.open(filled.path) as data:
         with pytest.raises(KeyError, match=r"Did you mean `g\.rain_mm`"):
             data["g.rain"]
-        with pytest.raises(rainfade.RainfadeError, match=r"rainfade\[research\]"):
+        with pytest.raises(rainfade.RainfadeError, match=r"\[research\]"):
             data.to_pandas()
     with pytest.raises(rainfade.RainfadeError, match="no archive"):
         rainfade.open(filled.folder / "absent.db")

@@ -10,7 +10,6 @@ from rainfade.archive import Archive
 from rainfade.cli.options import progress, span_options, station_argument
 from rainfade.errors import RainfadeError
 from rainfade.exchange.export import Export
-from rainfade.exchange.faults import archive_faults
 from rainfade.exchange.series import parse_every
 from rainfade.station import Station
 
@@ -63,7 +62,7 @@ def command(
     export = Export(station, target, wanted, start, end, parse_every(every), raw, opensense)
     on_screen = not isinstance(target, Path) and target.isatty()
     bar = nullcontext(lambda share: None) if on_screen else progress("Exporting")
-    with archive_faults(station.archive), Archive(station.archive) as archive, bar as report:
+    with Archive(station.archive) as archive, bar as report:
         try:
             rows = export.write(archive, report)
         except BrokenPipeError:

@@ -11,7 +11,6 @@ import click
 
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, station_argument
-from rainfade.exchange.faults import archive_faults
 from rainfade.exchange.imports import find_import, plan_imports, store_imports, undo_import
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.read import LoggerFile, read_file
@@ -90,13 +89,12 @@ def command(
     if not listing and not files:
         what = "an import's number or file; --list shows them" if undo else "a FILE to import"
         raise click.UsageError(f"Give {what}.")
-    with archive_faults(station.archive):
-        if listing:
-            _list(station)
-        elif undo:
-            _undo(station, files, dry_run)
-        else:
-            _import(station, files, Options(**settings), dry_run, replace)
+    if listing:
+        _list(station)
+    elif undo:
+        _undo(station, files, dry_run)
+    else:
+        _import(station, files, Options(**settings), dry_run, replace)
 
 
 def _import(

@@ -1,6 +1,5 @@
 """`rainfade republish`."""
 
-import sqlite3
 from collections.abc import Sequence
 
 import click
@@ -47,15 +46,10 @@ def command(
         if list_refused:
             _list_refused(archive, sinks, start, end)
             return
-        try:
-            for sink in sinks:
-                count = (queue_refused if refused else queue_span)(archive, sink.id, start, end)
-                click.echo(f"{sink.id}: {_points(count)} queued.")
-            faults = [fault for sink in sinks if (fault := _send(archive, sink))]
-        except sqlite3.OperationalError as error:
-            raise RainfadeError(
-                f"Cannot write to {station.archive}: {error}. Check the disk and your rights."
-            ) from error
+        for sink in sinks:
+            count = (queue_refused if refused else queue_span)(archive, sink.id, start, end)
+            click.echo(f"{sink.id}: {_points(count)} queued.")
+        faults = [fault for sink in sinks if (fault := _send(archive, sink))]
     if faults:
         raise RainfadeError("\n".join(faults))
 

@@ -11,5 +11,5 @@ def require(module: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError as error:
         raise RainfadeError(
-            f"{purpose} needs {error.name or module}. Install it: pip install 'rainfade[research]'"
+            f"{purpose} needs {error.name or module}. In your clone: pip install '.[research]'"
         ) from None

@@ -148,6 +148,7 @@ def test_time_axis_follows_the_end_of_summer_time(page, site):
     ticks = dict(zip(axis["tickvals"], axis["ticktext"], strict=True))
     assert ticks[parse_minute("2027-10-30T22:00Z") * 60] == "00:00<br>31 Oct"
     assert ticks[parse_minute("2027-10-31T03:00Z") * 60] == "04:00"
+    expect(page.locator(".key")).to_contain_text("Time in UTC+2 and UTC+1")
 
 
 def test_old_values_show_their_age_and_the_page_recovers_alone(page, site):

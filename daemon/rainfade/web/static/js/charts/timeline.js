@@ -145,7 +145,12 @@ export function timeline(panels, span, height) {
       plot.step_s > 60
         ? `Each point is the peak of ${duration(plot.step_s)}`
         : "One point a minute";
-    const resting = `Time in ${zoneLabel(timeS)}. ${points}. Legends give the peaks.`;
+    const zones = new Set(
+      [0, 0.25, 0.5, 0.75, 1].map((share) =>
+        zoneLabel(shown.fromS + share * (shown.toS - shown.fromS)),
+      ),
+    );
+    const resting = `Time in ${[...zones].join(" and ")}. ${points}. Legends give the peaks.`;
     put(readout, place === null ? resting : `${moment(timeS)} ${zoneLabel(timeS)}`);
   }
 

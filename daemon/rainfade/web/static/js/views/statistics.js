@@ -56,7 +56,11 @@ function render(block, charts) {
       style: `height: ${(block.figure.layout.height * remPx()) / 16}px`,
     });
     charts.push({ element, ...block.figure });
-    return framed(element, Boolean(block.figure.layout.grid));
+    const hasPanels = Boolean(block.figure.layout.grid);
+    return framed(
+      hasPanels ? html("div", { class: "scroll panels" }, element) : element,
+      hasPanels,
+    );
   }
   return html("p", block.kind === "note" ? { class: "note" } : {}, block.text);
 }

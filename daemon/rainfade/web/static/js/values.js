@@ -6,7 +6,7 @@ import { live, nowS } from "./live.js";
 import { seconds } from "./time.js";
 
 const STALE_S = 150; // after a minute's end
-const AT_LEAST = ["unlocked", "floor", "lower_bound"];
+const [DEEPER, WETTER] = [["unlocked", "floor"], ["lower_bound"]]; // a link bears both kinds
 const REASONS = [
   "no_answer",
   "unlocked",
@@ -39,13 +39,14 @@ export function current(owner, quantity) {
     stale,
     fresh: value !== null && !stale,
     flags,
+    atLeast: (quantity.includes("rain") ? WETTER : DEEPER).some((word) => flags.includes(word)),
     reason: (reason ?? "no value").replaceAll("_", " "),
   };
 }
 
 /** Spells an attenuation or a rain rate, which may be only a lower bound. */
-export const boundedText = ({ value, flags }) =>
-  (value !== null && flags.some((word) => AT_LEAST.includes(word)) ? "≥ " : "") + fixed(value);
+export const boundedText = ({ value, atLeast }) =>
+  (value !== null && atLeast ? "≥ " : "") + fixed(value);
 
 export const age = (ageS) => html("span", { class: "age" }, ago(ageS));
 

@@ -66,7 +66,7 @@ function pathTile(station, link) {
     title: [swatch("var(--rain)"), "Path rain"],
     colour: "var(--rain)",
     reading,
-    text: fixed(reading.value),
+    text: boundedText(reading),
     unit: "mm/h",
     active: reading.value > 0,
     remark: reading.value === null ? absence({ ...reading, reason: "no data" }, "mm/h") : words,

@@ -8,6 +8,7 @@ import numpy as np
 
 from rainfade.errors import RainfadeError
 from rainfade.propagation.rain import Curve
+from rainfade_drivers.textfile import decode_text
 
 LARGEST_BYTES = 1_000_000
 _FORM = "Give two columns, percent and rain_rate_mm_h, such as 0.01,42"
@@ -41,7 +42,10 @@ def _lines(path: Path) -> list[tuple[int, list[str]]]:
         raise RainfadeError(f"Cannot read {path}: {error.strerror}.") from None
     if len(content) > LARGEST_BYTES:
         raise RainfadeError(f"{path} is over 1 MB, too large for a distribution. {_FORM}.")
-    numbered = enumerate(content.decode("utf-8-sig", "replace").splitlines(), 1)
+    try:
+        numbered = enumerate(decode_text(content).text.splitlines(), 1)
+    except UnicodeError as error:
+        raise RainfadeError(f"Cannot decode {path}: {error}. Save it as UTF-8.") from None
     return [(line, _cells(text)) for line, text in numbered if text.strip()[:1] not in ("", "#")]
 
 

@@ -8,6 +8,7 @@ from rainfade.cli.options import station_argument
 from rainfade.errors import RainfadeError
 from rainfade.station import Station
 from rainfade.status_socket import ask_status
+from rainfade.words import counted
 
 
 @click.command("check")
@@ -18,10 +19,10 @@ def command(station: Station, probe: bool) -> None:
     for warning in station.warnings:
         click.echo(f"Warning: {warning}", err=True)
     counts = [
-        _count(len(station.devices), "device"),
-        _count(len(station.gauges), "gauge"),
-        _count(len(station.links), "link"),
-        _count(len(station.weather), "weather sensor"),
+        counted(len(station.devices), "device"),
+        counted(len(station.gauges), "gauge"),
+        counted(len(station.links), "link"),
+        counted(len(station.weather), "weather sensor"),
     ]
     click.echo(f"{station.path} is valid: {', '.join(counts)}.")
     if probe:
@@ -32,10 +33,6 @@ def command(station: Station, probe: bool) -> None:
             )
         if failed := _probe_devices(station) + _probe_sinks(station):
             raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}" + ("" if number == 1 else "s")
 
 
 def _probe_devices(station: Station) -> list[str]:

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import click
 
+from rainfade.cli.interrupts import stop_on_signals
 from rainfade.cli.options import progress
-from rainfade.demo.interrupts import stop_on_signals
 from rainfade.demo.show import Show
 from rainfade.errors import RainfadeError
 

@@ -14,6 +14,7 @@ from rainfade.publish.sink import Sink, SinkError
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
 from rainfade.times import iso_minute
+from rainfade.words import counted
 
 
 @click.command()
@@ -48,7 +49,7 @@ def command(
             return
         for sink in sinks:
             count = (queue_refused if refused else queue_span)(archive, sink.id, start, end)
-            click.echo(f"{sink.id}: {_points(count)} queued.")
+            click.echo(f"{sink.id}: {counted(count, 'point')} queued.")
         faults = [fault for sink in sinks if (fault := _send(archive, sink))]
     if faults:
         raise RainfadeError("\n".join(faults))
@@ -69,21 +70,19 @@ def _send(archive: Archive, sink: Sink) -> str | None:
         with progress(sink.id) as show:
             sent = deliver(archive, sink, show)
     except SinkError as error:
-        waiting = archive.outbox.backlog(sink.id)
-        return f"{sink.id}: {error} {_points(waiting)} will wait for the daemon, or another try."
+        waiting = counted(archive.outbox.backlog(sink.id), "point")
+        return f"{sink.id}: {error} {waiting} will wait for the daemon, or another try."
     if not sent:
         click.echo(
             f"{sink.id}: the running daemon sends them. `rainfade status` shows its backlog."
         )
     elif count := archive.outbox.refused_count(sink.id):
-        click.echo(f"{sink.id}: done, with {_points(count)} set aside. See --list-refused.")
+        click.echo(
+            f"{sink.id}: done, with {counted(count, 'point')} set aside. See --list-refused."
+        )
     else:
         click.echo(f"{sink.id}: all sent.")
     return None
-
-
-def _points(count: int) -> str:
-    return "1 point" if count == 1 else f"{count:,} points"
 
 
 def _list_refused(archive: Archive, sinks: list[Sink], start: int, end: int) -> None:

@@ -1,12 +1,11 @@
 """`rainfade serve`."""
 
-import signal
-import threading
 from dataclasses import replace
 
 import click
 
 from rainfade.archive import Archive
+from rainfade.cli.interrupts import stop_on_signals
 from rainfade.cli.options import station_argument
 from rainfade.clock import Clock
 from rainfade.errors import RainfadeError
@@ -26,16 +25,14 @@ def command(station: Station, port: int | None) -> None:
     """Show a station's archive in the dashboard and the API. No instrument is polled."""
     Archive(station.archive).close()  # says at once if there is none
     server = WebServer(_on_port(station, port), None, Clock())
-    stop = threading.Event()
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: stop.set())
-    server.start()
-    click.echo(server.url)
-    click.echo("Serving the archive. Press Ctrl-C to stop.", err=True)
-    while not stop.wait(1.0):
-        if not server.alive:
-            raise RainfadeError("The web server has stopped. The messages above give the cause.")
-    server.stop()
+    with stop_on_signals() as stop:
+        server.start()
+        click.echo(server.url)
+        click.echo("Serving the archive. Press Ctrl-C to stop.", err=True)
+        while not stop.wait(1.0):
+            if not server.alive:
+                raise RainfadeError("The web server has stopped. The messages above say why.")
+        server.stop()
 
 
 def _on_port(station: Station, port: int | None) -> Station:

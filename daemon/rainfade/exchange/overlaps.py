@@ -9,12 +9,12 @@ import numpy as np
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import LIVE, Readings
-from rainfade.exchange.logger.remarks import counted
 from rainfade.exchange.logger.streams import NewStream, covered_ms
 from rainfade.exchange.logger.targets import measure_of
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.station import Station
 from rainfade.times import MINUTE_MS, iso_time
+from rainfade.words import counted
 
 RULE = "The finer source wins a minute; on a tie, live readings win, then the newest import."
 _LIVE = "live readings"

@@ -10,12 +10,13 @@ from rainfade.derive.counters import Counter, counter_steps
 from rainfade.derive.samples import Samples
 from rainfade.exchange.imports import Plan
 from rainfade.exchange.logger.read import Measured
-from rainfade.exchange.logger.remarks import counted, line_list
+from rainfade.exchange.logger.remarks import line_list
 from rainfade.exchange.logger.streams import NewStream
 from rainfade.exchange.logger.targets import TARGETS
 from rainfade.exchange.overlaps import RULE
 from rainfade.station import Dated, Gauge, Station
 from rainfade.times import MINUTE_MS, iso_minute, iso_time
+from rainfade.words import counted
 
 
 def describe(plan: Plan, station: Station) -> Iterator[str]:

@@ -4,13 +4,11 @@ import json
 from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
-from importlib.util import find_spec
 from itertools import count
-from pathlib import Path
 
 from rainfade.analysis.survey import Survey
 from rainfade.archive import Archive
-from rainfade.errors import RainfadeError
+from rainfade.bundle import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
 from rainfade.report.sections import events_sections, survey_sections
 from rainfade.times import iso_minute
@@ -95,17 +93,9 @@ def _scripts(drawings: list[object]) -> str:
     data = json.dumps(drawings, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return (
         f'<script type="application/json" id="figures">{data}</script>\n'
-        f"<script>{_plotly_js()}</script>\n<script>{_asset('report.js')}</script>"
+        f"<script>{plotly_script().read_text(encoding='utf-8')}</script>\n<script>{_asset('report.js')}</script>"
     )
 
 
 def _asset(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def _plotly_js() -> str:
-    # Importing plotly would take a second, and only this file of it is needed.
-    spec = find_spec("plotly")
-    if spec is None or spec.origin is None:
-        raise RainfadeError("The report's figures need plotly. Install it: pip install plotly")
-    return (Path(spec.origin).parent / "package_data/plotly.min.js").read_text(encoding="utf-8")

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from rainfade.errors import RainfadeError
+from rainfade.words import counted
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -32,7 +33,7 @@ class StationFileError(RainfadeError):
 
     def __init__(self, path: Path, mistakes: Sequence[str]) -> None:
         self.mistakes = list(mistakes)
-        count = "1 mistake" if len(mistakes) == 1 else f"{len(mistakes)} mistakes"
+        count = counted(len(mistakes), "mistake")
         super().__init__("\n  ".join([f"{path} has {count}:", *mistakes]))
 
 

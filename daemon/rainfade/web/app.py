@@ -2,8 +2,6 @@
 
 import asyncio
 from collections.abc import Awaitable
-from importlib.util import find_spec
-from pathlib import Path
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
@@ -13,6 +11,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
+from rainfade.bundle import plotly_script
 from rainfade.errors import RainfadeError
 from rainfade.station.web import WebSettings
 from rainfade.web.access import STATIC, Guard
@@ -80,11 +79,8 @@ async def _openapi(request: Request) -> Response:
 
 
 async def _plotly(request: Request) -> Response:
-    spec = find_spec("plotly")  # located, not imported: the daemon has no use for its Python
-    if spec is None or spec.origin is None:
-        raise HTTPException(503, "The charts need plotly: pip install plotly")
-    folder = StaticFiles(directory=Path(spec.origin).parent / "package_data")
-    return await folder.get_response("plotly.min.js", request.scope)
+    script = plotly_script()
+    return await StaticFiles(directory=script.parent).get_response(script.name, request.scope)
 
 
 async def _refuse(request: Request, error: Exception) -> Response:

@@ -1,6 +1,5 @@
 """Makes a driver of a TOML file that describes a Modbus instrument."""
 
-import codecs
 import tomllib
 from pathlib import Path
 from typing import Any, ClassVar, Literal
@@ -10,6 +9,7 @@ from pydantic import Field, ValidationError, model_validator
 from rainfade_drivers.contract import Driver, Settings
 from rainfade_drivers.modbus.driver import ModbusDriver
 from rainfade_drivers.modbus.settings import ModbusSettings
+from rainfade_drivers.textfile import decode_text
 
 MAX_PROFILE_BYTES = 1 << 20
 _Table = dict[str, Any]
@@ -72,12 +72,7 @@ def _read(path: Path) -> _Table:
             data = file.read(MAX_PROFILE_BYTES + 1)
         if len(data) > MAX_PROFILE_BYTES:
             raise LookupError(f"the profile {path} is over 1 MiB: is it the right file?")
-        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            text = data.decode("utf-16" if is_utf16 else "utf-8-sig")
-        except UnicodeDecodeError:
-            text = data.decode("cp1252")
-        return tomllib.loads(text)
+        return tomllib.loads(decode_text(data).text)
     except OSError as error:
         raise LookupError(
             f"cannot read the profile {path}: {error.strerror}. Its path starts at the station file"

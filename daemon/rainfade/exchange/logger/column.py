@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.numbers import Look, Numbers, values_of
-from rainfade.exchange.logger.remarks import Remarks, counted, line_list, quoted
+from rainfade.exchange.logger.remarks import Remarks, line_list, quoted
 from rainfade.exchange.logger.targets import TARGETS, Feed
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.words import counted
 from rainfade_drivers.contract import Quality
 
 RUNNING = ("count", "total_mm")

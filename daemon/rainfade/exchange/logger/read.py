@@ -16,7 +16,7 @@ from rainfade.exchange.logger.dates import NO_DAY, find_days
 from rainfade.exchange.logger.layout import Header, find_layout, plain
 from rainfade.exchange.logger.numbers import Look, decimal_mark
 from rainfade.exchange.logger.options import Options
-from rainfade.exchange.logger.remarks import Remarks, counted, line_list, quoted
+from rainfade.exchange.logger.remarks import Remarks, line_list, quoted
 from rainfade.exchange.logger.rows import open_rows
 from rainfade.exchange.logger.streams import Builder, NewStream
 from rainfade.exchange.logger.table import NO_TIME, Table, read_table
@@ -28,6 +28,7 @@ from rainfade.flags import Flag
 from rainfade.propagation.arrays import Ints
 from rainfade.station import Station
 from rainfade.times import DAY_MS, iso_time
+from rainfade.words import counted
 
 _FIRST_DAY = 365  # 1971: a clock that was never set starts in 1970
 _LAST_DAY = 84_000  # 2199

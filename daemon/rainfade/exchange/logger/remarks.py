@@ -20,10 +20,6 @@ class Remarks:
             self.skipped.setdefault(reason, []).extend(lines)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def line_list(lines: Sequence[int] | NDArray[np.int64]) -> str:
     """Name the first few lines, as `lines 3, 7 and 12 more`."""
     first = ", ".join(map(str, np.sort(lines)[:_SHOWN].tolist()))

@@ -10,7 +10,7 @@ from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.column import RUNNING, Column, check_range
 from rainfade.exchange.logger.intervals import find_intervals_ms, is_round, steps_ms
 from rainfade.exchange.logger.options import Options
-from rainfade.exchange.logger.remarks import Remarks, counted, line_list
+from rainfade.exchange.logger.remarks import Remarks, line_list
 from rainfade.exchange.logger.targets import Feed
 from rainfade.exchange.logger.zones import parse_duration_ms
 from rainfade.flags import Flag
@@ -18,6 +18,7 @@ from rainfade.propagation.arrays import Floats
 from rainfade.propagation.events import runs
 from rainfade.station import Station
 from rainfade.times import DAY_MS, MINUTE_MS, iso_minute, iso_time
+from rainfade.words import counted
 from rainfade_drivers.contract import Quality
 
 # What a re-imported minute cannot get back from its amount alone.

@@ -57,10 +57,12 @@ def test_a_distribution_from_a_file(rain_file):
         "1,5\n0.1,30\n",
         "\ufeffRain rate (mm/h);Time (%)\r\n30;0,1\r\n5;1\r\n",
         "# site\np,R\n.1,30\n1,5",
+        "sep=,\nRain at the site\n,percent,rate\n,(%),(mm/h)\n,0.1,30\n,,\n,1,5\n",
     ],
 )
-def test_rain_files_in_other_layouts(rain_file, text):
-    rain_file.write_text(text)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_rain_files_in_other_layouts(rain_file, text, encoding):
+    rain_file.write_text(text, encoding)
     found = curve(rows(*HOP, *OWN_LAW, "--rain", rain_file), "crane")
     assert found[0.1] == pytest.approx(29.17, abs=0.006)
 
@@ -72,6 +74,7 @@ def test_rain_files_in_other_layouts(rain_file, text):
         ("a,b\n1,2", "does not name"),
         ("1,5\n0.1,lots", "line 2"),
         ("1,5\n0.1,nan", "line 2"),
+        ("1,5\n#DIV/0!,30", "line 2"),
         ("0,5", "above 0"),
         ("1,50\n0.1,5", "not an exceedance curve"),
         pytest.param("1,5\n" * 300_000, "too large", id="large"),

@@ -170,6 +170,17 @@ def test_old_values_show_their_age_and_the_page_recovers_alone(page, site):
     expect(tile).to_contain_text("No answer. Was 0.0 dB, 20 min ago")
 
 
+@pytest.mark.parametrize(
+    ("flag", "fade", "rain"),
+    [(Flag.LOWER_BOUND, "9.0dB", "≥ 4.0mm/h"), (Flag.FLOOR, "≥ 9.0dB", "4.0mm/h")],
+)
+def test_a_lower_bound_shows_on_its_own_quantity_alone(page, site, flag, fade, rain):
+    site.write("h", 59, flag, attenuation_db=[9], path_rain_rate_mm_h=[4])
+    page.goto(site.serve().server.url)
+    expect(page.locator("[data-tile=h] .reading")).to_have_text(fade)
+    expect(page.locator("[data-tile='path rain'] .reading")).to_have_text(rain)
+
+
 def test_chart_fits_a_window_that_changed_while_it_was_away(page, site):
     site.write_storm()
     page.goto(f"{site.serve().server.url}/#history")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from rainfade_drivers.textfile import decode_text
 
 LARGEST_BYTES = 1_000_000
 _FORM = "Give two columns, percent and rain_rate_mm_h, such as 0.01,42"
+_SKIPPED = re.compile(r'[\s,;"]*|\s*#(?![A-Z/0]+[!?,;\t]).*')  # but #N/A is no comment
 _PERCENT = re.compile(r"perc|pct|%|exceed|prob|^p$", re.IGNORECASE)
 _RATE = re.compile(r"rate|rain|mm|^r$", re.IGNORECASE)
 
@@ -19,9 +21,9 @@ _RATE = re.compile(r"rate|rain|mm|^r$", re.IGNORECASE)
 def read_rain_curve(path: Path) -> Curve:
     """Return the rates exceeded for each share of the time. Without a header, shares come first."""
     lines = _lines(path)
-    columns = (0, 1)
-    if lines and not any(_is_number(cell) for cell in lines[0][1]):
-        columns = _columns(path, lines.pop(0)[1])
+    above = list(takewhile(lambda line: not any(map(_is_number, line[1])), lines))
+    columns = _columns(path, [cells for _, cells in above]) if above else (0, 1)
+    lines = lines[len(above) :]
     points = sorted({_point(f"{path}, line {line}", cells, columns) for line, cells in lines})
     percent, rates = np.array(points).reshape(-1, 2).T
     if not rates.any():
@@ -46,7 +48,7 @@ def _lines(path: Path) -> list[tuple[int, list[str]]]:
         numbered = enumerate(decode_text(content).text.splitlines(), 1)
     except UnicodeError as error:
         raise RainfadeError(f"Cannot decode {path}: {error}. Save it as UTF-8.") from None
-    return [(line, _cells(text)) for line, text in numbered if text.strip()[:1] not in ("", "#")]
+    return [(line, _cells(text)) for line, text in numbered if not _SKIPPED.fullmatch(text)]
 
 
 def _cells(text: str) -> list[str]:
@@ -57,12 +59,14 @@ def _cells(text: str) -> list[str]:
     return [cell.strip(' "') for cell in cells]
 
 
-def _columns(path: Path, header: list[str]) -> tuple[int, int]:
-    rates = [i for i, name in enumerate(header) if _RATE.search(name) and "%" not in name]
-    shares = [i for i, name in enumerate(header) if _PERCENT.search(name) and i not in rates[:1]]
-    if not shares or not rates:
-        raise RainfadeError(f"The header of {path} does not name both columns. {_FORM}.")
-    return shares[0], rates[0]
+def _columns(path: Path, above: list[list[str]]) -> tuple[int, int]:
+    """Find the header among the rows above the numbers, which may also hold titles and units."""
+    for header in above:
+        rates = [i for i, name in enumerate(header) if _RATE.search(name) and "%" not in name]
+        shares = [i for i, name in enumerate(header) if _PERCENT.search(name)]
+        if rates and (shares := [i for i in shares if i != rates[0]]):
+            return shares[0], rates[0]
+    raise RainfadeError(f"The header of {path} does not name both columns. {_FORM}.")
 
 
 def _point(where: str, cells: list[str], columns: tuple[int, int]) -> tuple[float, float]:

@@ -171,7 +171,7 @@ def test_a_clock_that_leaps_years_ahead_and_comes_back_leaves_no_false_date(rig)
 
 
 @pytest.mark.parametrize("boot", ["same", "next"])
-def test_a_boot_years_ahead_is_taken_back_once_a_time_server_says_so(rig, monkeypatch, boot):
+def test_a_boot_years_ahead_is_taken_back_only_on_a_persons_word(rig, monkeypatch, boot):
     rig.step_clock(LEAP_MIN)
     rig.start()
     rig.run_to(2)
@@ -179,10 +179,13 @@ def test_a_boot_years_ahead_is_taken_back_once_a_time_server_says_so(rig, monkey
     if boot == "next":
         monkeypatch.setattr(rig.clock, "boot_id", lambda: "next")
     rig.step_clock(-LEAP_MIN)
+    monkeypatch.setattr(rig.clock, "synchronised", lambda: True)
     rig.start()
     rig.run_to(3)
-    assert ("clock_behind", "clock") in rig.alarms()  # so far, either date may be the wrong one
-    monkeypatch.setattr(rig.clock, "synchronised", lambda: True)
+    assert ("clock_behind", "clock") in rig.alarms()  # either date may be the wrong one
+    assert span(rig) == (LEAP_MIN, LEAP_MIN + 2)
+    rig.stop()
+    rig.start(trust_clock=True)
     rig.run_to(5)
     if boot == "same":
         assert (span(rig), rig.total_mm()) == ((0, 5), pytest.approx(1.0))
@@ -190,15 +193,13 @@ def test_a_boot_years_ahead_is_taken_back_once_a_time_server_says_so(rig, monkey
         assert (span(rig), len(undated(rig))) == ((2, 5), 31)
 
 
-def test_a_time_server_cannot_take_back_weeks_that_followed_an_outage(rig, monkeypatch):
+def test_weeks_that_followed_an_outage_are_never_taken_back(rig):
     for day in (0, *range(100, 109)):
         rig.run_to(day * DAY_MINUTES, 0)
         rig.start()
         rig.run_to(day * DAY_MINUTES + 1)
         rig.stop()
-    monkeypatch.setattr(rig.clock, "synchronised", lambda: True)
     rig.step_clock(-60 * DAY_MINUTES)
-    rig.start()
+    rig.start(trust_clock=True)
     rig.clock.advance(30)
-    assert rig.alarms() == {("clock_behind", "clock")}
     assert span(rig) == (0, 108 * DAY_MINUTES + 1)

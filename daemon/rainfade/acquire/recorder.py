@@ -125,8 +125,8 @@ class Recorder:
         """Say whether the clock reads a time that it had leapt over, and is now to be believed."""
         if leap is None or not leap.holds(batch.first_ms + batch.offset_ms):
             return False
-        undone = leap.is_undone(self._boot, batch.offset_ms)
-        if believed := bool(undone or self._trust_clock or self._clock.synchronised()):
+        # A time server's word is not enough: the same power cut may have reset it.
+        if believed := self._trust_clock or leap.is_undone(self._boot, batch.offset_ms):
             since = iso_time(leap.to_ms / 1000)
             log.warning("The clock had run ahead. The minutes from %s on are withdrawn.", since)
         return believed

@@ -31,9 +31,6 @@ class _StoppedClock(Clock):
     def boot_id(self) -> str:
         return self._boot
 
-    def synchronised(self) -> None:
-        return None
-
 
 def keep_unsaved(archive: Path, inbox: Inbox, boot: str) -> Path:
     """Write all that waits in the inbox beside the archive. Raises OSError."""

@@ -37,7 +37,8 @@ class Gauges:
         """Derive all that a span bears on. Return what changed, and what is provisional."""
         # An amount that is stamped on the minute fell in the minute before.
         stale = (stale[0] - 1 - self._delay_minutes(gauge), stale[1])
-        near = (stale[0] - _BACK - _CONFIRM_MINUTES, min(stale[1] + _AHEAD, now))
+        # Mostly this takes in the neighbouring reads too, and nothing has to be gathered twice.
+        near = (stale[0] - _CONFIRM_MINUTES - _BACK, min(stale[1] + _CONFIRM_MINUTES + _AHEAD, now))
         sources = self._sources.gather(gauge, _with_context(near))
         far = [(start, min(end, now)) for start, end in self._far_reach(gauge, sources, stale)]
         changed, provisional = [], []

@@ -1,35 +1,42 @@
 """Measure rainfade beside its peers, and print the table of docs/measurements.md."""
 
 import argparse
+import compileall
 import importlib
 import os
 import re
 import sys
 import tempfile
 import time
+import traceback
 from pathlib import Path
 
-from benchmarks.harness import CHECKOUT, HEADING, MissingPeerError, Row, machine
+from benchmarks.harness import CHECKOUT, HEADING, MissingPeerError, machine
 from benchmarks.workshop import Workshop
 
 NAMES = (
     *("polling", "registers", "testbed", "lateness", "devices", "chain", "reprocess"),
-    *("backlog", "size", "ageing", "commands", "network", "stats", "plot"),
+    *("backlog", "size", "ageing", "commands", "network", "stats", "plot", "exchange"),
 )
 PAGE = CHECKOUT / "docs/measurements.md"
 
 
-def rows_of(name: str, workshop: Workshop) -> list[Row]:
+def rows_of(name: str, workshop: Workshop) -> str:
+    """Return a benchmark's rows. If it fails, say why and return none, so that the rest run."""
     try:
         with workshop.scratch() as folder:
-            return list(importlib.import_module(f"benchmarks.{name}").run(workshop, folder))
+            rows = importlib.import_module(f"benchmarks.{name}").run(workshop, folder)
+            return "".join(f"{row.markdown(name)}\n" for row in rows)
     except MissingPeerError as error:
-        return [Row(f"Not measured. {error}", "")]
+        print(f"{name} lacks its peer. {error}", file=sys.stderr)
+    except Exception:
+        traceback.print_exc()
+    return ""
 
 
 def with_rows(page: str, name: str, rows: str) -> str:
     """Return the page with one benchmark's rows replaced."""
-    return re.sub(rf"(^\| `{name}` \|.*\n)+", lambda _: f"{rows}\n", page, count=1, flags=re.M)
+    return re.sub(rf"(^\| `{name}` \|.*\n)+", lambda _: rows, page, count=1, flags=re.M)
 
 
 def main() -> None:
@@ -40,17 +47,20 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
         parser.error(f"there is no benchmark {min(unknown)}. Choose from {', '.join(NAMES)}")
+    for package in ("daemon", "drivers", "simulators"):  # as pip does, and has for the peers
+        compileall.compile_dir(CHECKOUT / package, quiet=1)
     print(f"{machine()}. Load at the start: {os.getloadavg()[0]:.1f}.\n\n{HEADING}", flush=True)
+    failed, began_s = [], time.monotonic()
     with tempfile.TemporaryDirectory(prefix="rainfade-bench-") as scratch:
         workshop = Workshop((options.keep or Path(scratch)).resolve())
         for name in options.names or NAMES:
-            began_s = time.monotonic()
-            rows = "\n".join(row.markdown(name) for row in rows_of(name, workshop))
-            print(rows, flush=True)
-            if not sys.stdout.isatty():
-                print(f"{name} took {time.monotonic() - began_s:.0f} s", file=sys.stderr)
-            if options.update:
+            print(rows := rows_of(name, workshop), end="", flush=True)
+            if not rows:
+                failed.append(name)
+            elif options.update:
                 PAGE.write_text(with_rows(PAGE.read_text("utf-8"), name, rows), "utf-8")
+    print(f"\nThat took {(time.monotonic() - began_s) / 60:.1f} minutes.", file=sys.stderr)
+    sys.exit(f"Not measured: {', '.join(failed)}" if failed else None)
 
 
 if __name__ == "__main__":

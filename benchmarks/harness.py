@@ -130,10 +130,11 @@ def started(log: Path, *command: object) -> Iterator[subprocess.Popen]:
 
 
 @contextmanager
-def daemon(station: Station) -> Iterator[subprocess.Popen]:
+def daemon(station: Station, *python_options: str) -> Iterator[subprocess.Popen]:
     """Keep `rainfade run` running. It has derived what was due before this returns."""
     log = station.path.with_suffix(".log")
-    with started(log, sys.executable, "-m", "rainfade", "run", station.path) as process:
+    command = (sys.executable, *python_options, "-m", "rainfade", "run", station.path)
+    with started(log, *command) as process:
         wait_until(lambda: process.poll() is not None or is_up(station), "the daemon")
         assert process.poll() is None, log.read_text()
         yield process

@@ -30,10 +30,10 @@ def run(workshop, folder):
         # No two ask for the same span, so none can share another's answer.
         clients = [dashboard(station, _CHART_MINUTES[n % 5] + n) for n in range(20)]
         with daemon(station):
-            start_ms = int(time.time() + 1) * 1000
+            start_ms, before = int(time.time() + 1) * 1000, missed_polls(station)
             with visiting([*clients, lambda stop: _export(station, sizes, stop)]):
                 time.sleep(_RUN_S + 1)
-            missed = missed_polls(station)
+            missed = missed_polls(station) - before
     late_ms = lateness_ms(station, "fast", start_ms, _RUN_S, _EVERY_MS)
     work = (
         f"Poll lateness, with 20 dashboards and an export at {sum(sizes) / _RUN_S / 1e6:.0f} MB/s"

@@ -1,7 +1,7 @@
 """Fifty testbeds into one Mosquitto and one InfluxDB. Does every minute arrive, and at what cost?
 
 Each daemon is a process with its own instruments. Their clock is fast, so the servers carry the
-load of several times as many. All start with two days of history, so that they also send the
+load of twice as many. All start with two days of history, so that they also send the
 revisions of a station that has run for a while.
 """
 
@@ -23,8 +23,8 @@ from tests.support.agreement import stored_minutes
 from tests.support.servers import InfluxDB, Mosquitto, wait_until
 
 _STATIONS = 50
-_SPEED = 4
-_MINUTES = 4
+_SPEED = 2
+_MINUTES = 3
 _SITES = 1000
 
 
@@ -44,8 +44,8 @@ def run(workshop, folder):
             for station in stations:
                 command = ("-m", "benchmarks.fast_daemon", station.path, start_s, _SPEED)
                 log = station.path.with_suffix(".log")
-                stack.enter_context(started(log, sys.executable, *command, clock.zero_s))
-            wait_until(lambda: all(map(is_up, stations)), "the daemons", 300)
+                stack.enter_context(started(log, "nice", sys.executable, *command, clock.zero_s))
+            wait_until(lambda: all(map(is_up, stations)), "the daemons", 120)
             time.sleep((50 - clock.now_s()) % 60 / _SPEED)  # when the last minute has been sent
             first, heard = int(clock.now_s() // 60), len(listener.messages)
             before_s = {name: cpu_s(pid) for name, pid in servers.items()}

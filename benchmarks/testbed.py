@@ -1,5 +1,6 @@
 """The testbed in real time: a month old, in heavy rain, with both sinks and an open dashboard."""
 
+import re
 import time
 
 from benchmarks.dashboard import dashboard, visiting
@@ -9,17 +10,21 @@ from rainfade.status_socket import ask_status
 from tests.support.servers import InfluxDB, Mosquitto
 
 _MINUTES = 2
-_IMPORTS = (
-    "import click, influxdb_client, numpy, paho.mqtt.client, pymodbus.framer, sqlite3, uvicorn\n"
-    "import starlette.applications; from pydantic import BaseModel"
-)
+_IMPORTER = """
+import sys
+for name in sys.argv[1:]:
+    try:
+        __import__(name)
+    except ImportError:  # the daemon, too, only tried it
+        pass
+"""
 
 
 def run(workshop, folder):
     month, shares = workshop.derived(30), []
     with InfluxDB(folder) as influxdb, Mosquitto(folder) as broker, simulated_storm(folder) as text:
         station = as_delivered(copy(month, folder, text + sinks_text(influxdb, broker)))
-        with daemon(station) as process, visiting([dashboard(station, 120)]):
+        with daemon(station, "-Ximporttime") as process, visiting([dashboard(station, 120)]):
             time.sleep(5)
             for _ in range(_MINUTES):
                 before_s = cpu_s(process.pid)
@@ -27,8 +32,15 @@ def run(workshop, folder):
                 shares.append((cpu_s(process.pid) - before_s) / 60 * 100)
             memory, status = Figure([peak_mib(process.pid)], "MiB"), ask_status(station.archive)
     assert all(part["state"] == "ok" for part in status["devices"] + status["sinks"]), status
-    imports = Figure([measure("-c", _IMPORTS).peak_bytes / 2**20], "MiB")
+    libraries = _libraries(station.path.with_suffix(".log").read_text())
+    imports = Figure([measure("-c", _IMPORTER, *libraries).peak_bytes / 2**20], "MiB")
     work = "The testbed in real time: peak memory"
     yield at_most(1.3, work, memory, "importing its libraries", imports)
     yield within(100, "The same", memory)
     yield within(1, "Its processor time, minute by minute", Figure(shares, "% of a core"))
+
+
+def _libraries(log: str) -> list[str]:
+    """Return each module that `-X importtime` saw the daemon import, other than its own."""
+    names = re.findall(r"^import time: +\d+ \|.*\| +(\S+)$", log, re.MULTILINE)
+    return [name for name in names if not name.startswith("rainfade")]

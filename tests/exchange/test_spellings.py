@@ -149,7 +149,7 @@ REFUSED = {
     "two like columns": (table(header="time,rain,rain", row="{},{},0"), {}, "Use a number"),
     "two times": (TWO_TIMES, {}, "--time"),
     "bare decimal commas": (PLAIN.replace(".", ","), {}, "more numbers than the header"),
-    "thousands or decimals": (THOUSANDS, {"maps": ["p=w.pressure_hpa"]}, "--decimal"),
+    "thousands or decimals": (THOUSANDS, {"maps": ["p=g.total_mm"]}, "--decimal"),
     "words for numbers": (table(row="{},about {}"), {}, "no number"),
     "wrong column": (table(row="{},-4{}"), {}, "impossible"),
     "a rate": (table(header="time,rain (mm/h)"), {}, "a rate"),
@@ -182,7 +182,7 @@ def test_refused_with_the_cause(read, name):
 def test_the_named_option_settles_it(read):
     assert read(TWO_TIMES, time_columns=["time"]) == WANTED
     assert read(workbook([("x",)], SHEET, SHEET[:4]), sheet="sheet2") == WANTED
-    assert read(THOUSANDS, ["p=w.pressure_hpa"], decimal="point")[0][1] == 1013
+    assert read(THOUSANDS, ["p=g.total_mm"], decimal="point")[0][1] == 1013
 
 
 @pytest.mark.parametrize("cut", [2, 3, 4, 6, 12])

@@ -81,14 +81,17 @@ class MinuteStore:
                     days[:, day - first_day] = roll_up(quantity, column)
         return Hours(*hours[:, start_hour - first_day * 24 : end_hour - first_day * 24])
 
-    def span(self, *owners: str) -> tuple[int, int] | None:
-        """Return [start, end) of what is recorded for these owners, or for all."""
+    def span(self, *owners: str, also: Iterable[str] = ()) -> tuple[int, int] | None:
+        """Return [start, end) of what is recorded for these owners, or for all.
+
+        A minute that is only `missing` counts if it has a value of a quantity in `also`.
+        """
         with self._db.snapshot():
             edges = [
                 minute
                 for owner in owners or self.owners()
                 for last in (False, True)
-                if (minute := self._edge(owner, last)) is not None
+                if (minute := self._edge(owner, last, also)) is not None
             ]
         return (min(edges), max(edges) + 1) if edges else None
 
@@ -159,7 +162,7 @@ class MinuteStore:
         minutes = self._db.rows("SELECT minute FROM tail WHERE owner = ?", owner)
         return sorted({minute // DAY_MINUTES for (minute,) in minutes})
 
-    def _edge(self, owner: str, last: bool) -> int | None:
+    def _edge(self, owner: str, last: bool, also: Iterable[str]) -> int | None:
         """Return an owner's first or last recorded minute. An undone import leaves blank days."""
         pick, sql = (max, "max(day) FROM days {} AND day < ?")
         if not last:
@@ -174,9 +177,9 @@ class MinuteStore:
             if not days:
                 return None
             day = pick(days)
-            recorded = np.flatnonzero(
-                self._read_day(owner, ["flags"], day)["flags"] != Flag.MISSING
-            )
+            columns = self._read_day(owner, ["flags", *also], day)
+            flagged = columns.pop("flags") != Flag.MISSING
+            recorded = np.flatnonzero(np.any([flagged, *map(np.isfinite, columns.values())], 0))
             if len(recorded):
                 return day * DAY_MINUTES + int(recorded[-1 if last else 0])
 

@@ -20,6 +20,8 @@ _USUAL_TIP_MM = 0.2
 _WRAP_WITHIN_MS = 10 * MINUTE_MS  # over hours, any drop would pass for a wrap
 _GLITCH_READS = 3
 _GLITCH_MS = 5 * MINUTE_MS
+_TELLING_MM = 20.0  # rain does not make up such a drop exactly, from one read to the next
+_CROWDED_MM = 100.0
 _JITTER_MM = 0.3
 _NANO = 1e9
 
@@ -32,6 +34,7 @@ class Counter:
     mm_per_tip: float | None = None
     wrap: float | None = None
     max_rate_mm_h: float = 600.0
+    tip_log: bool = False  # its clock may crowd many tips into one moment
 
     @property
     def unit_mm(self) -> float:
@@ -102,7 +105,8 @@ class _Series:
         """Return the step between reads, or NaN if it is not possible. Jitter is negative."""
         counter, duration_ms = self.counter, self.duration_ms(old, new)
         rise = self.value[new] - self.value[old]
-        step = np.where((rise >= 0) & (rise <= counter.most(duration_ms)), rise, np.nan)
+        most_rise = counter.most(duration_ms) + counter.tip_log * _CROWDED_MM / counter.unit_mm
+        step = np.where((rise >= 0) & (rise <= most_rise), rise, np.nan)
         if not np.any(rise < 0):
             return step
         if counter.wrap:
@@ -144,9 +148,13 @@ class _Series:
             return None
         back = int(fits[0])
         leap = abs(self.value[back] - self.value[back - 1])
-        sudden = leap > abs(self.value[read - 1] - self.value[read]) / 2
+        drop = abs(self.value[read - 1] - self.value[read])
+        sudden = leap > drop / 2 and self.value[back - 1] <= self.value[read]  # it did not count on
+        exact = abs(leap - drop) <= drop / 10 and drop * self.counter.unit_mm >= _TELLING_MM
         brief = back - read == 1 or self.time_ms[back] - self.time_ms[read] <= _GLITCH_MS
-        return back if np.isnan(self.step(back - 1, back)) or (sudden and brief) else None
+        return (
+            back if np.isnan(self.step(back - 1, back)) or (sudden and (brief or exact)) else None
+        )
 
     def _spike_before(self, read: int, trusted: Bools) -> int | None:
         """Find the start of a short rise that passed for rain, and that `read` takes back."""

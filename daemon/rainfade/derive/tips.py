@@ -10,6 +10,8 @@ from rainfade.derive.counters import Steps
 from rainfade.derive.samples import Samples
 from rainfade.times import MINUTE_MS
 
+_Spans = Sequence[tuple[int, int]]
+
 
 class TipLog(NamedTuple):
     """Tips in mm, and the span in which there were no others."""
@@ -43,15 +45,16 @@ def tip_amounts(tips: Samples) -> Amounts:
 
 
 def counted_tip_amounts(
-    steps: Steps, spans_ms: Sequence[tuple[int, int]], tip_mm: float
+    steps: Steps, logged_ms: _Spans, clocked_ms: _Spans, tip_mm: float
 ) -> Amounts:
-    """Book the steps of a count that was logged at each tip.
+    """Book the steps of a count whose files were logged at each tip, or else by the clock.
 
     A step of several tips between two files fell at a time that neither file tells.
     """
     timed = steps.rain_mm <= 1.5 * tip_mm
-    for first_ms, last_ms in spans_ms:
-        timed |= (steps.start_ms >= first_ms) & (steps.end_ms <= last_ms)
+    for spans_ms, at_tips in ((clocked_ms, False), (logged_ms, True)):
+        for first_ms, last_ms in spans_ms:
+            timed[(steps.start_ms >= first_ms) & (steps.end_ms <= last_ms)] = at_tips
     tips = Samples(steps.end_ms, steps.rain_mm, steps.flags)[timed]
     rest = ~timed
     between = Amounts.between(

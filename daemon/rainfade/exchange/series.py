@@ -21,6 +21,7 @@ from rainfade.times import DAY_MINUTES
 MAX_EVERY = 366 * DAY_MINUTES
 MAX_SPAN = 200 * 366 * DAY_MINUTES
 _BLOCK_VALUES = 500_000
+_WITHOUT_LEVEL = ("path_rain_rate_mm_h", "tx_level_dbm")  # what a `missing` link can still have
 _MAX_BLOCK_MINUTES = 32 * DAY_MINUTES
 _MINUTES_IN = {"": 1, "m": 1, "min": 1, "h": 60, "d": DAY_MINUTES}
 
@@ -128,7 +129,7 @@ def select(
     if every > 1:
         names = list(dict.fromkeys([*names, *(f"{owner}.flags" for owner in owners)]))
     if start is None or end is None:
-        recorded = archive.minutes.span(*owners) if owners else None
+        recorded = archive.minutes.span(*owners, also=_WITHOUT_LEVEL) if owners else None
         if recorded is None:
             return Selection(names, 0, 0, every)
         start, end = (recorded[0] if start is None else start, recorded[1] if end is None else end)

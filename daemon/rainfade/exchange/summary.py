@@ -85,8 +85,8 @@ def _running(stream: NewStream, gauge: Dated[Gauge]) -> list[str]:
             reads.time_ms, np.array([period.start, period.end]) * MINUTE_MS
         )
         part = reads[max(start - 1, 0) : end]
-        rate_mm_h = 1e12 if tip_log else period.settings.max_rate_mm_h
-        counter = Counter(is_total, period.settings.mm_per_tip, stream.meta.get("wrap"), rate_mm_h)
+        settings, wrap = period.settings, stream.meta.get("wrap")
+        counter = Counter(is_total, settings.mm_per_tip, wrap, settings.max_rate_mm_h, tip_log)
         samples = Samples(part.time_ms, part.value, np.zeros(len(part), np.int64))
         period_mm = float(counter_steps(samples, counter).rain_mm.sum())
         rain_mm, tips = rain_mm + period_mm, tips + period_mm / counter.unit_mm

@@ -27,7 +27,7 @@ def chains(streams: Sequence[Stream], inputs: Inputs, unit_mm: float) -> list[li
 
 
 def _continues(earlier: Stream, later: Stream, inputs: Inputs, unit_mm: float) -> bool:
-    if any(earlier.meta.get(key) != later.meta.get(key) for key in ("tip_log", "wrap")):
+    if earlier.meta.get("wrap") != later.meta.get("wrap"):
         return False
     start = inputs.extent_ms(later)[0] // MINUTE_MS
     end = min(inputs.extent_ms(earlier)[1] // MINUTE_MS + 1, start + _COMPARED_MINUTES)

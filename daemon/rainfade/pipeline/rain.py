@@ -113,7 +113,7 @@ class RainSources:
         streams = self._inputs.imported(gauge, "tip_mm", span)
         if streams:
             logs = [
-                TipLog(self._inputs.read(stream, span).usable(), *self._inputs.extent_ms(stream))
+                TipLog(_sized(self._inputs.read(stream, span)), *self._inputs.extent_ms(stream))
                 for stream in streams
             ]
             source.amounts += [tip_amounts(merged_tips(logs)), *self._dry(streams, span)]
@@ -122,22 +122,25 @@ class RainSources:
     def _running(
         self, chain: list[Stream], total: bool, periods: Sequence[Period[Gauge]], span: Span
     ) -> Source:
-        source, meta = Source((False, -chain[-1].id), chain), chain[0].meta
+        source = Source((False, -chain[-1].id), chain)
+        logs = [stream for stream in chain if stream.meta.get("tip_log")]
+        logged_ms = [self._inputs.extent_ms(stream) for stream in logs]
+        clocked_ms = [self._inputs.extent_ms(stream) for stream in chain if stream not in logs]
         wide = (span[0] - SINK_MINUTES * total, span[1])
         parts = [
             self._inputs.read(stream, wide, around=_AROUND) for stream in self._near(chain, wide)
         ]
-        reads = _joined_reads(parts, rising=meta.get("tip_log", False))
+        reads = _joined_reads(parts, rising=bool(logs))
         for period in periods:
             if period.end <= span[0] or not (total or period.settings.mm_per_tip):
                 continue
-            counter = _counter(period.settings, total, meta.get("wrap"))
-            if meta.get("tip_log"):
-                counter = replace(counter, max_rate_mm_h=1e12)  # each row is a tip, however fast
+            counter = _counter(period.settings, total, chain[0].meta.get("wrap"))
+            if logs:
+                counter = replace(counter, tip_log=True)
                 steps = _add_reads(source, reads, counter, period)
-                spans_ms = [self._inputs.extent_ms(stream) for stream in chain]
-                amounts = counted_tip_amounts(steps, spans_ms, counter.mm_per_tip or _TIP_MM)
-                amounts = Amounts.join([amounts, *self._dry(chain, span)])
+                tip_mm = counter.mm_per_tip or _TIP_MM
+                amounts = counted_tip_amounts(steps, logged_ms, clocked_ms, tip_mm)
+                amounts = Amounts.join([amounts, *self._dry(logs, span)])
             else:
                 amounts = Amounts.between(*_add_reads(source, reads, counter, period)[:4])
             source.amounts.append(_during(amounts, period))
@@ -165,6 +168,13 @@ class RainSources:
             tip_mm = self._station.gauges[gauge].latest.mm_per_tip or _TIP_MM
             self._chains[key] = chains(streams, self._inputs, tip_mm if target == "count" else 1.0)
         return self._chains[key]
+
+
+def _sized(tips: Samples) -> Samples:
+    """A tip whose amount cannot be used adds nothing, but its minute is not known to be dry."""
+    unknown = np.isnan(tips.value)
+    flags = tips.flags | unknown * int(Flag.LOWER_BOUND)
+    return Samples(tips.time_ms, np.nan_to_num(tips.value), flags)
 
 
 def _interval_kind(stream: Stream) -> tuple[float, int]:

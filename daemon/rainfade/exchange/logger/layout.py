@@ -59,7 +59,7 @@ class Header:
 
     def listing(self) -> str:
         if not self.rows:
-            return f"It has no header: use numbers from 1 to {self.width}."
+            return f"It has no name for each column: use numbers from 1 to {self.width}."
         names = [f"{c + 1} {quoted(self.name(c))}" for c in range(min(self.width, 30))]
         return f"Its columns are {', '.join(names)}{', ...' if self.width > 30 else '.'}"
 
@@ -88,7 +88,7 @@ def _cell(row: Sequence[str], column: int) -> str:
     return row[column].strip() if column < len(row) else ""
 
 
-def find_layout(sample: Sequence[Row]) -> Layout:
+def find_layout(sample: Sequence[Row], spaced: bool) -> Layout:
     rows = [cells for _, cells in sample]
     spelled = [[spelling_of(cell) for cell in row] for row in rows]
     data = _data_rows(spelled)
@@ -101,7 +101,19 @@ def find_layout(sample: Sequence[Row]) -> Layout:
     first = next((p for p in data if not _is_title(spelled, p, spellings)), data[0])
     body = [rows[place] for place in data if place >= first]
     above = [row for row in rows[:first] if any(cell.strip() for cell in row)]
-    return Layout(_header(above, spellings), first, spellings, body)
+    header = _header(above, spellings)
+    return Layout(_lined_up(header, spellings) if spaced else header, first, spellings, body)
+
+
+def _lined_up(header: Header, spellings: list[Spelling]) -> Header:
+    """Among spaces, names stand over their columns only if there is one for each."""
+    if not header.rows or header.width == len(spellings):
+        return header
+    if header.width + 1 == len(spellings) and spellings[:2] == [Spelling.DATE, Spelling.CLOCK]:
+        rows = [[row[0], "", *row[1:]] for row in header.rows]  # one name for date and clock
+        return Header(header.titles, rows, len(spellings))
+    titles = [[" ".join(row)] for row in (*header.titles, *header.rows)]
+    return Header(titles, [], len(spellings))
 
 
 def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
@@ -113,9 +125,11 @@ def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
         if row.count(Spelling.NUMBER) >= min(2, len(row)) > 0
     ]
     if dates:
-        [(column, count)] = dates.most_common(1)
+        valued = [row for row in spelled if Spelling.NUMBER in row]  # as dated titles seldom are
+        weights = Counter(c for row in valued for c, each in enumerate(row) if each in _DATED)
+        [(column, _)] = (dates + weights).most_common(1)
         dated = [p for p, row in enumerate(spelled) if row[column:] and row[column] in _DATED]
-        if dated[-1] >= min(numeric, default=0) and 10 * count >= len(numeric):
+        if dated[-1] >= min(numeric, default=0) and 10 * len(dated) >= len(numeric):
             return dated
     return numeric
 

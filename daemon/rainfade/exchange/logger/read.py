@@ -29,6 +29,7 @@ from rainfade.propagation.arrays import Ints
 from rainfade.station import Station
 from rainfade.times import DAY_MS, iso_time
 from rainfade.words import counted
+from rainfade_drivers.contract import Quality
 
 _FIRST_DAY = 365  # 1971: a clock that was never set starts in 1970
 _LAST_DAY = 84_000  # 2199
@@ -83,7 +84,7 @@ def _read(
     source = open_rows(content, options)
     remarks = Remarks(traits=["gzip"] * content.zipped + [source.trait])
     sample = source.sample()
-    layout = find_layout(sample)
+    layout = find_layout(sample, source.spaced)
     time = find_time_columns(layout, options)
     feeds = find_feeds(layout.header, station, options, remarks)
     rows = chain(sample[layout.first :], source.rows)
@@ -190,6 +191,10 @@ def _decimal_mark(table: Table, feeds: list[Feed], options: Options) -> str:
         return mark
     doubtful = {feed: table.numbers[feed]["look"] >= Look.POINT_OR_THOUSANDS for feed in feeds}
     feed = next(feed for feed in feeds if doubtful[feed].any())
+    numbers = table.numbers[feed][doubtful[feed]]
+    possible = [m for m in ("point", "comma") if (judge(feed, numbers, m)[1] == Quality.GOOD).any()]
+    if len(possible) == 1:
+        return possible[0]
     number = f"{table.numbers[feed]['value'][doubtful[feed]][0]:.3f}"
     raise RainfadeError(
         f"line {table.lines[doubtful[feed]][0]}: {feed.label} may be {number} or "

@@ -9,7 +9,7 @@ from itertools import chain, islice
 
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.options import Options
-from rainfade.exchange.logger.stamps import Spelling, spelling_of
+from rainfade.exchange.logger.stamps import HALF_OF_DAY, Spelling, spelling_of
 from rainfade.exchange.logger.text import Content, find_encoding, text_lines
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
@@ -26,6 +26,8 @@ _SEPARATORS = {
     " ": "spaces",
 }
 _LINES_IN_A_CELL = 20
+# Among spaces, a unit in brackets stays with its name, and PM with its clock.
+_SPACES = re.compile(rf"\s+(?![\s(\[]|{HALF_OF_DAY}(?!\S))", re.IGNORECASE)
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as xlsx or CSV",
     b'"TOB': "a binary Campbell table. Convert it to TOA5 with CardConvert",
@@ -42,6 +44,7 @@ class Rows:
     trait: str
     count: int = 0  # of lines, where that is known beforehand
     delimited: bool = False  # so a line may be cut, or hold a separator too many
+    spaced: bool = False  # so a name or a time may have come apart
     open_ended: bool = False  # the last line read had no line end
 
     def sample(self) -> list[Row]:
@@ -81,7 +84,7 @@ def _open_text(content: Content, options: Options) -> Rows:
             yield number, _cells(line, separator)
 
     trait = f"{encoding}, {_SEPARATORS[separator]}"
-    result = Rows(rows(), trait, count, delimited=True)
+    result = Rows(rows(), trait, count, delimited=True, spaced=separator == " ")
     return result
 
 
@@ -109,11 +112,15 @@ def _cells(line: str, separator: str) -> list[str]:
     if separator == "\n":
         return [line.strip('" ')]
     if '"' not in line:
-        return line.split(None if separator == " " else separator)
+        return _SPACES.split(line) if separator == " " else line.split(separator)
     try:
-        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if len(cells) == 1 and separator != " " and separator in cells[0]:
+            # A spreadsheet that expected another separator has quoted the whole line.
+            cells = next(csv.reader(cells, delimiter=separator, skipinitialspace=True))
     except csv.Error:
         return line.split(separator)
+    return cells
 
 
 def _records(lines: Iterator[str], separator: str) -> Iterator[tuple[int, str]]:

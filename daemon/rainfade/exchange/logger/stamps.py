@@ -26,6 +26,7 @@ _MONTHS = (
 _ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES_H |= {"edt": -4, "mdt": -6, "pdt": -7}
 
+HALF_OF_DAY = r"[ap]\.?m\.?"
 _CLOCK = (
     r"(?P<hour>00?)[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)?"
     r"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?"
@@ -38,7 +39,7 @@ _ZONE = (
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? )?"
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
 _DATES = (
-    r"(?P<a>0000|00?)(?P<mark>[-/.])(?P<b>00?)(?P=mark)(?P<c>0000|00?)\.?",
+    r"(?P<a>0000|00?)(?P<mark>[-/.]|\. )(?P<b>00?)(?P=mark)(?P<c>0000|00?)\.?",
     r"(?P<a>0000)年(?P<b>00?)月(?P<c>00?)日",
     rf"(?P<a>0000|00?)(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/, ]*(?P<c>0000|00?)",
     rf"{_NAME}[-/ ](?P<a>00?)(?:st|nd|rd|th)?[-/, ]+(?P<c>0000|00)",

@@ -8,7 +8,7 @@ import numpy as np
 from rainfade.archive.raw import Readings
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.column import RUNNING, Column, check_range
-from rainfade.exchange.logger.intervals import find_intervals_ms, is_round, steps_ms
+from rainfade.exchange.logger.intervals import find_intervals_ms, is_round, is_slower, steps_ms
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.remarks import Remarks, line_list
 from rainfade.exchange.logger.targets import Feed
@@ -98,15 +98,19 @@ class Builder:
             self.remarks.notes.append(
                 f"{self.feed.name}: a time comes again with another value on "
                 f"{line_list(reads.lines[1:][clash])}, as when a spreadsheet has dropped the "
-                "seconds. The last row stands."
+                "seconds. Each row counts."
             )
+            column = column.in_time_order()
+            earlier = np.arange(len(column)) - np.searchsorted(column.time_ms, column.time_ms)
+            column = replace(column, time_ms=column.time_ms + earlier)
         return [NewStream(self.feed.name, {}, _readings(column))]
 
     def _amounts(self, column: Column) -> list[NewStream]:
         column = self._settle_repeats(column.in_time_order())
-        interval_ms = find_intervals_ms(
-            column.time_ms, self._stated_interval_ms(column), self.at_start, self.feed.name
-        )
+        stated_ms, filled = self._stated_interval_ms(column), ~np.isnan(column.value)
+        if not self.exported and is_slower(column.time_ms, filled, stated_ms):
+            column = column[filled]
+        interval_ms = find_intervals_ms(column.time_ms, stated_ms, self.at_start, self.feed.name)
         most_mm = _MOST_IN_A_MINUTE_MM * np.sqrt(np.maximum(interval_ms / MINUTE_MS, 1))
         too_much = (column.value > most_mm) & (not self.exported)
         column = replace(
@@ -221,11 +225,13 @@ class Builder:
 
     def _one_row_a_tip(self, reads: Column) -> bool:
         """Tell a row at each tip from a counter read by the clock, which mostly stands still."""
-        rises = np.round(np.diff(reads.value), 6)
+        rises, events = np.round(np.diff(reads.value), 6), "event" in self.feed.label.lower()
         if not (rises > 0).any():
-            return "event" in self.feed.label.lower()
+            return events
         lengths, counts = np.unique(steps_ms(reads.time_ms), return_counts=True)
         regular = is_round(int(lengths[counts.argmax()])) and 2 * counts.max() > counts.sum()
+        if events and not regular:
+            return True
         tip = 1.0
         if self.feed.target == "total_mm":
             gauge = self.station.gauges[self.feed.owner].at(int(reads.time_ms[0]) // MINUTE_MS)

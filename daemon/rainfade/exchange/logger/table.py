@@ -1,5 +1,6 @@
 """Reads the wanted columns of every row into arrays, a batch at a time."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -25,6 +26,7 @@ MAX_VALUES = 50_000_000  # rows times mapped columns
 NO_TIME = "no readable time"
 _BATCH_CELLS = 20_000
 _LIKE_CELLS = 5  # this many cells of one length show what a whole cell looks like
+_MANY_CELLS = 20  # and after this many, a shorter one is no chance
 
 
 @dataclass
@@ -61,7 +63,7 @@ def read_table(
             raise RainfadeError(f"it holds more than {MAX_VALUES:,} values. Split it.")
         stamps = time.stamps([[cells[column] for _, cells in batch] for column in time.columns])
         timed = stamps["form"] != Form.UNREADABLE
-        batch = batch if timed.all() else _drop_untimed(batch, timed, table, remarks)
+        batch = batch if timed.all() else _drop_untimed(batch, timed, time, table, remarks)
         found: dict[object, NDArray[Any]] = {
             "lines": np.array([line for line, _ in batch], np.int64),
             "stamps": stamps[timed],
@@ -84,12 +86,15 @@ def read_table(
 
 
 def _drop_untimed(
-    batch: list[Row], timed: NDArray[np.bool_], table: Table, remarks: Remarks
+    batch: list[Row], timed: NDArray[np.bool_], time: TimeColumns, table: Table, remarks: Remarks
 ) -> list[Row]:
     for line, cells in (batch[place] for place in np.flatnonzero(~timed)):
         if "".join(cells).strip():
             remarks.skip(NO_TIME, [line])
-            if any(spelling_of(cell) not in (Spelling.TEXT, Spelling.EMPTY) for cell in cells):
+            when = "".join(cells[column] for column in time.columns).strip()
+            captioned = when and not any(map(str.isdigit, when))  # such as a row of sums
+            spellings = set(map(spelling_of, cells))
+            if not captioned and spellings - {Spelling.TEXT, Spelling.EMPTY}:
                 table.untimed = [*table.untimed, (line, cells)][:1]
                 table.untimed_count += 1
     return [batch[place] for place in np.flatnonzero(timed)]
@@ -110,6 +115,7 @@ def _whole_rows(
     short = sum(len(row) < usual for row in layout.data)
     even = source.delimited and short <= max(len(layout.data) // 20, len(layout.data) > 2)
     even &= layout.spellings[usual - 1] is not Spelling.TEXT  # people leave out a last note
+    longest = [max(map(len, layout.examples(column)), default=0) for column in range(reach)]
     for line, cells in _with_last_checked(rows, source, needed, remarks):
         if len(cells) > width and source.delimited and spelling_of(cells[width]) is Spelling.NUMBER:
             raise RainfadeError(
@@ -117,7 +123,8 @@ def _whole_rows(
                 f"{quoted(','.join(cells))}. If decimals are written with commas, save the file "
                 "with semicolons between cells. Otherwise correct that line or the header."
             )
-        if even and len(cells) < usual and len(cells) <= reach and "".join(cells).strip():
+        ends_early = even and len(cells) < usual and len(cells) <= reach and "".join(cells).strip()
+        if ends_early and len(cells[-1].strip()) < longest[len(cells) - 1]:
             remarks.skip("cut short", [line])
         else:
             yield line, cells if len(cells) >= reach else cells + [""] * (reach - len(cells))
@@ -126,7 +133,7 @@ def _whole_rows(
 def _with_last_checked(
     rows: Iterator[Row], source: Rows, needed: set[int], remarks: Remarks
 ) -> Iterator[Row]:
-    """Leave out a last line that has no line end, if its last cell is shorter than its like."""
+    """Leave out a last line that has no line end, if its last cell has lost digits."""
     recent = list(islice(rows, 1))
     for row in rows:
         yield recent[-1]
@@ -135,9 +142,21 @@ def _with_last_checked(
             del recent[:100]
     if recent and source.open_ended and (column := len(recent[-1][1]) - 1) in needed:
         *earlier, last = (cells[column].strip() for _, cells in recent if len(cells) > column)
-        lengths = [len(cell) for cell in earlier if cell]
-        shorter = len(lengths) >= _LIKE_CELLS and 0 < len(last) < min(lengths)
-        if shorter or last.endswith((".", ",")):
+        like = [cell for cell in earlier if cell]
+        shorter = len(like) >= _LIKE_CELLS and 0 < len(last) < min(map(len, like))
+        if (shorter and _lost_digits(last, like)) or last.endswith((".", ",")):
             remarks.skip("cut short", [recent.pop()[0]])
             return
+        if shorter:
+            remarks.notes.append(
+                f"Line {recent[-1][0]} has no line end. Check that {quoted(last)} is all of it."
+            )
     yield from recent[-1:]
+
+
+def _lost_digits(short: str, like: list[str]) -> bool:
+    """Tell a number that was cut from one that needs fewer digits than those above it."""
+    if all(len(short) < len(re.split("[.,]", cell)[0]) for cell in like):
+        return True
+    padded = any(re.search(r"[.,]\d*0$", cell) for cell in like)
+    return padded or (len(like) >= _MANY_CELLS and any(cell.startswith(short) for cell in like))

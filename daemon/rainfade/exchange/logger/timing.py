@@ -11,7 +11,14 @@ from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.layout import TIME_WORD, Header, Layout, plain
 from rainfade.exchange.logger.options import Options
 from rainfade.exchange.logger.remarks import Remarks, quoted
-from rainfade.exchange.logger.stamps import NO_OFFSET, Spelling, Stamps, split_stamps, tidy
+from rainfade.exchange.logger.stamps import (
+    HALF_OF_DAY,
+    NO_OFFSET,
+    Spelling,
+    Stamps,
+    split_stamps,
+    tidy,
+)
 from rainfade.exchange.logger.zones import parse_zone, to_utc_ms, zone_in
 from rainfade.propagation.arrays import Ints
 
@@ -68,10 +75,12 @@ def find_time_columns(layout: Layout, options: Options) -> TimeColumns:
     midnights = [c for c in whole if not split_stamps(layout.examples(c))["clock_ms"].any()]
     if clocks and whole == midnights and (days := dates + whole or packed):
         pair = [_one_of(days, layout, options), _one_of(clocks, layout, options)]
-        return TimeColumns(pair, _date_and_clock)
+        return TimeColumns(pair + _half_after(pair[1], layout), _date_and_clock)
     if whole and whole != midnights:
-        return TimeColumns([_one_of(whole, layout, options)])
-    if parts := _in_parts(layout, numbers, dates + whole or packed):
+        half = _half_after(column := _one_of(whole, layout, options), layout)
+        return TimeColumns([column, *half], "{} {}".format if half else None)
+    clock = [_one_of(clocks, layout, options)] if clocks and not whole else []
+    if parts := _in_parts(layout, numbers, dates + whole or packed, clock):
         return parts
     if dates or whole:
         return TimeColumns([_one_of(dates + whole, layout, options)])
@@ -102,10 +111,17 @@ def _one_of(columns: list[int], layout: Layout, options: Options) -> int:
     raise RainfadeError(f"the time may be {listed}. Choose with --time.")
 
 
-def _date_and_clock(day: str, clock: str) -> str:
+def _half_after(clock: int, layout: Layout) -> list[int]:
+    """Return the column after a clock's, if it holds that clock's AM or PM."""
+    cells = layout.examples(clock + 1)
+    halves = sum(bool(re.fullmatch(HALF_OF_DAY, tidy(cell))) for cell in cells)
+    return [clock + 1] if 2 * halves > len(cells) else []
+
+
+def _date_and_clock(day: str, clock: str, half: str = "") -> str:
     day = _serial(day).lower() if re.fullmatch(r"\d{5}([.,]0*)?", day) else day
     day = re.sub(r"[t ]0?0:00(:00(\.0+)?)?$", "", day)
-    return f"{day} {re.sub(r'^(1899|1900|1904)-..-..t', '', clock)}" if clock else ""
+    return f"{day} {re.sub(r'^(1899|1900|1904)-..-..t', '', clock)} {half}" if clock else ""
 
 
 def _number_reader(layout: Layout, column: int, stated: bool) -> TimeColumns | None:
@@ -151,7 +167,9 @@ def _serial(text: str) -> str:
     return (_SERIAL_EPOCH + timedelta(seconds=seconds)).isoformat()
 
 
-def _in_parts(layout: Layout, numbers: list[int], dates: list[int]) -> TimeColumns | None:
+def _in_parts(
+    layout: Layout, numbers: list[int], dates: list[int], clock: list[int]
+) -> TimeColumns | None:
     """Read columns such as year, month, day, hour and minute."""
     parts: dict[str, int] = {}
     for column in numbers:
@@ -167,13 +185,14 @@ def _in_parts(layout: Layout, numbers: list[int], dates: list[int]) -> TimeColum
         parts["date"] = dates[0]
     elif not (parts.keys() >= {"year", "month", "day"} or parts.keys() >= {"year", "day_of_year"}):
         return None
+    parts |= zip(("clock", "half"), clock and clock + _half_after(clock[0], layout), strict=False)
     return TimeColumns(
         list(parts.values()), lambda *cells: _join_parts(dict(zip(parts, cells, strict=True)))
     )
 
 
 def _join_parts(cells: dict[str, str]) -> str:
-    day = cells.pop("date", None)
+    day, clock, half = cells.pop("date", None), cells.pop("clock", None), cells.pop("half", "")
     if not all(_float(cell).is_integer() for cell in cells.values()):
         return ""
     part = {name: int(_float(cell)) for name, cell in cells.items()}
@@ -182,7 +201,7 @@ def _join_parts(cells: dict[str, str]) -> str:
     elif day is None:
         day = str(date(part["year"], 1, 1) + timedelta(days=part["day_of_year"] - 1))
     if "hour" not in part and "hour_minute" not in part:
-        return day
+        return day if clock is None else _date_and_clock(day, clock, half)
     hour, minute = divmod(part.get("hour_minute", 0), 100)
     hour, minute = part.get("hour", hour), part.get("minute", minute)
     return _date_and_clock(day, f"{hour:02}:{minute:02}:{part.get('second', 0):02}")

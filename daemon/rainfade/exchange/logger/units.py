@@ -65,7 +65,8 @@ def find_unit(labels: Sequence[str], ours: str, stated: str | None) -> Unit | No
     """Return the unit that a person states, or else the header. A units row outranks a name."""
     units = _UNITS.get(ours, ())
     names = [unit.name for unit in units if unit.factor]
-    for label in [*labels[1:], *labels[:1]] if stated is None else [stated]:
+    name = [label for label in labels[:1] if len(label) > 1]  # a lone letter is only a name
+    for label in [*labels[1:], *name] if stated is None else [stated]:
         for unit in units:
             if re.search(rf"(?:(?<![a-z])|(?![a-z]))(?:{unit.pattern})(?![a-z])", tidy(label)):
                 if unit.factor is None:

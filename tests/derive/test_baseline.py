@@ -114,3 +114,24 @@ def test_nothing_beyond_the_stated_reach_matters(seed):
         early = over(0, now)
         final = early.known_at <= now
         np.testing.assert_array_equal(early.baseline_dbm[final], whole.baseline_dbm[:now][final])
+
+
+def test_one_noisy_level_in_fifteen_minutes():
+    level_dbm = np.round(-45 + noise(0.8) - 9 * during(50, 3))
+    error_db = baseline(np.where(MINUTE % 15 == 0, level_dbm, np.nan))[:DAY] + 45
+    assert np.sqrt(np.mean(error_db**2)) < 0.7
+
+
+@pytest.mark.parametrize(("dry_h", "wet_h"), [(2, 10), (2, 20), (6, 24)])
+def test_a_short_dry_start_outweighs_a_long_steady_rain(dry_h, wet_h):
+    assert worst(baseline(-45 + noise(0.1) - 3 * during(dry_h, wet_h)) + 45) < 0.2
+
+
+@pytest.mark.parametrize(("every_min", "wet_min", "fade_db"), [(120, 40, 8), (60, 1, 0)])
+def test_gauges_that_seldom_rest_leave_a_baseline(every_min, wet_min, fade_db):
+    wet = MINUTE % every_min < wet_min
+    assert worst(baseline(-45 + noise(0.1) - fade_db * wet, wet) + 45) < 0.2
+
+
+def test_f30_steady_rain_that_a_gauge_sees_is_never_a_baseline():
+    assert np.isnan(baseline(-52 + noise(0.1), MINUTE % 25 == 0)).all()

@@ -5,6 +5,7 @@ has had rain near it, and it lies not far below the levels of the last two days.
 straight from one dry block to the next, and holds where there is no next one yet.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from rainfade.derive.windows import (
     window_sum,
 )
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.propagation.events import runs
 from rainfade.times import DAY_MINUTES
 
 _BLOCK = 10  # minutes; the other lengths are in blocks, unless their names say otherwise
@@ -30,8 +32,12 @@ _STEADY_AROUND = 3
 _STEADY_DB = 0.55  # a level that flips between two steps of 1 dB deviates by 0.5
 _MOST_NOISE_DB = 1.2
 _RAIN_BEFORE, _RAIN_AFTER = 6, 2  # antennas take longer to dry than a cell takes to arrive
+_BETWEEN_SHOWERS = 1  # both ways, where the gauges never rest as long as that
+_FEW_LEVELS = 3  # a block with fewer takes the mean of those around it
+_NOISE_MINUTES = 15  # levels this far apart still show the noise
 _ENVELOPE_HOURS, _ENVELOPE_SHARE = 48, 0.75
 _YOUNG_HOURS = 12  # with less history and no gauge, a block is also judged by this many ahead
+_NEW_HOURS, _NEW_SLACK_DB = 36, 0.7  # so long, the envelope stays this near the highest hour
 _BELOW_DB, _BELOW_WATCHED_DB = 0.8, 2.0
 _ENOUGH, _ENOUGH_WATCHED = 9, 6  # dry blocks within a day
 _SMOOTH_AROUND = 3
@@ -70,13 +76,14 @@ def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> 
     """
     unread = np.isnan(tx_dbm)
     usable_dbm = np.where(clear, level_dbm, np.nan)
-    spoilt = ~clear & ~np.isnan(level_dbm)
+    measured = ~np.isnan(level_dbm)
+    follow = partial(_follow, measured=measured, spoilt=~clear & measured, sky=sky)
     if unread.all():
-        return _follow(usable_dbm, spoilt, sky)
+        return follow(usable_dbm)
     held_dbm = held(tx_dbm, _TX_HOLD_MINUTES)
-    gain = _follow(usable_dbm - tx_dbm, spoilt, sky)
-    alone = np.isnan(held_dbm) & ~np.isnan(level_dbm)
-    plain = _follow(np.where(unread, usable_dbm, np.nan), spoilt, sky) if alone.any() else gain
+    gain = follow(usable_dbm - tx_dbm)
+    alone = np.isnan(held_dbm) & measured
+    plain = follow(np.where(unread, usable_dbm, np.nan)) if alone.any() else gain
     return Baseline(
         np.where(alone, plain.baseline_dbm, gain.baseline_dbm + held_dbm),
         np.where(alone, plain.dry, gain.dry),
@@ -85,12 +92,28 @@ def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> 
     )
 
 
-def _follow(level_db: Floats, spoilt: Bools, sky: Sky) -> Baseline:
+def _follow(level_db: Floats, measured: Bools, spoilt: Bools, sky: Sky) -> Baseline:
     known = ~np.isnan(level_db)
     mean_db, steady = _steadiness(level_db, known)
-    rain = window_sum(_block_sums(sky.rain), _RAIN_BEFORE, _RAIN_AFTER) > 0
+    steady &= _block_sums(spoilt) == 0
+    rain = _block_sums(sky.rain)
     watched = 2 * _block_sums(sky.watched & known) >= _block_sums(known)
-    calm = steady & ~rain & (_block_sums(spoilt) == 0)
+    calm = steady & (window_sum(rain, _RAIN_BEFORE, _RAIN_AFTER) == 0)
+    found = _through_dry_blocks(mean_db, calm, watched)
+    lacking = np.isnan(found.baseline_dbm) & measured
+    if not lacking.any():
+        return found
+    # Showers, or a gauge that drips, must not leave a link worse off than no gauge at all.
+    calm = steady & (window_sum(rain, _BETWEEN_SHOWERS, _BETWEEN_SHOWERS) == 0)
+    spare = _through_dry_blocks(mean_db, calm, np.zeros_like(watched))
+    return found._replace(
+        baseline_dbm=np.where(lacking, spare.baseline_dbm, found.baseline_dbm),
+        dry=np.where(lacking, spare.dry, found.dry),
+        known_at=np.maximum(found.known_at, spare.known_at * lacking),
+    )
+
+
+def _through_dry_blocks(mean_db: Floats, calm: Bools, watched: Bools) -> Baseline:
     dry, young = _near_envelope(np.where(calm, mean_db, np.nan), watched)
 
     weight = np.where(watched, _ENOUGH, _ENOUGH_WATCHED) * dry
@@ -103,27 +126,48 @@ def _follow(level_db: Floats, spoilt: Bools, sky: Sky) -> Baseline:
     return Baseline(
         _between_anchors(dry_db, last_true(anchor), following),
         np.repeat(dry, _BLOCK),
-        np.zeros(len(level_db), bool),
-        np.repeat(_decided_at(young & calm, following), _BLOCK) * _BLOCK,
+        np.zeros(len(mean_db) * _BLOCK, bool),
+        np.repeat(_decided_at(young & calm, following) * _BLOCK, _BLOCK),
     )
 
 
 def _steadiness(level_db: Floats, known: Bools) -> tuple[Floats, Bools]:
     """Return each block's mean, and whether the level around it wanders little.
 
-    Noise is no wandering. It shows as half the mean square of the change from minute to minute.
+    Noise is no wandering. It shows as half the mean square of the change from level to level.
     """
-    milli_db = np.rint(np.where(known, level_db, 0.0).clip(-1e3, 1e3) * 1000).astype(np.int64)
-    paired = known & np.append(False, known[:-1])
-    change = np.diff(milli_db, prepend=0) * paired
-    sums = [_block_sums(each) for each in (known, milli_db, milli_db**2, paired, change**2)]
+    milli_db = _milli_db(level_db, known)
+    paired, change = _changes(milli_db, known)
+    sums = [_block_sums(known), _block_sums(milli_db), _block_squares(milli_db)]
+    sums += [_block_sums(paired), _block_squares(change)]
     count, total, squares, pairs, changes = (
         window_sum(each, _STEADY_AROUND, _STEADY_AROUND) for each in sums
     )
     variance = (count * squares - total**2) / np.maximum(count, 1) ** 2 / 1e6
     noise = np.minimum(changes / np.maximum(2 * pairs, 1) / 1e6, _MOST_NOISE_DB**2)
-    mean_db = sums[1] / np.where(sums[0] > 0, sums[0] * 1000.0, np.nan)
+    few = sums[0] < _FEW_LEVELS
+    mean_db = np.where(few, total, sums[1]) / (1000.0 * np.where(few, count, sums[0]).clip(1))
     return mean_db, (variance <= _STEADY_DB**2 + noise) & (sums[0] > 0)
+
+
+def _milli_db(level_db: Floats, known: Bools) -> Ints:
+    """Return whole thousandths, whose sums are exact. An unknown level adds nothing."""
+    scaled = level_db.clip(-1e3, 1e3)
+    scaled[~known] = 0.0
+    scaled *= 1000
+    return np.rint(scaled, out=scaled).astype(np.int64)
+
+
+def _changes(milli_db: Ints, known: Bools) -> tuple[Bools, Ints]:
+    """Say which levels had another shortly before, and return each one's change from that."""
+    change = np.ediff1d(milli_db, to_begin=0)
+    paired = known & np.append(False, known[:-1])
+    starts, ends = runs(known)
+    near = starts[1:] - (ends[:-1] - 1) <= _NOISE_MINUTES
+    before, after = ends[:-1][near] - 1, starts[1:][near]  # the two sides of each short hole
+    paired[after], change[after] = True, milli_db[after] - milli_db[before]
+    change[~paired] = 0
+    return paired, change
 
 
 def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
@@ -131,10 +175,14 @@ def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
     hourly_db = np.fmax.reduce(calm_db.reshape(-1, _HOUR), axis=1)
     earlier_db = shifted(hourly_db, 1)
     envelope_db = window_quantile(earlier_db, _ENVELOPE_HOURS - 1, 0, _ENVELOPE_SHARE)
+    # In a new record, one rain can fill most of the hours.
+    hours = window_sum(~np.isnan(earlier_db), _ENVELOPE_HOURS - 1, 0)
+    new = hours == window_sum(~np.isnan(earlier_db), _NEW_HOURS - 1, 0)
+    highest_db = window_quantile(earlier_db, _NEW_HOURS - 1, 0, 1.0)
+    envelope_db = np.where(new, np.maximum(envelope_db, highest_db - _NEW_SLACK_DB), envelope_db)
     # A dip that came at this hour on both of the last two days is a daily cycle.
     cycle_db = np.maximum(shifted(hourly_db, 24), shifted(hourly_db, 48))
     envelope_db = np.repeat(np.fmin(envelope_db, cycle_db), _HOUR)
-    hours = window_sum(~np.isnan(earlier_db), _ENVELOPE_HOURS - 1, 0)
     young = np.repeat(hours < _YOUNG_HOURS, _HOUR) & ~watched
     if young.any():
         ahead_db = np.repeat(window_quantile(hourly_db, 0, _YOUNG_HOURS, _ENVELOPE_SHARE), _HOUR)
@@ -150,7 +198,9 @@ def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:
     after_db = np.where(after - block <= _HOLD, dry_db[after.clip(0, block[-1])], np.nan)
     slope_db = np.nan_to_num((after_db - before_db) / (after - before))
     start_db = np.where(np.isnan(before_db), after_db, before_db + slope_db * (block - before))
-    return np.ravel(start_db[:, None] + slope_db[:, None] * (np.arange(_BLOCK) / _BLOCK))
+    level_db = np.outer(slope_db, np.arange(_BLOCK) / _BLOCK)
+    level_db += start_db[:, None]
+    return level_db.ravel()
 
 
 def _decided_at(looks_ahead: Bools, following: Ints) -> Ints:
@@ -164,4 +214,11 @@ def _decided_at(looks_ahead: Bools, following: Ints) -> Ints:
 
 
 def _block_sums(column: NDArray[Any]) -> Ints:
-    return np.add.reduceat(column, np.arange(0, len(column), _BLOCK), dtype=np.int64)
+    sums: Ints = np.einsum("ij->i", column.reshape(-1, _BLOCK), dtype=np.int64)
+    return sums
+
+
+def _block_squares(column: Ints) -> Ints:
+    blocks = column.reshape(-1, _BLOCK)
+    sums: Ints = np.einsum("ij,ij->i", blocks, blocks)
+    return sums

@@ -28,7 +28,7 @@ def rainfade_chain(level_dbm, rain):
         law = p838(FREQUENCY_GHZ, TILT_DEG["horizontal"])
         attenuation_db = found.baseline_dbm - level_dbm
         wet = ~found.dry | (attenuation_db >= 1)
-        return wet * link_rain_rate_mm_h(attenuation_db, LENGTH_KM, law)
+        return link_rain_rate_mm_h(wet * attenuation_db, LENGTH_KM, law)
 
     return chain
 

@@ -1,8 +1,11 @@
 """Polling one device flat out, through to the archive, beside a loop that only reads."""
 
+import os
 import shutil
 import socket
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from pymodbus.client import ModbusTcpClient
@@ -13,13 +16,13 @@ from benchmarks.workshop import station_in
 from rainfade.archive import Archive
 from rainfade.status_socket import ask_status
 
-RUNS = 3
-RUN_S = 5.0
+RUNS = 5
+RUN_S = 3.0
 _REGISTERS = 6  # as many as the testbed's receivers have
 
 
 def run(workshop, folder):
-    with fast_device(folder) as device:
+    with fast_device(folder) as device, _on_own_core(device):
         ours, bare, ceiling = (
             Figure(rates, "requests/s")
             for rates in in_turns(
@@ -48,6 +51,18 @@ def archived_rate(folder: Path, device: FastDevice, registers: int) -> float:
     with Archive(station.archive) as archive:
         streams = [archive.readings.stream(f"io.r{n}") for n in range(registers)]
         return sum(archive.readings.read(each, *span_ms).good.sum() for each in streams) / RUN_S
+
+
+@contextmanager
+def _on_own_core(device: FastDevice) -> Iterator[None]:
+    """Give the device one core, and each client the rest. Left to chance, rates vary fourfold."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(device.pid, {max(cores)})
+    os.sched_setaffinity(0, cores - {max(cores)} or cores)
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def _pymodbus_rate(device: FastDevice) -> float:

@@ -34,8 +34,8 @@ def fade_columns(own: Columns, path: Columns, periods: Sequence[Period[Link]]) -
     for period in periods:
         link, part = period.settings, slice(period.start - start, period.end - start)
         wet = ~own["dry"][part] | (fade_db[part] >= link.event_threshold_db)
-        rate_mm_h[part] = wet * link_rain_rate_mm_h(
-            fade_db[part], rain_length_km(link), power_law(link), link.wet_antenna_db
+        rate_mm_h[part] = link_rain_rate_mm_h(
+            wet * fade_db[part], rain_length_km(link), power_law(link), link.wet_antenna_db
         )
         events = find_events(
             unmarked_db, link.event_threshold_db, link.event_length_min, link.event_pause_min

@@ -122,7 +122,8 @@ def link_rain_rate_mm_h(
     On a slant path, L is the wet length. Attenuation within the allowance gives 0.
     """
     rain_db = np.maximum(floats(attenuation_db) - wet_antenna_db, 0.0)
-    return floats((rain_db / (law.a * floats(length_km))) ** (1.0 / law.b))
+    rate = floats(rain_db / (law.a * floats(length_km)))
+    return np.power(rate, 1.0 / law.b, out=rate, where=rate > 0)  # most minutes are dry
 
 
 def _line_end_km(positions: Floats) -> float:

@@ -1,5 +1,6 @@
 """The daemon as a process: signals, and systemd's watchdog."""
 
+import gc
 import logging
 import signal
 import time
@@ -19,6 +20,7 @@ def run_until_stopped(daemon: Daemon) -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
     with daemon:
+        gc.freeze()  # or a full collection would walk every module, and hold up the polls
         log.info("Recording %s into %s", daemon.station.id, daemon.station.archive)
         notify("READY=1")
         while _tend_until_signal(daemon, signals) == signal.SIGHUP:

@@ -135,3 +135,12 @@ def test_gauges_that_seldom_rest_leave_a_baseline(every_min, wet_min, fade_db):
 
 def test_f30_steady_rain_that_a_gauge_sees_is_never_a_baseline():
     assert np.isnan(baseline(-52 + noise(0.1), MINUTE % 25 == 0)).all()
+
+
+def test_a_slow_drift_is_followed_from_the_first_day_where_gauges_are_dry():
+    clear_dbm = -45 + 2 * np.sin(2 * np.pi * MINUTE / DAY)
+    assert worst(baseline(clear_dbm + noise(0.15), NONE) - clear_dbm) < 0.5
+
+
+def test_a_shallow_fade_that_sets_in_quickly_is_no_drift():
+    assert worst(baseline(-45 - 3.0 * during(72, 6), rain=NONE) + 45) == 0

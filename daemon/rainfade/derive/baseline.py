@@ -39,6 +39,8 @@ _ENVELOPE_HOURS, _ENVELOPE_SHARE = 48, 0.75
 _YOUNG_HOURS = 12  # with less history and no gauge, a block is also judged by this many ahead
 _NEW_HOURS, _NEW_SLACK_DB = 36, 0.7  # so long, the envelope stays this near the highest hour
 _BELOW_DB, _BELOW_WATCHED_DB = 0.8, 2.0
+_BELOW_DRIFTING_DB = 4.0  # as vapour and heat can move a long link
+_DRIFT_STEP_DB, _DRIFT_PAUSE, _DRIFT = 1.0, 2 * _HOUR, 12 * _HOUR
 _ENOUGH, _ENOUGH_WATCHED = 9, 6  # dry blocks within a day
 _SMOOTH_AROUND = 3
 _HOLD = 3 * _DAY
@@ -48,7 +50,7 @@ _SETTLE = _STEADY_AROUND + _SMOOTH_AROUND + 1
 _SETTLE_YOUNG = _SETTLE + (2 * _YOUNG_HOURS + 1) * _HOUR
 
 # How far a minute's baseline can depend on other minutes, back and ahead.
-BACK_MINUTES = (_HOLD + _DAY + (_ENVELOPE_HOURS + 3) * _HOUR) * _BLOCK
+BACK_MINUTES = (_HOLD + _DAY + _DRIFT + (_ENVELOPE_HOURS + 3) * _HOUR) * _BLOCK
 AHEAD_MINUTES = (_HOLD + _SETTLE_YOUNG + _HOUR) * _BLOCK
 
 
@@ -188,7 +190,18 @@ def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
         ahead_db = np.repeat(window_quantile(hourly_db, 0, _YOUNG_HOURS, _ENVELOPE_SHARE), _HOUR)
         envelope_db = np.where(young, np.fmax(envelope_db, ahead_db), envelope_db)
     too_low = calm_db < envelope_db - np.where(watched, _BELOW_WATCHED_DB, _BELOW_DB)
-    return ~np.isnan(calm_db) & ~too_low, young
+    dry = ~np.isnan(calm_db) & ~too_low
+    drifting = watched & (calm_db >= envelope_db - _BELOW_DRIFTING_DB) & _drifted_from(dry, calm_db)
+    return dry | drifting, young
+
+
+def _drifted_from(dry: Bools, calm_db: Floats) -> Bools:
+    """Say which blocks the level came to from a dry one without a step, as rain would make."""
+    change_db = np.abs(calm_db - held(shifted(calm_db, 1), _DRIFT_PAUSE))
+    step = ~np.isnan(calm_db) & ~(change_db <= _DRIFT_STEP_DB)
+    latest = last_true(dry)
+    drifted: Bools = (latest >= last_true(step)) & (np.arange(len(dry)) - latest <= _DRIFT)
+    return drifted
 
 
 def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:

@@ -32,8 +32,8 @@ from rainfade.times import DAY_MINUTES
 _TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
 _SERIES = "WHERE owner = ? AND quantity = ?"
 
-# Each new minute looks back over the same days. The key is their bytes, so none can go stale.
-_unpack_day = lru_cache(maxsize=256)(unpack)  # 3 MB
+# A live minute reads the same days many times. The key is their bytes, so none can go stale.
+_unpack_day = lru_cache(maxsize=64)(unpack)  # under 1 MB
 
 
 class MinuteStore:

@@ -1,15 +1,18 @@
 """The daemon as a process: signals, and systemd's watchdog."""
 
+import ctypes
 import gc
 import logging
 import signal
 import time
+from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from rainfade.service.daemon import Daemon
 from rainfade.service.notify import notify, watchdog_period_s
 
 _TEND_S = 2.0
+_M_ARENA_MAX = -8  # of mallopt(3)
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +22,8 @@ def run_until_stopped(daemon: Daemon) -> None:
     signals: SimpleQueue[int] = SimpleQueue()  # the one queue that a signal handler may use
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
+    with suppress(OSError, AttributeError, TypeError):  # threads reuse what the others have freed
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
     with daemon:
         gc.freeze()  # or a full collection would walk every module, and hold up the polls
         log.info("Recording %s into %s", daemon.station.id, daemon.station.archive)

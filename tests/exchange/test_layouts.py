@@ -174,3 +174,26 @@ def test_no_tip_is_lost_between_a_tip_log_and_a_file_that_looks_like_none(
 def test_a_links_export_spans_its_path_rain_without_levels(site):
     site.take(table(["0.2,0.2"] * 3, "time,g.rain_mm,h.rain_mm"))
     assert list(site.values("l.path_rain_rate_mm_h").values()) == [12] * 3
+
+
+@pytest.mark.parametrize("clocks", [("10.00", "11.00"), ("10", "11")])
+def test_hours_are_not_taken_for_minutes_past_midnight(site, clocks):
+    text = "date;time;rain\n21.06.2025;{};0,2\n21.06.2025;{};0,2\n".format(*clocks)
+    assert "10:30" in site.refuse(text, RAIN)
+
+
+@pytest.mark.parametrize("time", ["time", "minute_start"])
+def test_a_slow_gauge_in_a_table_of_minutes_may_lack_an_amount(site, time):
+    site.take(table([1 if n in (0, 5, 15, 20) else "" for n in range(21)], f"{time},rain"), RAIN)
+    assert rates(site) == [12] * 20
+
+
+def test_a_daily_gauge_exported_without_flags_keeps_its_minutes(site, new_site):
+    site.take("time,rain\n2025-06-01,1\n2025-06-02,0\n2025-06-03,2\n", RAIN)
+    other = new_site()
+    other.take(site.run("export", "--series", "g.rain_mm"))
+    assert other.wet() == site.wet() == {"2025-05-31T23:59": 1, "2025-06-02T23:59": 2}
+
+
+def test_a_tip_list_mapped_as_amounts_is_pointed_out(site):
+    assert "g.tip_mm" in site.take(table([0.2] * 5, minutes=[0, 1, 7, 19, 55]), RAIN)

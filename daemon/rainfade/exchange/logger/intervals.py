@@ -41,7 +41,7 @@ def is_slower(time_ms: Ints, filled: Bools, stated_ms: int | None) -> bool:
         return bool(every.min() < stated_ms)
     if len(own) < 2 or own.min() <= every.min() or not is_round(int(own.min())):
         return False
-    regular = 4 * (own == own.min()).sum() >= 3 * len(own)
+    regular = 2 * (own == own.min()).sum() > len(own)
     return bool(regular and ((~filled).sum() >= _MANY_BLANKS or every.min() < every.max()))
 
 

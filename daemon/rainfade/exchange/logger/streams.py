@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rainfade.archive.raw import Readings
+from rainfade.derive.amounts import COARSE_MINUTES
 from rainfade.errors import RainfadeError
 from rainfade.exchange.logger.column import RUNNING, Column, check_range
 from rainfade.exchange.logger.intervals import find_intervals_ms, is_round, is_slower, steps_ms
@@ -14,7 +15,7 @@ from rainfade.exchange.logger.remarks import Remarks, line_list
 from rainfade.exchange.logger.targets import Feed
 from rainfade.exchange.logger.zones import parse_duration_ms
 from rainfade.flags import Flag
-from rainfade.propagation.arrays import Floats
+from rainfade.propagation.arrays import Floats, Ints
 from rainfade.propagation.events import runs
 from rainfade.station import Station
 from rainfade.times import DAY_MS, MINUTE_MS, iso_minute, iso_time
@@ -108,7 +109,7 @@ class Builder:
     def _amounts(self, column: Column) -> list[NewStream]:
         column = self._settle_repeats(column.in_time_order())
         stated_ms, filled = self._stated_interval_ms(column), ~np.isnan(column.value)
-        if not self.exported and is_slower(column.time_ms, filled, stated_ms):
+        if is_slower(column.time_ms, filled, stated_ms) and not self._as_booked(column[filled]):
             column = column[filled]
         interval_ms = find_intervals_ms(column.time_ms, stated_ms, self.at_start, self.feed.name)
         most_mm = _MOST_IN_A_MINUTE_MM * np.sqrt(np.maximum(interval_ms / MINUTE_MS, 1))
@@ -119,7 +120,7 @@ class Builder:
             quality=np.where(too_much, Quality.OUT_OF_RANGE, column.quality).astype(np.uint8),
         )
         check_range(self.feed, column, self.remarks)
-        self._doubt_amounts(column)
+        self._doubt_amounts(column, interval_ms)
         flags = column.flags & _KEPT_FLAGS
         flags[(column.flags & Flag.PARTIAL) != 0] |= int(Flag.LOWER_BOUND)
         kinds = np.where(column.empty & self.exported, -1, interval_ms << 20 | flags)
@@ -140,7 +141,17 @@ class Builder:
             raise RainfadeError("--interval must be from 1s to 366d.")
         return interval_ms
 
-    def _doubt_amounts(self, column: Column) -> None:
+    def _as_booked(self, amounts: Column) -> bool:
+        """Say whether an export's minutes are ours: there a `gap` stands alone among blanks."""
+        apart = np.diff(amounts.time_ms) > COARSE_MINUTES * MINUTE_MS
+        return self.exported and (self.feed.flags_column is not None or bool(apart.all()))
+
+    def _doubt_amounts(self, column: Column, interval_ms: Ints) -> None:
+        if 2 * interval_ms.sum() < column.time_ms[-1] - column.time_ms[0]:
+            self.remarks.notes.append(
+                f"{self.feed.name}: most of the span has no row, and stays missing. If the rows "
+                f"left out were dry, map the column to {self.feed.owner}.tip_mm instead."
+            )
         rises = np.diff(column.value[column.good])
         if (rises >= 0).all() and (rises > 0).sum() >= 2:
             self.remarks.notes.append(

@@ -185,10 +185,22 @@ def _in_parts(
         parts["date"] = dates[0]
     elif not (parts.keys() >= {"year", "month", "day"} or parts.keys() >= {"year", "day_of_year"}):
         return None
+    if "hour_minute" in parts and "hour" not in parts:
+        _check_packed_clock(layout, parts["hour_minute"])
     parts |= zip(("clock", "half"), clock and clock + _half_after(clock[0], layout), strict=False)
     return TimeColumns(
         list(parts.values()), lambda *cells: _join_parts(dict(zip(parts, cells, strict=True)))
     )
+
+
+def _check_packed_clock(layout: Layout, column: int) -> None:
+    """Under a bare `time`, 10 and 10.00 are more likely hours than ten minutes past midnight."""
+    small = all(_float(cell) <= 24 and cell[:2] != "00" for cell in layout.examples(column))
+    if small and plain(layout.header.name(column)).startswith("time"):
+        raise RainfadeError(
+            f"{layout.header.describe(column)} may hold hours or minutes. Write its times like "
+            "10:30, or name it `hour` or `hhmm`."
+        )
 
 
 def _join_parts(cells: dict[str, str]) -> str:

@@ -157,7 +157,8 @@ def _milli_db(level_db: Floats, known: Bools) -> Ints:
     scaled = level_db.clip(-1e3, 1e3)
     scaled[~known] = 0.0
     scaled *= 1000
-    return np.rint(scaled, out=scaled).astype(np.int64)
+    milli_db: Ints = np.rint(scaled, out=scaled).astype(np.int64)
+    return milli_db
 
 
 def _changes(milli_db: Ints, known: Bools) -> tuple[Bools, Ints]:

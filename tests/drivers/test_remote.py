@@ -83,7 +83,8 @@ def test_a_backlog_waits_for_every_device_and_needs_no_commit_to_flow(mosquitto,
     send(mosquitto, range(1, 4), "field/b")
     bus = connect("mqtt", "site", address=mosquitto.address)
     assert set(collect(node(), bus, 100)) >= set(range(1, 101))
-    bus.receipt()()
+    if stored := bus.receipt():  # none while a message for the second device is first in line
+        stored()
     assert set(collect(node("field/b"), bus, 3)) >= {1, 2, 3}
 
 

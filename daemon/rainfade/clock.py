@@ -7,12 +7,18 @@ import uuid
 from _thread import LockType
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 _BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 _BOOTTIME: int | None = getattr(time, "CLOCK_BOOTTIME", None)
 _TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
+
+
+@cache
+def libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 class Clock:
@@ -35,7 +41,7 @@ class Clock:
     def synchronised(self) -> bool | None:
         """Say whether a time server steers the clock, or None if the system does not tell."""
         try:
-            state = ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(512))  # mode 0 reads
+            state = libc().adjtimex(ctypes.create_string_buffer(512))  # mode 0 reads
         except (OSError, AttributeError, TypeError):
             return None
         return None if state < 0 else bool(state != _TIME_ERROR)

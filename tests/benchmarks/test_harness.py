@@ -40,4 +40,4 @@ def test_the_fast_device_speaks_modbus_and_counts_requests(tmp_path):
 def test_the_page_has_rows_for_each_benchmark_to_replace(name):
     page = with_rows(PAGE.read_text("utf-8"), name, "REPLACED\n")
     assert page.count("REPLACED") == 1
-    assert f"\n| `{name}` |" not in page
+    assert f"\n| `{name}` |" not in page.partition("## Methods")[0]

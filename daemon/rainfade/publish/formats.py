@@ -5,6 +5,7 @@ millions of values, and most of them repeat. Ids need no escaping, as the statio
 letters, digits, `_` and `-` in them.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ from numpy.typing import NDArray
 from rainfade.archive.outbox import Parcel
 from rainfade.flags import flag_words
 from rainfade.quantities import bare_id
+
+_FEW_MINUTES = 50  # live parcels are short, and sorting one costs more than spelling it
 
 
 def lines(station: str, parcel: Parcel) -> str:
@@ -42,10 +45,13 @@ def payloads(station: str, parcel: Parcel) -> list[str]:
 
 
 def _numbers(column: NDArray[Any], before: str, after: str, missing: str) -> list[str]:
+    def spell(values: list[float]) -> list[str]:
+        return [f"{before}{each!r}{after}" if math.isfinite(each) else missing for each in values]
+
+    if len(column) <= _FEW_MINUTES:
+        return spell(column.tolist())
     values, places = np.unique(column, return_inverse=True)
-    texts = np.array([f"{before}{value!r}{after}" for value in values.tolist()], object)
-    texts[~np.isfinite(values)] = missing
-    return list(texts[places].tolist())
+    return list(np.array(spell(values.tolist()), object)[places].tolist())
 
 
 def _spell(column: NDArray[Any], spell: Callable[[int], str]) -> list[str]:

@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 _ARCHIVE_FAULTS = (BusyArchiveError, sqlite3.OperationalError)  # a lock, or a full disk
 _LOCK_WAIT_S = 1.0
 _IDLE_S = 2.0  # `import` and `republish` add minutes from outside, and cannot wake us
-_STOP_POLL_S = 0.2
+_STOP_POLL_S = 1.0  # to be heard sooner, set `signal` after `stop`
 _FIRST_PAUSE_S = 0.25
 _LONGEST_PAUSE_S = 10.0
 _LONGEST_RETRY_AFTER_S = 30.0
@@ -38,7 +38,7 @@ class Publisher:
         self._sink = sink
         self._archive_path = archive_path
         self._clock = clock
-        self._woken = threading.Event()
+        self.signal = threading.Event()
         self._health = SinkHealth(sink.id, "starting", None, 0, 0, None)
         self._connected = False
         self._failures = 0
@@ -47,7 +47,7 @@ class Publisher:
 
     def wake(self) -> None:
         """Say that there are new minutes, or that the status has changed."""
-        self._woken.set()
+        self.signal.set()
 
     def health(self) -> SinkHealth:
         return self._health
@@ -62,7 +62,7 @@ class Publisher:
             with Archive(self._archive_path, lock_wait_s=_LOCK_WAIT_S) as archive:
                 courier = Courier(self._sink, archive)
                 while not stop.is_set():
-                    self._woken.clear()
+                    self.signal.clear()
                     if not self._turn(archive, courier):
                         self._rest(stop)
                 self._last_try(archive, courier)
@@ -120,7 +120,7 @@ class Publisher:
             end_s = min(end_s, self._retry_s)
         try:
             while not stop.is_set() and (left_s := end_s - time.monotonic()) > 0:
-                if self._woken.wait(min(left_s, _STOP_POLL_S)):
+                if self.signal.wait(min(left_s, _STOP_POLL_S)):
                     return
                 if self._connected:
                     self._sink.keep_alive()

@@ -75,7 +75,7 @@ class Crew:
         polling = [Worker(f"bus {bus}", poller, clock) for bus, poller in self.pollers.items()]
         storing = [Worker("storing", self.storing, clock, self._inbox.urgent)]
         # Servers and browsers live in real time, whatever clock the station runs on.
-        rest = [Worker(publisher.id, publisher, Clock()) for publisher in self.publishers]
+        rest = [Worker(each.id, each, Clock(), each.signal) for each in self.publishers]
         if self.hosting:
             self.hosting.attempt()
             rest.append(Worker("web", self.hosting, Clock()))

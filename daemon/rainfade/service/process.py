@@ -1,6 +1,5 @@
 """The daemon as a process: signals, and systemd's watchdog."""
 
-import ctypes
 import gc
 import logging
 import signal
@@ -8,6 +7,7 @@ import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
+from rainfade.clock import libc
 from rainfade.service.daemon import Daemon
 from rainfade.service.notify import notify, watchdog_period_s
 
@@ -23,7 +23,7 @@ def run_until_stopped(daemon: Daemon) -> None:
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
     with suppress(OSError, AttributeError, TypeError):  # threads reuse what the others have freed
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+        libc().mallopt(_M_ARENA_MAX, 1)
     with daemon:
         gc.freeze()  # or a full collection would walk every module, and hold up the polls
         log.info("Recording %s into %s", daemon.station.id, daemon.station.archive)

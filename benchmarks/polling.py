@@ -16,25 +16,32 @@ from benchmarks.workshop import station_in
 from rainfade.archive import Archive
 from rainfade.status_socket import ask_status
 
-RUNS = 5
+RUNS = 3
 RUN_S = 3.0
 _REGISTERS = 6  # as many as the testbed's receivers have
 
 
 def run(workshop, folder):
-    with fast_device(folder) as device, _on_own_core(device):
-        ours, bare, ceiling = (
-            Figure(rates, "requests/s")
-            for rates in in_turns(
-                RUNS,
-                lambda: archived_rate(folder, device, _REGISTERS) / _REGISTERS,
-                lambda: _pymodbus_rate(device),
-                lambda: _socket_rate(device),
-            )
-        )
-    work = f"Polling {_REGISTERS} registers flat out, through to the archive"
-    yield at_least(0.8, work, ours, "a bare pymodbus loop", bare)
-    yield Row("What the simulated device can answer", "", f"a bare socket: {ceiling}")
+    """Across cores, waking the other side takes most of the time. On one, the work does."""
+    cores = os.sched_getaffinity(0)
+    with fast_device(folder) as device:
+        for place, core in {"the same core": min(cores), "another core": max(cores)}.items():
+            os.sched_setaffinity(device.pid, {core})
+            with _on_core(min(cores)):
+                ours, bare, ceiling = _rates(folder, device)
+            work = f"Polling {_REGISTERS} registers flat out into the archive, from {place}"
+            yield at_least(0.8, work, ours, "a bare pymodbus loop", bare)
+            yield Row("What that device can answer", "", f"a bare socket: {ceiling}")
+
+
+def _rates(folder: Path, device: FastDevice) -> list[Figure]:
+    rates = in_turns(
+        RUNS,
+        lambda: archived_rate(folder, device, _REGISTERS) / _REGISTERS,
+        lambda: _pymodbus_rate(device),
+        lambda: _socket_rate(device),
+    )
+    return [Figure(each, "requests/s") for each in rates]
 
 
 def archived_rate(folder: Path, device: FastDevice, registers: int) -> float:
@@ -54,11 +61,10 @@ def archived_rate(folder: Path, device: FastDevice, registers: int) -> float:
 
 
 @contextmanager
-def _on_own_core(device: FastDevice) -> Iterator[None]:
-    """Give the device one core, and each client the rest. Left to chance, rates vary fourfold."""
+def _on_core(core: int) -> Iterator[None]:
+    """Hold this process and its children there. Left to chance, rates vary fourfold."""
     cores = os.sched_getaffinity(0)
-    os.sched_setaffinity(device.pid, {max(cores)})
-    os.sched_setaffinity(0, cores - {max(cores)} or cores)
+    os.sched_setaffinity(0, {core})
     try:
         yield
     finally:

@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from rainfade.station import Station
 from rainfade.status_socket import ask_status
-from tests.support.servers import wait_until
 
 CHECKOUT = Path(__file__).parents[1]
 HEADING = "| Name | Work | rainfade | Beside | Ratio | Target | |\n|---|---|---|---|---|---|---|"
@@ -97,8 +96,9 @@ class Usage(NamedTuple):
 def measure(*arguments: object, python: object = sys.executable) -> Usage:
     """Run Python to its end."""
     command = map(str, [sys.executable, "-S", "-c", _TIMER, python, *arguments])
-    printed = subprocess.check_output(list(command), cwd=CHECKOUT, text=True)
-    output, _, used = printed.rstrip().rpartition("\n")
+    done = subprocess.run(list(command), cwd=CHECKOUT, capture_output=True, text=True)
+    assert not done.returncode, done.stderr or done.stdout
+    output, _, used = done.stdout.rstrip().rpartition("\n")
     return Usage(*map(float, used.split()), output)
 
 
@@ -135,8 +135,11 @@ def daemon(station: Station, *python_options: str) -> Iterator[subprocess.Popen]
     log = station.path.with_suffix(".log")
     command = (sys.executable, *python_options, "-m", "rainfade", "run", station.path)
     with started(log, *command) as process:
-        wait_until(lambda: process.poll() is not None or is_up(station), "the daemon")
-        assert process.poll() is None, log.read_text()
+        deadline_s = time.monotonic() + 60
+        while not is_up(station):
+            assert process.poll() is None, log.read_text()
+            assert time.monotonic() < deadline_s, log.read_text()
+            time.sleep(0.02)  # at an even pace, since start-up is timed by it
         yield process
     assert "Traceback" not in log.read_text(), log.read_text()
 

@@ -5,7 +5,7 @@ from pymodbus.client import ModbusTcpClient
 
 from benchmarks.__main__ import NAMES, PAGE, with_rows
 from benchmarks.fast_device import fast_device
-from benchmarks.harness import Figure, at_least, at_most, measure, within
+from benchmarks.harness import HEADING, Figure, at_least, at_most, measure, within
 
 
 def test_a_ratio_is_the_median_of_runs_that_stood_side_by_side():
@@ -40,4 +40,6 @@ def test_the_fast_device_speaks_modbus_and_counts_requests(tmp_path):
 def test_the_page_has_rows_for_each_benchmark_to_replace(name):
     page = with_rows(PAGE.read_text("utf-8"), name, "REPLACED\n")
     assert page.count("REPLACED") == 1
-    assert f"\n| `{name}` |" not in page.partition("## Methods")[0]
+    table = next(part for part in page.split("\n\n") if "REPLACED" in part)
+    assert table.startswith(HEADING)
+    assert f"| `{name}` |" not in table

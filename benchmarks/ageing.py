@@ -2,7 +2,8 @@
 
 import threading
 import time
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from benchmarks.harness import Figure, Row, at_most, daemon, in_turns
@@ -22,26 +23,28 @@ from rainfade.station import Station
 from rainfade_simulators.weather import Weather
 from tests.support.servers import InfluxDB, Mosquitto, wait_until
 
-_RUNS = 3
-_MINUTES = 20  # of each run
+_RUNS = 7
+_MINUTES = 10  # of each run
 _NOT_THE_ARCHIVE = ("bus ", "MainThread")  # polls cost the same at any age, and would hide a change
 
 
 def run(workshop, folder):
     decade, month = workshop.decade(), workshop.derived(30)
-    with InfluxDB(folder) as influxdb, Mosquitto(folder) as broker:
-        sinks = sinks_text(influxdb, broker)
-        old = as_delivered(copy(decade, folder / "old")).path.parent
-        young = as_delivered(copy(month, folder / "young")).path.parent
-        ours, empty, month_old = (
-            Figure(_minutes_ms(place, end_of(source) * 60, sinks), "ms")
-            for place, source in ((old, decade), (folder / "empty", decade), (young, month))
-        )
-        with simulated_storm(folder) as text:
-            aged = as_delivered(copy(decade, old, text + sinks))
-            new = (station_in(folder / f"new{n}", text + sinks) for n in range(_RUNS))
-            starts = in_turns(_RUNS, lambda: _start_s(aged), lambda: _start_s(next(new)))
-            old_start, new_start = (Figure(each, "s") for each in starts)
+    old = as_delivered(copy(decade, folder / "old")).path.parent
+    young = as_delivered(copy(month, folder / "young")).path.parent
+    with (
+        _timed_daemon(old, end_of(decade) * 60) as on_old,
+        _timed_daemon(folder / "empty", end_of(decade) * 60) as on_empty,
+        _timed_daemon(young, end_of(month) * 60) as on_young,
+    ):
+        minutes_ms = in_turns(_RUNS, on_old, on_empty, on_young)
+    ours, empty, month_old = (Figure(each, "ms") for each in minutes_ms)
+    with InfluxDB(folder) as influxdb, Mosquitto(folder) as broker, simulated_storm(folder) as text:
+        text += sinks_text(influxdb, broker)
+        aged = as_delivered(copy(decade, old, text))
+        new = (station_in(folder / f"new{n}", text) for n in range(_RUNS))
+        starts = in_turns(_RUNS, lambda: _start_s(aged), lambda: _start_s(next(new)))
+        old_start, new_start = (Figure(each, "s") for each in starts)
     yield at_most(1.5, "Start-up on a ten-year archive", old_start, "an empty one", new_start)
     yield at_most(1.5, "Each minute's work on it", ours, "an empty one", empty)
     yield Row("The same", ours, f"one a month old: {month_old}", ours / month_old)
@@ -53,10 +56,13 @@ def _start_s(station: Station) -> float:
         return time.perf_counter() - began_s
 
 
-def _minutes_ms(folder: Path, start_s: int, sinks: str) -> list[float]:
-    """Return the processor time to store, derive and deliver a minute, for each run of minutes."""
+@contextmanager
+def _timed_daemon(folder: Path, start_s: int) -> Iterator[Callable[[], float]]:
+    """Give a function that runs some minutes, and returns the processor time of each in ms."""
     clock, weather = SteppedClock(start_s), Weather(SEED, start_s)
     with ExitStack() as stack:
+        servers = (stack.enter_context(kind(folder / "servers")) for kind in (InfluxDB, Mosquitto))
+        sinks = sinks_text(*servers)
         served = stack.enter_context(serve_testbed(weather, clock.now_s))
         others = set(threading.enumerate())
         station = station_in(folder, served.station_text + sinks)
@@ -76,7 +82,7 @@ def _minutes_ms(folder: Path, start_s: int, sinks: str) -> list[float]:
 
         clock.advance(5)
         used_s(2)
-        return [1000 * used_s(_MINUTES) / _MINUTES for _ in range(_RUNS)]
+        yield lambda: 1000 * used_s(_MINUTES) / _MINUTES
 
 
 def _has_delivered(running: Daemon, after_s: float) -> bool:

@@ -67,8 +67,8 @@ class Calculator:
         for name in self._models:
             self._run(name)
         if self._reaches:
-            reaches = (f"{', '.join(who)} for {reach}" for reach, who in self._reaches.items())
-            self._silences.append(f"The rain rates serve {'; '.join(reaches)}.")
+            reaches = (f"{' and '.join(who)} for {reach}" for reach, who in self._reaches.items())
+            self._silences.append(f"The rain rates are enough to work out {'; '.join(reaches)}.")
 
     def table(self, name: str) -> tuple[list[Row], list[str]]:
         """Return one of TABLES, with its notes."""

@@ -1,6 +1,7 @@
 """Thirty simulated days with both sinks down: does anything grow, and does it all arrive?"""
 
 import argparse
+import gc
 import math
 import os
 import sys
@@ -20,6 +21,7 @@ from tests.support.servers import InfluxDB, Mosquitto, wait_until
 class Usage(NamedTuple):
     minute: int
     resident_mib: float
+    blocks: int  # of Python's allocator, which shows a leak long before the resident size does
     threads: int
     open_files: int
 
@@ -64,7 +66,9 @@ def _usage(minute: int) -> Usage:
     pages = int(Path("/proc/self/statm").read_text().split()[1])
     resident_mib = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
     open_files = len(list(Path("/proc/self/fd").iterdir()))
-    return Usage(minute, resident_mib, threading.active_count(), open_files)
+    gc.collect()
+    blocks = sys.getallocatedblocks()
+    return Usage(minute, resident_mib, blocks, threading.active_count(), open_files)
 
 
 def main() -> None:
@@ -73,9 +77,9 @@ def main() -> None:
     days = parser.parse_args().days
     with tempfile.TemporaryDirectory() as scratch:
         usage, points, faults = soak(Path(scratch), days * DAY_MINUTES, looks=days)
-    print("day  MiB    threads  open files")
-    for minute, resident_mib, threads, open_files in usage:
-        print(f"{minute // DAY_MINUTES:3}  {resident_mib:5.1f}  {threads:7}  {open_files:10}")
+    print("day  MiB     blocks  threads  open files")
+    for minute, mib, blocks, threads, open_files in usage:
+        print(f"{minute // DAY_MINUTES:3}  {mib:5.1f}  {blocks:7}  {threads:7}  {open_files:10}")
     print(f"{points} points compared after the drain, {len(faults)} faults")
     sys.exit("\n".join(faults[:20]) or None)
 

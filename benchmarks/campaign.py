@@ -18,10 +18,11 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.fast_daemon import SharedClock
+from benchmarks.harness import CHECKOUT
+from benchmarks.workshop import sinks_text, station_in
 from rainfade.archive import Archive
-from rainfade.demo.serving import Served, serve_testbed
+from rainfade.demo.serving import serve_testbed
 from rainfade.flags import Flag
-from rainfade.station import Station, load_station
 from rainfade.status_socket import ask_status
 from rainfade.times import parse_minute
 from rainfade_simulators.weather import Storm, Weather
@@ -30,7 +31,6 @@ from tests.support.servers import InfluxDB, Mosquitto, wait_until
 
 START_S = parse_minute("2027-07-01T12:00Z") * 60.0
 SPEED = 30.0
-_CHECKOUT = Path(__file__).parents[1]
 _OUTAGE_CHANCE = 0.1  # for each part, at each kill
 _RETURN_CHANCE = 0.4
 _UNSURE = int(Flag.MISSING | Flag.COARSE | Flag.GAP)
@@ -61,7 +61,8 @@ class Campaign:
         self._broker = stack.enter_context(Mosquitto(folder / "broker", persistence=True))
         self._subscriber = stack.enter_context(self._broker.subscriber())
         served = stack.enter_context(serve_testbed(self._weather, self._weather_s, ptys=True))
-        self._station = self._write_station(served)
+        sinks = sinks_text(self._influxdb, self._broker)
+        self._station = station_in(folder, served.station_text + sinks)
         self._switches: dict[str, Switch] = {
             "InfluxDB": (lambda: self._influxdb.stop(kill=True), self._influxdb.start),
             "broker": (self._broker.stop, self._broker.start),
@@ -94,20 +95,12 @@ class Campaign:
     def _weather_s(self) -> float:
         return min(self._clock.now_s(), self._until_s)
 
-    def _write_station(self, served: Served) -> Station:
-        path = self._folder / "station.toml"
-        path.write_text(
-            f'{served.station_text}\n[mqtt]\naddress = "{self._broker.address}"\n'
-            f'[influxdb]\nurl = "{self._influxdb.url}"\ndatabase = "rainfade"\n'
-        )
-        return load_station(path)
-
     @contextmanager
     def _daemon(self) -> Iterator[subprocess.Popen[bytes]]:
         arguments = [self._station.path, START_S, SPEED, self._clock.zero_s]
         with (self._folder / "daemon.log").open("ab") as log:
             command = [sys.executable, "-m", "benchmarks.fast_daemon", *map(str, arguments)]
-            process = subprocess.Popen(command, cwd=_CHECKOUT, stderr=log)
+            process = subprocess.Popen(command, cwd=CHECKOUT, stderr=log)
         try:
             yield process
         finally:

@@ -11,6 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from benchmarks.workshop import sinks_text
 from rainfade.archive import Archive
 from rainfade.times import DAY_MINUTES
 from tests.support.agreement import disagreements
@@ -34,8 +35,7 @@ def soak(folder: Path, minutes: int, looks: int) -> tuple[list[Usage], int, list
         subscriber = stack.enter_context(broker.subscriber())
         rig = Rig(folder, stack)
         rig.io.set(tips=_tips, level=_level_dbm)
-        rig.add(f'[mqtt]\naddress = "{broker.address}"\n')
-        rig.add(f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rainfade"\n')
+        rig.add(sinks_text(influxdb, broker))
         influxdb.stop()
         broker.stop()
         daemon, usage = rig.start(), []

@@ -16,7 +16,7 @@ from benchmarks.workshop import (
     sinks_text,
     station_in,
 )
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade.demo.serving import serve_testbed
 from rainfade.service import Daemon
 from rainfade.station import Station

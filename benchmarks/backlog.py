@@ -7,13 +7,13 @@ import time
 from benchmarks.harness import Figure, Row, at_least, in_turns
 from benchmarks.workshop import copy, sinks_text
 from rainfade.archive import Archive
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.publish import Publisher, make_sinks
 from rainfade.publish.formats import lines
 from rainfade.publish.influx import InfluxSink
 from rainfade.publish.sink import Sink
+from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES
 from tests.support.servers import InfluxDB, Mosquitto
 
 _RUNS = 3

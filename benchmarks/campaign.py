@@ -22,9 +22,9 @@ from benchmarks.harness import CHECKOUT
 from benchmarks.workshop import sinks_text, station_in
 from rainfade.archive import Archive
 from rainfade.demo.serving import serve_testbed
-from rainfade.flags import Flag
-from rainfade.status_socket import ask_status
-from rainfade.times import parse_minute
+from rainfade.health.status_socket import ask_status
+from rainfade.series.flags import Flag
+from rainfade.series.times import parse_minute
 from rainfade_simulators.weather import Storm, Weather
 from tests.support.agreement import disagreements
 from tests.support.servers import InfluxDB, Mosquitto, wait_until

@@ -16,7 +16,7 @@ from benchmarks.harness import (
 )
 from benchmarks.workshop import end_of
 from rainfade.archive import Archive
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 _PEER = "pycomlink==0.6.0"
 _ENVIRONMENT = CHECKOUT / ".venv/pycomlink"

@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from http.client import HTTPConnection, HTTPResponse
 
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.times import iso_minute
 
 _CHART = "*.attenuation_db,*.modelled_attenuation_db,*.rain_rate_mm_h,*.path_rain_rate_mm_h"
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from rainfade.clock import Clock, ScaledClock
+from rainfade.common.clock import Clock, ScaledClock
 from rainfade.service import Daemon
 from rainfade.service.logs import start_logging
 from rainfade.service.process import run_until_stopped

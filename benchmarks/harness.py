@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
-from rainfade.status_socket import ask_status
 
 CHECKOUT = Path(__file__).parents[1]
 HEADING = "| Name | Work | rainfade | Beside | Ratio | Target | |\n|---|---|---|---|---|---|---|"

@@ -14,8 +14,8 @@ from benchmarks.fast_device import device_text, fast_device
 from benchmarks.harness import Figure, Row, daemon, digits, within
 from benchmarks.workshop import copy, simulated_storm
 from rainfade.archive import Archive
+from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
-from rainfade.status_socket import ask_status
 
 _EVERY_MS = 100
 _RUN_S = 60  # a whole minute, so that one is derived and every chart is fetched again

@@ -15,9 +15,9 @@ from benchmarks.harness import Figure, Row, cpu_s, digits, is_up, peak_mib, star
 from benchmarks.workshop import SEED, as_delivered, copy, end_of, sinks_text
 from rainfade.archive import Archive
 from rainfade.demo.serving import serve_testbed
-from rainfade.quantities import bare_id
+from rainfade.series.quantities import bare_id
+from rainfade.series.times import parse_minute
 from rainfade.station import Station
-from rainfade.times import parse_minute
 from rainfade_simulators.weather import Storm, Weather
 from tests.support.agreement import stored_minutes
 from tests.support.servers import InfluxDB, Mosquitto, wait_until

@@ -8,8 +8,8 @@ from urllib.request import urlopen
 from benchmarks.harness import Figure, in_turns, started, within
 from benchmarks.workshop import end_of
 from rainfade.archive import Archive
+from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES, iso_minute
 from tests.support.servers import wait_until
 
 _RUNS = 7

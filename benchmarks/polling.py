@@ -14,7 +14,7 @@ from benchmarks.fast_device import FastDevice, device_text, fast_device
 from benchmarks.harness import Figure, Row, at_least, daemon, in_turns
 from benchmarks.workshop import station_in
 from rainfade.archive import Archive
-from rainfade.status_socket import ask_status
+from rainfade.health.status_socket import ask_status
 
 RUNS = 3
 RUN_S = 3.0

@@ -10,9 +10,9 @@ from pathlib import Path
 from benchmarks.harness import Figure, answer, at_most, in_turns, measure, within
 from benchmarks.workshop import copy
 from rainfade.archive import Archive
-from rainfade.quantities import QUANTITIES
+from rainfade.series.quantities import QUANTITIES
+from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import load_station
-from rainfade.times import DAY_MINUTES, MINUTE_MS
 
 _RUNS = 2
 _PIECE_MINUTES = 7 * DAY_MINUTES

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.bundle import bundled
+from rainfade.common.files import bundled
 from rainfade.demo.history import write_history
-from rainfade.flags import Flag
 from rainfade.pipeline import derive_pending
+from rainfade.series.flags import Flag
 from rainfade.station import load_station
 from rainfade_simulators.weather import Storm, Weather
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from benchmarks.workshop import sinks_text
 from rainfade.archive import Archive
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 from tests.support.agreement import disagreements
 from tests.support.rig import Rig
 from tests.support.servers import InfluxDB, Mosquitto, wait_until

@@ -6,7 +6,7 @@ import time
 from benchmarks.dashboard import dashboard, visiting
 from benchmarks.harness import Figure, at_most, cpu_s, daemon, measure, peak_mib, within
 from benchmarks.workshop import as_delivered, copy, simulated_storm, sinks_text
-from rainfade.status_socket import ask_status
+from rainfade.health.status_socket import ask_status
 from tests.support.servers import InfluxDB, Mosquitto
 
 _MINUTES = 2

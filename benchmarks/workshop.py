@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks.harness import started
 from rainfade.archive import Archive
 from rainfade.archive.raw import POLL_CHANNEL, Readings
-from rainfade.bundle import bundled
+from rainfade.common.files import bundled
 from rainfade.demo.history import series_of_sources
 from rainfade.pipeline import derive_pending
+from rainfade.series.times import DAY_MINUTES, DAY_MS
 from rainfade.station import Station, load_station
-from rainfade.times import DAY_MINUTES, DAY_MS
 from rainfade_simulators.weather import Weather
 from tests.support.servers import InfluxDB, Mosquitto, free_port, wait_until
 

@@ -13,7 +13,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = ["tests.support.rig", "tests.support.shared", "tests.support.servers"]
+pytest_plugins = [f"tests.support.{name}" for name in ("rig", "shared", "servers", "site")]
 
 
 @pytest.hookimpl(wrapper=True)

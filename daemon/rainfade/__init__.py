@@ -8,7 +8,7 @@ from rainfade.version import __version__
 if TYPE_CHECKING:
     from os import PathLike
 
-    from rainfade.exchange.records import Records, When
+    from rainfade.export.records import Records, When
 
 __all__ = ["RainfadeError", "__version__", "open"]
 
@@ -21,6 +21,6 @@ def open(
     `start` and `end` are UTC unless they name a zone, and `end` is left out. They default to all
     that is recorded. `every` combines minutes, as in `10min`, `1h` or `1d`.
     """
-    from rainfade.exchange.records import Records  # the daemon does without it
+    from rainfade.export.records import Records  # the daemon does without it
 
     return Records(path, start, end, every)

@@ -3,8 +3,8 @@
 import pytest
 
 from rainfade.archive import Archive
-from rainfade.flags import Flag
-from rainfade.times import DAY_MINUTES
+from rainfade.series.flags import Flag
+from rainfade.series.times import DAY_MINUTES
 from tests.support.rig import START
 
 LEAP_MIN = 3650 * DAY_MINUTES
@@ -23,7 +23,7 @@ def undated(rig):
 
 
 @pytest.mark.parametrize("error_min", [-START, -2 * DAY_MINUTES], ids=["1970", "two days"])
-def test_f12_readings_wait_for_the_clock_and_then_get_their_true_dates(rig, error_min):
+def test_readings_wait_for_the_clock_and_then_get_their_true_dates(rig, error_min):
     rig.start()
     rig.run_to(3)
     rig.stop()
@@ -47,7 +47,7 @@ def test_f12_readings_wait_for_the_clock_and_then_get_their_true_dates(rig, erro
     assert rig.daemon.status().recording
 
 
-def test_f12_a_first_start_in_1970_records_nothing_under_that_date(rig):
+def test_a_first_start_in_1970_records_nothing_under_that_date(rig):
     rig.step_clock(-START)
     rig.start()
     rig.run_to(4)
@@ -58,7 +58,7 @@ def test_f12_a_first_start_in_1970_records_nothing_under_that_date(rig):
     assert rig.total_mm() == pytest.approx(1.0)
 
 
-def test_f13_a_step_back_and_forward_again_leaves_no_trace(rig, caplog):
+def test_a_step_back_and_forward_again_leaves_no_trace(rig, caplog):
     rig.start()
     rig.run_to(12)
     rig.step_clock(-10)
@@ -75,7 +75,7 @@ def test_f13_a_step_back_and_forward_again_leaves_no_trace(rig, caplog):
     ]
 
 
-def test_f13_after_a_lasting_step_back_stored_minutes_stand_and_rain_is_kept(rig):
+def test_after_a_lasting_step_back_stored_minutes_stand_and_rain_is_kept(rig):
     rig.start()
     rig.run_to(12)
     rig.step_clock(-10)
@@ -89,7 +89,7 @@ def test_f13_after_a_lasting_step_back_stored_minutes_stand_and_rain_is_kept(rig
     assert len(undated(rig)) == pytest.approx(150, abs=3)
 
 
-def test_f13_minutes_that_a_step_forward_skips_are_not_invented(rig):
+def test_minutes_that_a_step_forward_skips_are_not_invented(rig):
     rig.start()
     rig.run_to(3, 29)
     rig.step_clock(10)

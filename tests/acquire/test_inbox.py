@@ -1,5 +1,5 @@
 from rainfade.acquire.inbox import Inbox
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade_drivers.contract import Reading
 
 

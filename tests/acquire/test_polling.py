@@ -3,7 +3,7 @@ import pytest
 
 from rainfade.acquire.inbox import Inbox
 from rainfade.archive.raw import RECORD
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade_drivers.contract import Reading
 from rainfade_simulators import ModbusDevice, Register
 
@@ -19,7 +19,7 @@ temperature_c = "u{unit}.t"
 """
 
 
-def test_f6_with_one_of_five_dead_the_others_keep_every_minute_and_it_returns(rig):
+def test_with_one_of_five_dead_the_others_keep_every_minute_and_it_returns(rig):
     units = [
         ModbusDevice([Register("t", 0, "int16", scale=0.1)], unit=unit).set(t=unit)
         for unit in range(1, 6)
@@ -42,7 +42,7 @@ def test_f6_with_one_of_five_dead_the_others_keep_every_minute_and_it_returns(ri
     assert rig.alarms() == set()
 
 
-def test_f6_a_device_dead_for_half_an_hour_is_tried_less_often_but_every_30_s(rig):
+def test_a_device_dead_for_half_an_hour_is_tried_less_often_but_every_30_s(rig):
     rig.start()
     rig.run_to(1)
     rig.io.fail("exception")
@@ -54,7 +54,7 @@ def test_f6_a_device_dead_for_half_an_hour_is_tried_less_often_but_every_30_s(ri
     assert rig.daemon.status().devices[0].state == "ok"
 
 
-def test_f11_a_silent_gauge_is_missing_until_its_count_tells_what_fell(rig):
+def test_a_silent_gauge_is_missing_until_its_count_tells_what_fell(rig):
     rig.start()
     rig.run_to(2)
     rig.line.unplug()
@@ -70,7 +70,7 @@ def test_f11_a_silent_gauge_is_missing_until_its_count_tells_what_fell(rig):
     assert all("coarse" in flags for flags in rig.read("g.flags", 2, 6))
 
 
-def test_f4_rain_that_fell_while_the_daemon_was_down_is_booked_once(rig):
+def test_rain_that_fell_while_the_daemon_was_down_is_booked_once(rig):
     rig.start()
     rig.run_to(1)
     rig.stop()
@@ -108,7 +108,7 @@ def test_a_retired_device_is_not_polled(rig):
     assert (len(rig.io.requests), rig.daemon.status().devices) == (0, [])
 
 
-def test_f17_a_full_inbox_drops_the_oldest_and_counts_them():
+def test_a_full_inbox_drops_the_oldest_and_counts_them():
     inbox = Inbox(SteppedClock(0), max_bytes=21 * 10)
     for value in range(30):
         inbox.put("io", [Reading("level", value)])

@@ -3,11 +3,11 @@ import logging
 import numpy as np
 import pytest
 
-from rainfade.alarms import AlarmBook
+from rainfade.alarms import ActiveAlarms
 from rainfade.alarms.series import SeriesWatch
 from rainfade.archive import Archive
-from rainfade.clock import SteppedClock
-from rainfade.flags import Flag
+from rainfade.common.clock import SteppedClock
+from rainfade.series.flags import Flag
 from rainfade.station import load_station
 from tests.support.servers import free_port
 
@@ -34,7 +34,7 @@ def alarms_for(tmp_path):
     def alarms_for(series):
         (tmp_path / "station.toml").write_text(STATION)
         station = load_station(tmp_path / "station.toml")
-        book = AlarmBook(SteppedClock(0), lambda: None)
+        book = ActiveAlarms(SteppedClock(0), lambda: None)
         with Archive(station.archive, create=True) as archive:
             for name, values in series.items():
                 owner, quantity = name.split(".")

@@ -5,9 +5,9 @@ from click.testing import CliRunner
 
 from rainfade.archive import Archive
 from rainfade.cli import main
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
+from rainfade.series.times import parse_minute
 from rainfade.station import load_station
-from rainfade.times import parse_minute
 
 START = parse_minute("2027-07-01")
 TWO_GAUGES = """

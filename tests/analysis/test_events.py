@@ -6,7 +6,7 @@ import pytest
 
 from rainfade.analysis import record
 from rainfade.analysis.events import finished_events, list_events
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower
 
 NAN = np.nan

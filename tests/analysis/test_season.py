@@ -10,11 +10,11 @@ from rainfade.analysis.events import list_events
 from rainfade.analysis.rows import select
 from rainfade.analysis.statistics import statistics
 from rainfade.archive import Archive
-from rainfade.bundle import bundled
+from rainfade.common.files import bundled
 from rainfade.demo.history import write_history
 from rainfade.pipeline import derive_pending
+from rainfade.series.times import parse_minute
 from rainfade.station import load_station
-from rainfade.times import parse_minute
 from rainfade_simulators.weather import Weather
 
 START, END = parse_minute("2027-06-01"), parse_minute("2027-09-01")

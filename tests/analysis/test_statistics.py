@@ -6,8 +6,8 @@ import pytest
 from rainfade.analysis import record
 from rainfade.analysis.rows import select
 from rainfade.analysis.statistics import TABLES, statistics
-from rainfade.flags import Flag
-from rainfade.times import parse_minute
+from rainfade.series.flags import Flag
+from rainfade.series.times import parse_minute
 from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower
 
 NAN = np.nan

@@ -17,7 +17,7 @@ import rainfade
 from rainfade.archive import Archive
 from rainfade.archive.schema import MIGRATIONS
 from rainfade.cli import main
-from rainfade.times import parse_minute
+from rainfade.series.times import parse_minute
 
 FORMATS = Path(__file__).parent / "formats"
 START = parse_minute("2026-12-05T10:00Z")

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from rainfade.archive import Archive
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 
 SIZE = 3 * 1440
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, Readings
-from rainfade.times import DAY_MS
+from rainfade.series.times import DAY_MS
 
 HOUR_MS = 3_600_000
 

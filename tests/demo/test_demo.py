@@ -9,7 +9,7 @@ from click.testing import CliRunner
 
 from rainfade.archive import Archive
 from rainfade.cli import main
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 from rainfade.station import load_station
 
 ROW = re.compile(r"^\d\d:\d\d .*", re.MULTILINE)

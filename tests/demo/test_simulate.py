@@ -8,8 +8,8 @@ import tomllib
 import pytest
 from click.testing import CliRunner
 
-from rainfade.bundle import bundled
 from rainfade.cli import main
+from rainfade.common.files import bundled
 from rainfade.demo.mishaps import timetable
 from rainfade.demo.serving import load_replay, serve_replay, serve_testbed
 from rainfade.station import load_station

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from rainfade.archive import Archive
-from rainfade.bundle import bundled
+from rainfade.common.files import bundled
 from rainfade.demo.history import write_history
-from rainfade.flags import Flag
 from rainfade.pipeline import derive_pending
+from rainfade.series.flags import Flag
 from rainfade.station import load_station
 from rainfade_simulators.weather import Storm, Weather
 

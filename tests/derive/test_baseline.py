@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, Sky, find_baseline
+from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, GaugeWetness, find_baseline
 
 DAY = 1440
 MINUTE = np.arange(8 * DAY)
@@ -17,7 +17,7 @@ def noise(std_db, seed=1):
 
 
 def baseline(level_dbm, rain=None, tx_dbm=None, clear=None):
-    sky = Sky(NONE, NONE) if rain is None else Sky(rain, ~NONE)
+    sky = GaugeWetness(NONE, NONE) if rain is None else GaugeWetness(rain, ~NONE)
     tx_dbm = np.full(len(level_dbm), np.nan) if tx_dbm is None else tx_dbm
     return find_baseline(level_dbm, tx_dbm, ~NONE if clear is None else clear, sky).baseline_dbm
 
@@ -104,7 +104,7 @@ def test_nothing_beyond_the_stated_reach_matters(seed):
 
     def over(start, end):
         *own, rain, seen = (column[start:end] for column in series)
-        return find_baseline(*own, Sky(rain, seen))
+        return find_baseline(*own, GaugeWetness(rain, seen))
 
     whole, start, end = over(0, count), 9 * DAY, 14 * DAY
     part = over(start - BACK_MINUTES, end + -(-AHEAD_MINUTES // 60) * 60)
@@ -133,7 +133,7 @@ def test_gauges_that_seldom_rest_leave_a_baseline(every_min, wet_min, fade_db):
     assert worst(baseline(-45 + noise(0.1) - fade_db * wet, wet) + 45) < 0.2
 
 
-def test_f30_steady_rain_that_a_gauge_sees_is_never_a_baseline():
+def test_steady_rain_that_a_gauge_sees_is_never_a_baseline():
     assert np.isnan(baseline(-52 + noise(0.1), MINUTE % 25 == 0)).all()
 
 

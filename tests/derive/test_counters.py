@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rainfade.derive.counters import Counter, counter_steps
 from rainfade.derive.samples import Samples
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 
 TIPS = Counter(is_total=False, mm_per_tip=0.2, wrap=65536)
 TOTAL = Counter(is_total=True)

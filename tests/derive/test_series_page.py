@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from rainfade.flags import MEANINGS, Flag
-from rainfade.quantities import BY_NAME
+from rainfade.series.flags import MEANINGS, Flag
+from rainfade.series.quantities import BY_NAME
 
 PAGE = Path(__file__).parents[2] / "docs" / "series.md"
 

@@ -180,7 +180,7 @@ def test_an_instrument_that_is_not_measuring_is_a_fault(wire_up, name, keys, dev
 @pytest.mark.parametrize(
     "name", ["lambrecht-raine", "lufft-ws", "vaisala-hmp", "vaisala-wxt", "scpi"]
 )
-def test_f10_an_instruments_mark_for_no_reading_is_not_a_number(wire_up, name):
+def test_an_instruments_mark_for_no_reading_is_not_a_number(wire_up, name):
     device = next(make for case, _, make, _ in CASES if case == name)()
     device.fail("sentinel")
     assert set(values(build(name).poll(wire_up(name, device))).values()) == {"NO_READING"}

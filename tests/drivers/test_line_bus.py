@@ -25,7 +25,7 @@ def text_line(request, bench, connect):
 
 
 @pytest.mark.parametrize("pause_s", [0.13, 0.2, 0.35])
-def test_f8_a_polled_line_that_pauses_is_whole_or_nothing(text_line, pause_s):
+def test_a_polled_line_that_pauses_is_whole_or_nothing(text_line, pause_s):
     device = TextDevice({"L?": "{db}"}, values={"db": -47.3}, line_end="\n")  # "-47" then ".3"
     _, bus = text_line(device, timeout_s=TIMEOUT_S)
     device.fail("pause", times=1, seconds=pause_s)
@@ -33,7 +33,7 @@ def test_f8_a_polled_line_that_pauses_is_whole_or_nothing(text_line, pause_s):
     assert good(poll_until(driver, bus, bool) + poll_until(driver, bus, bool)) == {("level", -47.3)}
 
 
-def test_f8_the_rest_of_a_line_is_not_the_next_reply(connect):
+def test_the_rest_of_a_line_is_not_the_next_reply(connect):
     script = [(b"L?\r\n", b"-4"), (b"L?\r\n", b"7.3\r\n-48.1\r\n")]
     driver = build("text", command="L?", pattern=BARE)
     with transcript(*script) as port:
@@ -43,7 +43,7 @@ def test_f8_the_rest_of_a_line_is_not_the_next_reply(connect):
         assert values(driver.poll(bus)) == {"level": -48.1}
 
 
-def test_f8_a_free_running_line_is_whole_and_the_first_is_dropped(text_line):
+def test_a_free_running_line_is_whole_and_the_first_is_dropped(text_line):
     line, bus = text_line()
     driver = build("text", pattern=BARE)
     assert driver.poll(bus) == []
@@ -53,7 +53,7 @@ def test_f8_a_free_running_line_is_whole_and_the_first_is_dropped(text_line):
     assert [r.value for r in readings + poll_until(driver, bus, bool)] == [-46.0, -47.3]
 
 
-def test_f7_f8_after_a_replug_no_halves_are_joined(text_line):
+def test_after_a_replug_no_halves_are_joined(text_line):
     line, bus = text_line()
     driver = build("text", pattern=BARE)
     driver.poll(bus)
@@ -101,7 +101,7 @@ def test_a_spoilt_reply_gives_nothing_wrong_and_polls_resume(text_line, fault):
     assert good(poll_until(build("satnms-lbrx"), bus, bool)) == {("level", -52.31)}
 
 
-def test_f5_a_late_line_is_not_another_commands_reply(connect):
+def test_a_late_line_is_not_another_commands_reply(connect):
     script = [(b"A?\r\n", b""), (b"B?\r\n", b"215\r\n7\r\n")]
     first, second = (build("text", command=command, pattern=BARE) for command in ("A?", "B?"))
     with transcript(*script) as port:
@@ -118,7 +118,7 @@ def test_a_dead_neighbour_with_the_same_kind_of_reply_costs_no_reading(bench, co
     assert values(second.poll(bus)) == {"level": 7}
 
 
-def test_f5_a_late_dcon_value_is_not_another_modules(connect):
+def test_a_late_dcon_value_is_not_another_modules(connect):
     script = [
         (b"$012\r", b"!01090600\r"),
         (b"#010\r", b""),
@@ -131,7 +131,7 @@ def test_f5_a_late_dcon_value_is_not_another_modules(connect):
         assert values(build("adam-4017", address=2).poll(bus)) == {"volts0": 2.2222}
 
 
-def test_f6_a_dead_dcon_module_is_asked_once_and_delays_no_other(bench, connect):
+def test_a_dead_dcon_module_is_asked_once_and_delays_no_other(bench, connect):
     dead, alive = Adam4017(1), Adam4017(2).set(input0=2.5)
     dead.fail("silence")
     bus = connect("serial", port=bench.serial(dead, alive).port, timeout_s=0.5, quiet_s=0)

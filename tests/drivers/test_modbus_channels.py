@@ -65,7 +65,7 @@ def test_shortening_a_float32_loses_no_bit(number):
     )
 
 
-def test_f9_type_and_word_order_are_stated_for_each_value(modbus_line):
+def test_type_and_word_order_are_stated_for_each_value(modbus_line):
     words = [Register("a", 0), Register("b", 1), Register("c", 2)]
     _, bus = modbus_line(ModbusDevice(words).set(a=0x3333, b=0xC23D, c=0xFE27))
     in_range = {"valid_range": [-100, -10]}
@@ -85,7 +85,7 @@ def test_f9_type_and_word_order_are_stated_for_each_value(modbus_line):
     assert ("unsigned", 6506.3) in [reading[:2] for reading in readings]
 
 
-def test_f10_a_sentinel_is_matched_on_the_raw_word_in_a_block(modbus_line):
+def test_a_sentinel_is_matched_on_the_raw_word_in_a_block(modbus_line):
     device = ModbusDevice([Register("a", 0), Register("b", 1)]).set(a=7)
     _, bus = modbus_line(device)
     spec = {"type": "int16", "scale": 0.1, "sentinels": [0x8000]}

@@ -26,7 +26,7 @@ def is_whole(read):
 
 
 @pytest.mark.parametrize("timeouts", [1.4, 4.2], ids=["in the quiet time", "after it"])
-def test_f5_a_late_reply_is_never_stored_under_another_channel(modbus_line, timeouts):
+def test_a_late_reply_is_never_stored_under_another_channel(modbus_line, timeouts):
     device, driver = two_registers()
     _, bus = modbus_line(device, timeout_s=TIMEOUT_S)
     device.fail("late", times=1, seconds=timeouts * TIMEOUT_S)
@@ -34,7 +34,7 @@ def test_f5_a_late_reply_is_never_stored_under_another_channel(modbus_line, time
     assert good(readings) == set(TRUTH.items())
 
 
-def test_f5_a_reply_that_waits_for_the_next_request(connect):
+def test_a_reply_that_waits_for_the_next_request(connect):
     """The worst case: register 10's reply comes exactly when the next one is due."""
     ask_10, ask_20 = bytes.fromhex("0103000a0001a408"), bytes.fromhex("010300140001c40e")
     holds_215, holds_7 = bytes.fromhex("01030200d7f81a"), bytes.fromhex("0103020007f986")
@@ -48,14 +48,14 @@ def test_f5_a_reply_that_waits_for_the_next_request(connect):
         assert values(driver.poll(bus)) == TRUTH
 
 
-def test_f5_a_device_that_is_always_late_gives_nothing_wrong(modbus_line):
+def test_a_device_that_is_always_late_gives_nothing_wrong(modbus_line):
     device, driver = two_registers()
     _, bus = modbus_line(device, timeout_s=TIMEOUT_S)
     device.fail("late", times=4, seconds=1.9 * TIMEOUT_S)
     assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
 
 
-def test_f5_two_devices_with_one_unit_do_not_swap_replies(bench, connect):
+def test_two_devices_with_one_unit_do_not_swap_replies(bench, connect):
     device, _ = two_registers()
     bus = connect("modbus-rtu", port=bench.serial(device).port, timeout_s=TIMEOUT_S)
     first = build("modbus", channels={"ten": {"register": 10, "type": "int16"}})
@@ -100,7 +100,7 @@ def test_a_refused_block_leaves_the_others(modbus_line):
         build("modbus", channels=absent).poll(bus)
 
 
-def test_f6_a_dead_device_costs_one_request_a_poll_and_returns(modbus_line):
+def test_a_dead_device_costs_one_request_a_poll_and_returns(modbus_line):
     devices, drivers = zip(*(two_registers(unit) for unit in range(1, 6)), strict=True)
     _, bus = modbus_line(*devices, timeout_s=0.3)
     devices[2].fail("silence")
@@ -124,7 +124,7 @@ def test_a_silent_block_does_not_starve_the_rest(bench, connect):
     assert values(readings) == {"twenty": 7, "ten": "NO_ANSWER"}
 
 
-def test_f7_an_unplugged_port_is_closed_and_opened_again_by_name(modbus_line, bench):
+def test_an_unplugged_port_is_closed_and_opened_again_by_name(modbus_line, bench):
     device, driver = two_registers()
     line, bus = modbus_line(device)
     assert values(driver.poll(bus)) == TRUTH
@@ -137,7 +137,7 @@ def test_f7_an_unplugged_port_is_closed_and_opened_again_by_name(modbus_line, be
     assert values(driver.poll(bus)) == TRUTH
 
 
-def test_f7_a_reboot_between_two_polls_costs_no_reading(modbus_line):
+def test_a_reboot_between_two_polls_costs_no_reading(modbus_line):
     device, driver = two_registers()
     line, bus = modbus_line(device)
     driver.poll(bus)
@@ -146,7 +146,7 @@ def test_f7_a_reboot_between_two_polls_costs_no_reading(modbus_line):
     assert values(driver.poll(bus)) == TRUTH
 
 
-def test_f7_a_link_that_moves_to_another_port_is_followed(bench, connect, tmp_path):
+def test_a_link_that_moves_to_another_port_is_followed(bench, connect, tmp_path):
     device, driver = two_registers()
     link = tmp_path / "by-id"
     link.symlink_to(bench.serial().port)
@@ -157,7 +157,7 @@ def test_f7_a_link_that_moves_to_another_port_is_followed(bench, connect, tmp_pa
     assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
 
 
-def test_f7_a_hung_connection_is_replaced(bench, connect):
+def test_a_hung_connection_is_replaced(bench, connect):
     device, driver = two_registers()
     line = bench.device_server(device)
     bus = connect("modbus-rtu", port=line.port, timeout_s=TIMEOUT_S)
@@ -167,7 +167,7 @@ def test_f7_a_hung_connection_is_replaced(bench, connect):
     assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
 
 
-def test_f13_a_timeout_does_not_follow_the_wall_clock(modbus_line, monkeypatch):
+def test_a_timeout_does_not_follow_the_wall_clock(modbus_line, monkeypatch):
     device, driver = two_registers()
     _, bus = modbus_line(device, timeout_s=TIMEOUT_S)
     device.fail("silence")

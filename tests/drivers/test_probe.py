@@ -23,7 +23,7 @@ def probe(bench, connect):
     return lambda **spec: probe_device(build("modbus", channels={"x": spec}), bus)
 
 
-def test_f9_raw_words_stand_beside_the_value(probe):
+def test_raw_words_stand_beside_the_value(probe):
     result = probe(register=0, type="float32", word_order="low-first", unit="dBm")
     assert result.rows == [ProbeRow("x", "0x3333 0xC23D", -47.3, "dBm", Quality.GOOD)]
     assert (result.ok, result.hints) == (True, [])

@@ -108,7 +108,7 @@ def bus(kind, **keys):
     return BUS_KINDS[kind].model_validate({"kind": kind} | keys, context={"folder": Path("/site")})
 
 
-def test_f7_a_bare_ttyusb_name_gets_a_warning():
+def test_a_bare_ttyusb_name_gets_a_warning():
     assert "by-id" in bus("serial", port="/dev/ttyUSB0").warnings()[0]
     assert bus("serial", port="/dev/serial/by-id/usb-x").warnings() == []
 

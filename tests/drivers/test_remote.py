@@ -144,7 +144,7 @@ def test_bad_messages_cost_no_good_ones(mosquitto, connect, caplog):
     assert "4 refused so far" in caplog.text
 
 
-def test_f12_messages_wait_while_our_own_clock_is_unset(mosquitto, connect, monkeypatch):
+def test_messages_wait_while_our_own_clock_is_unset(mosquitto, connect, monkeypatch):
     send(mosquitto, [1], retain=True)
     driver, bus = node(), connect("mqtt", address=mosquitto.address)
     with monkeypatch.context() as patch:
@@ -153,7 +153,7 @@ def test_f12_messages_wait_while_our_own_clock_is_unset(mosquitto, connect, monk
     assert collect(driver, bus, 1) == [1]
 
 
-def test_f12_stamps_refused_by_a_clock_two_days_behind_count_once_it_is_set(
+def test_stamps_refused_by_a_clock_two_days_behind_count_once_it_is_set(
     mosquitto, connect, monkeypatch
 ):
     send(mosquitto, [1], retain=True)

@@ -23,7 +23,7 @@ from tests.support.servers import wait_until
         pytest.param(65536, [830, 415, 830, 831], 0.2, id="f3-half"),
     ],
 )
-def test_f1_f2_f3_wraps_resets_and_bad_reads(rig, wrap, counts, total_mm):
+def test_wraps_resets_and_bad_reads(rig, wrap, counts, total_mm):
     text = rig.path.read_text().replace('"uint16" }', f'"uint16", wrap = {wrap} }}', 1)
     rig.path.write_text(text.replace('driver = "modbus"', 'driver = "modbus"\nevery_s = 60'))
     rig.io.set(tips=lambda t: counts[min(int(t // 60), len(counts) - 1)])
@@ -120,7 +120,7 @@ def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell
     assert rig.read("r.flags", 2, 4) == [{"gap", "lower_bound"}, set()]
 
 
-def test_f12_messages_stay_at_the_broker_while_our_clock_is_behind(rig, mosquitto, tell):
+def test_messages_stay_at_the_broker_while_our_clock_is_behind(rig, mosquitto, tell):
     def message(minute):
         return {"time": 60 * (START + minute), "mm": minute / 10}
 

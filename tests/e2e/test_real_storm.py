@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from rainfade.archive import Archive
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade.demo.serving import load_replay, serve_replay
+from rainfade.series.times import DAY_MINUTES, iso_minute, parse_minute
 from rainfade.service import Daemon
 from rainfade.station import load_station
-from rainfade.times import DAY_MINUTES, iso_minute, parse_minute
 from tests.support.agreement import disagreements
 from tests.support.servers import wait_until
 

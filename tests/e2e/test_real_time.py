@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from rainfade.times import parse_minute
+from rainfade.series.times import parse_minute
 from tests.support.process import rainfade, running
 from tests.support.servers import wait_until
 
@@ -90,9 +90,7 @@ def test_systemd_hears_of_start_life_reload_and_stop(station, tmp_path):
     assert log.read_text().endswith("Stopped.\n")
 
 
-def test_f19_sigterm_ends_the_daemon_while_both_servers_hang(
-    station, mosquitto, influxdb, tmp_path
-):
+def test_sigterm_ends_the_daemon_while_both_servers_hang(station, mosquitto, influxdb, tmp_path):
     with station.open("a") as file:
         file.write(f'\n[mqtt]\naddress = "{mosquitto.address}"\n')
         file.write(f'[influxdb]\nurl = "{influxdb.url}"\ndatabase = "rainfade"\ntimeout_s = 20\n')

@@ -4,11 +4,11 @@ import numpy as np
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, Readings
-from rainfade.flags import flag_words
 from rainfade.pipeline import derive_pending
-from rainfade.quantities import QUANTITIES
+from rainfade.series.flags import flag_words
+from rainfade.series.quantities import QUANTITIES
+from rainfade.series.times import parse_minute
 from rainfade.station import load_station
-from rainfade.times import parse_minute
 
 T0 = parse_minute("2026-05-01T00:00Z")  # all times in these tests count from here
 DAY = 1440

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from rainfade.flags import Flag
 from rainfade.pipeline import Deriver, derive_pending
+from rainfade.series.flags import Flag
 from tests.pipeline.rig import DAY, GAUGE, LATER, LINK, T0, assert_same
 
 STATION = (

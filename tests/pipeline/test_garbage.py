@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 from rainfade_drivers.contract import Quality
 from tests.pipeline.rig import DAY, GAUGE, LINK
 

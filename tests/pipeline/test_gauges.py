@@ -13,14 +13,14 @@ from tests.pipeline.rig import DAY, GAUGE
 @pytest.mark.parametrize(
     ("wrap", "reads", "rain_mm"), [(256, [253, 255, 2], [0.4, 0.6]), (128, [126, 1], [0.6])]
 )
-def test_f1_a_counter_wraps_where_its_channel_says(rig, wrap, reads, rain_mm):
+def test_a_counter_wraps_where_its_channel_says(rig, wrap, reads, rain_mm):
     site = rig(GAUGE, tips=f", wrap = {wrap}")
     site.record("tips", reads)
     assert_allclose(site.derive().series("g.rain_mm", 0, len(rain_mm)), rain_mm)
     assert set(site.flags("g", 0, len(rain_mm))) == {""}
 
 
-def test_f2_a_power_cut_is_one_reset(rig):
+def test_a_power_cut_is_one_reset(rig):
     site = rig(GAUGE)
     site.record("tips", [4120, 0, 0, 3])
     assert site.derive().total_mm() == 0.6
@@ -28,7 +28,7 @@ def test_f2_a_power_cut_is_one_reset(rig):
 
 
 @pytest.mark.parametrize("bad", [0, 415])
-def test_f3_a_bad_read_is_left_out_at_every_moment(rig, bad):
+def test_a_bad_read_is_left_out_at_every_moment(rig, bad):
     site = rig(GAUGE)
     totals = []
     for minute, count in enumerate([830, bad, 830, 831]):
@@ -38,7 +38,7 @@ def test_f3_a_bad_read_is_left_out_at_every_moment(rig, bad):
     assert ["bad_read" in flags for flags in site.derive().flags("g", 0, 3)] == [False, True, False]
 
 
-def test_f4_rain_in_an_outage_is_spread_and_flagged(rig):
+def test_rain_in_an_outage_is_spread_and_flagged(rig):
     site = rig(GAUGE)
     site.record("tips", [500])
     assert site.derive(now=5).total_mm() == 0
@@ -49,7 +49,7 @@ def test_f4_rain_in_an_outage_is_spread_and_flagged(rig):
     assert site.flags("g", 0, 10) == ["coarse"] * 10
 
 
-def test_f11_a_silent_gauge_is_missing_until_its_count_returns(rig):
+def test_a_silent_gauge_is_missing_until_its_count_returns(rig):
     site = rig(GAUGE)
     site.record("tips", [7, 7, nan, nan, nan], quality=[0, 0, *[Quality.NO_ANSWER] * 3])
     assert_allclose(site.derive(now=5).series("g.rain_mm", 0, 5), [0, nan, nan, nan, nan])
@@ -92,7 +92,7 @@ def test_slow_polls_off_the_minute_give_an_even_rate(rig):
 
 
 @pytest.mark.parametrize(("tips", "flags"), [(100, "doubtful_time+gap"), (0, "doubtful_time")])
-def test_f13_a_clock_step_invents_no_minutes(rig, tips, flags):
+def test_a_clock_step_invents_no_minutes(rig, tips, flags):
     site = rig(GAUGE)
     site.record("tips", [0, 0, tips], at=[0.2, 0.3, 10.4], quality=[0, 0, DOUBTFUL_TIME])
     assert site.derive().total_mm() == 0.2 * tips

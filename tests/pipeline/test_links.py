@@ -56,7 +56,7 @@ def test_an_unlocked_receiver_with_no_known_floor_is_still_not_missing(rig):
 
 @pytest.mark.parametrize("start", [0, 5])
 @pytest.mark.parametrize("tips_a_minute", [None, 0, 1])
-def test_f30_a_first_start_in_rain_has_no_baseline(rig, tips_a_minute, start):
+def test_a_first_start_in_rain_has_no_baseline(rig, tips_a_minute, start):
     site = rig(GAUGE + LINK)
     site.record("level", [-52] * 40, start=start)
     if tips_a_minute is not None:
@@ -69,14 +69,14 @@ def test_f30_a_first_start_in_rain_has_no_baseline(rig, tips_a_minute, start):
     assert_allclose(site.derive().series("l.attenuation_db", start, start + 40), 7)
 
 
-def test_f30_clear_air_stands_in_until_there_is_dry_history(rig):
+def test_clear_air_stands_in_until_there_is_dry_history(rig):
     site = rig(LINK + "clear_air_dbm = -45")
     site.record("level", [-52] * 40)
     assert_allclose(site.derive(now=40).series("l.attenuation_db", 0, 40), 7)
     assert set(site.flags("l", 0, 40)) == {"assumed_baseline+provisional"}
 
 
-def test_f30_dry_history_outlasts_a_restart(rig):
+def test_dry_history_outlasts_a_restart(rig):
     site = rig(LINK)
     site.record("level", [-45] * 180)
     site.derive(now=180)
@@ -85,7 +85,7 @@ def test_f30_dry_history_outlasts_a_restart(rig):
 
 
 @pytest.mark.parametrize(("polarization", "rate_mm_h"), [("vertical", 26.4), ("horizontal", 21.8)])
-def test_f31_polarisation_reaches_the_rain_formula(rig, polarization, rate_mm_h):
+def test_polarisation_reaches_the_rain_formula(rig, polarization, rate_mm_h):
     site = rig(LINK.replace("vertical", polarization))
     site.record("level", [-45, -45.2] * 150 + [-51.1] * 10)
     found = site.derive().series("l.link_rain_rate_mm_h", 0, 310)

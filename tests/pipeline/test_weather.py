@@ -13,7 +13,7 @@ def test_refractivity_of_a_standard_day(rig):
     assert_allclose(site.derive().series("w.refractivity", 0, 2), [326.77, nan])
 
 
-def test_f10_a_sentinel_stays_out_of_the_mean(rig):
+def test_a_sentinel_stays_out_of_the_mean(rig):
     site = rig('[weather.w]\ntemperature_c = "io.a"')
     site.record("a", [18.2, nan, 18.3], every_s=20, quality=[0, Quality.NO_READING, 0])
     site.record("a", [6506.3], start=1, quality=Quality.OUT_OF_RANGE)

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade.health import ClockHealth, Status, StorageHealth
 from rainfade.publish import make_publishers
+from rainfade.series.times import parse_minute
 from rainfade.station import load_station
-from rainfade.times import parse_minute
 from tests.support.servers import wait_until
 
 T0 = parse_minute("2024-06-01T10:00Z")

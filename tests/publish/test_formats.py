@@ -5,14 +5,14 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainfade.archive.outbox import Parcel
+from rainfade.archive.outbox import MinuteBatch
 from rainfade.publish.formats import lines, payloads
 
 
 def parcel(values):
     count = len(values)
     columns = {"rain_mm": np.array(values) + 0.0, "flags": np.zeros(count, int)}
-    return Parcel("g1", "gauge", np.arange(count), columns, np.zeros(count, bool))
+    return MinuteBatch("g1", "gauge", np.arange(count), columns, np.zeros(count, bool))
 
 
 @given(st.lists(st.floats(), min_size=1))

@@ -3,9 +3,9 @@ import re
 
 import pytest
 
-from rainfade.bundle import bundled
-from rainfade.flags import Flag
-from rainfade.quantities import QUANTITIES
+from rainfade.common.files import bundled
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import QUANTITIES
 from tests.publish.rig import T0, Rig
 from tests.support.servers import InfluxDB
 

@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainfade.archive.outbox import Parcel
+from rainfade.archive.outbox import MinuteBatch
 from rainfade.errors import RainfadeError
-from rainfade.flags import Flag
 from rainfade.publish import probe_sinks
 from rainfade.publish.influx import split_runs
 from rainfade.publish.influx_api import InfluxApi
 from rainfade.publish.sink import SinkError
+from rainfade.series.flags import Flag
 from rainfade.station import load_station
 from tests.publish.rig import T0, wait_for_state
 from tests.support.servers import InfluxDB, wait_until
@@ -87,7 +87,7 @@ def test_a_database_that_vanishes_is_created_again(rig, influxdb, caplog):
     assert "rainfade republish" in caplog.text
 
 
-def test_f19_six_hours_of_outage_with_a_restart_all_arrive(rig, influxdb, caplog):
+def test_six_hours_of_outage_with_a_restart_all_arrive(rig, influxdb, caplog):
     rig.influx(influxdb)
     influxdb.stop()
     rain_mm = [minute / 10 for minute in range(360)]
@@ -105,7 +105,7 @@ def test_f19_six_hours_of_outage_with_a_restart_all_arrive(rig, influxdb, caplog
     assert column(influxdb, "time") == list(range(1717236000, 1717236000 + 21600, 60))
 
 
-def test_f19_a_server_that_hangs_has_accepted_nothing(rig, influxdb):
+def test_a_server_that_hangs_has_accepted_nothing(rig, influxdb):
     rig.influx(influxdb, timeout_s=0.5)
     with rig.publishing() as publisher:
         rig.drain(publisher)
@@ -125,7 +125,7 @@ def test_live_minutes_do_not_wait_behind_the_backlog(rig, influxdb, writes):
     assert len(influxdb.points("gauge")) == 4001
 
 
-def test_f20_zero_is_a_float_and_one_conflict_in_a_hundred_is_set_aside(rig, influxdb):
+def test_zero_is_a_float_and_one_conflict_in_a_hundred_is_set_aside(rig, influxdb):
     rig.influx(influxdb)
     influxdb.query("CREATE DATABASE rainfade")
     influxdb.write(f"weather,id=old wind_gust_m_s=3i {T0 * 60}")
@@ -140,7 +140,7 @@ def test_f20_zero_is_a_float_and_one_conflict_in_a_hundred_is_set_aside(rig, inf
     assert 'field type conflict: input field "wind_gust_m_s"' in reason
 
 
-def test_f21_points_beyond_retention_are_counted_and_not_retried(rig, influxdb, writes):
+def test_points_beyond_retention_are_counted_and_not_retried(rig, influxdb, writes):
     rig.influx(influxdb)
     influxdb.query("CREATE DATABASE rainfade WITH DURATION 30d")
     now = int(time.time() // 60)
@@ -164,7 +164,7 @@ def test_a_week_beyond_retention_is_set_aside_in_a_few_requests(rig, influxdb, w
     assert len(writes) < 10
 
 
-def test_f21_a_missing_retention_policy_is_a_500_that_sets_nothing_aside(rig, influxdb):
+def test_a_missing_retention_policy_is_a_500_that_sets_nothing_aside(rig, influxdb):
     rig.influx(influxdb, retention_policy="decade")
     rig.rain(T0, [0.2])
     with rig.publishing() as publisher:
@@ -182,7 +182,7 @@ def test_a_request_that_is_too_large_is_split(rig, tmp_path):
         assert len(influxdb.points("gauge")) == 200
 
 
-def test_f22_nan_and_infinity_are_left_out(rig, influxdb):
+def test_nan_and_infinity_are_left_out(rig, influxdb):
     rig.influx(influxdb)
     rig.store("mast", "weather", T0, temperature_c=[8.5], humidity_pct=[NAN], pressure_hpa=[np.inf])
     rig.publish()
@@ -191,7 +191,7 @@ def test_f22_nan_and_infinity_are_left_out(rig, influxdb):
     assert not {"humidity_pct", "pressure_hpa"} & point.keys()
 
 
-def test_f22_an_id_that_would_break_a_tag_is_refused(tmp_path):
+def test_an_id_that_would_break_a_tag_is_refused(tmp_path):
     path = tmp_path / "station.toml"
     path.write_text("[station]\nid = 'Roof 2,a=b\\'\n")
     with pytest.raises(RainfadeError, match="is not an id"):
@@ -259,7 +259,7 @@ def test_a_server_with_no_delete_api_gets_the_flag(rig, victoria_metrics, writes
 def test_runs_cover_what_is_withdrawn_and_span_no_other_minute(waiting):
     minutes = np.array(sorted(waiting))
     withdrawn = np.array([waiting[minute] for minute in minutes])
-    rest, runs = split_runs(Parcel("g1", "gauge", minutes, {}, withdrawn))
+    rest, runs = split_runs(MinuteBatch("g1", "gauge", minutes, {}, withdrawn))
     assert not rest.withdrawn.any()
     assert sorted(m for part in [rest, *runs] for m in part.minutes) == sorted(waiting)
     assert all(run.minutes[-1] - run.minutes[0] + 1 == len(run) for run in runs)

@@ -39,7 +39,7 @@ TOKEN = "t0ken=="
         (503, "", SinkError),
     ],
 )
-def test_f21_an_answer_is_classed_by_its_status_and_its_words(status, text, kind):
+def test_an_answer_is_classed_by_its_status_and_its_words(status, text, kind):
     assert type(write_error("server", Answer(status, text))) is kind
 
 

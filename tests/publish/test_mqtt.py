@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from rainfade.archive import Archive
-from rainfade.flags import Flag
 from rainfade.health import Alarm, SinkHealth
 from rainfade.publish import probe_sinks
+from rainfade.series.flags import Flag
 from tests.publish.rig import T0, wait_for_state
 from tests.support.servers import Mosquitto, wait_until
 
@@ -101,7 +101,7 @@ def test_latest_follows_an_import_that_is_undone(rig, mosquitto, heard):
         assert LATEST not in mosquitto.retained()
 
 
-def test_f23_a_late_broker_that_restarts_three_times_gets_each_minute_once(rig, mosquitto):
+def test_a_late_broker_that_restarts_three_times_gets_each_minute_once(rig, mosquitto):
     rig.mqtt(mosquitto)
     mosquitto.stop()
     rig.rain(T0, [0.1])
@@ -119,7 +119,7 @@ def test_f23_a_late_broker_that_restarts_three_times_gets_each_minute_once(rig, 
             assert [p["rain_mm"] for p in payloads(subscriber, "g1/minute")] == [0.2, 0.3]
 
 
-def test_f24_a_clean_stop_sends_what_waits_and_says_offline(rig, mosquitto, heard):
+def test_a_clean_stop_sends_what_waits_and_says_offline(rig, mosquitto, heard):
     with rig.publishing() as publisher:
         rig.drain(publisher)
         status = mosquitto.retained()[STATUS]
@@ -129,7 +129,7 @@ def test_f24_a_clean_stop_sends_what_waits_and_says_offline(rig, mosquitto, hear
     assert len(payloads(heard, "g1/minute")) == 1
 
 
-def test_f24_after_a_kill_a_late_subscriber_is_told_offline(rig, mosquitto, heard, pytestconfig):
+def test_after_a_kill_a_late_subscriber_is_told_offline(rig, mosquitto, heard, pytestconfig):
     program = (
         "import pathlib, sys, time; from tests.publish.rig import Rig, load_station\n"
         "rig = Rig(pathlib.Path(sys.argv[1]).parent); rig.station = load_station(sys.argv[1])\n"
@@ -145,7 +145,7 @@ def test_f24_after_a_kill_a_late_subscriber_is_told_offline(rig, mosquitto, hear
     assert mosquitto.retained()[STATUS]["state"] == "offline"
 
 
-def test_f25_three_days_wait_in_the_archive_and_then_arrive(rig, tmp_path):
+def test_three_days_wait_in_the_archive_and_then_arrive(rig, tmp_path):
     with Mosquitto(tmp_path, persistence=True) as broker, broker.subscriber() as subscriber:
         rig.mqtt(broker)
         with rig.publishing() as publisher:
@@ -163,7 +163,7 @@ def test_f25_three_days_wait_in_the_archive_and_then_arrive(rig, tmp_path):
         assert broker.retained()[LATEST]["minute_start"] == "2024-06-01T09:59:00Z"
 
 
-def test_f25_only_the_acknowledgement_counts_as_sent(rig, mosquitto):
+def test_only_the_acknowledgement_counts_as_sent(rig, mosquitto):
     rig.mqtt(mosquitto, timeout_s=0.5)
     with rig.publishing() as publisher:
         rig.drain(publisher)

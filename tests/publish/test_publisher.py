@@ -35,7 +35,7 @@ def test_a_full_disk_neither_ends_delivery_nor_repeats_it(rig, mosquitto, monkey
         assert len(subscriber.payloads("rainfade/site/g1/minute")) == 2
 
 
-def test_f15_an_alarm_goes_out_while_the_archive_is_locked(rig, mosquitto, monkeypatch):
+def test_an_alarm_goes_out_while_the_archive_is_locked(rig, mosquitto, monkeypatch):
     monkeypatch.setattr("rainfade.publish.publisher._LOCK_WAIT_S", 0.02)
     rig.mqtt(mosquitto)
     rig.rain(T0, [0.2])
@@ -87,7 +87,7 @@ def test_a_client_library_is_imported_only_for_its_sink(rig, sinks, imported):
 
 
 @pytest.mark.parametrize("sink", ["influxdb", "mqtt"])
-def test_f25_failed_tries_leave_no_files_or_objects_behind(rig, mosquitto, monkeypatch, sink):
+def test_failed_tries_leave_no_files_or_objects_behind(rig, mosquitto, monkeypatch, sink):
     """Each sink meets a server that takes its connection and does not speak its language."""
     monkeypatch.setattr("rainfade.publish.publisher._LONGEST_PAUSE_S", 0)
     tries = threading.Semaphore(0)

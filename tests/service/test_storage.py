@@ -11,12 +11,12 @@ from rainfade.acquire.recorder import Recorder
 from rainfade.archive import Archive
 from rainfade.archive.database import Database
 from rainfade.archive.files import damaged_copies
-from rainfade.clock import SteppedClock
+from rainfade.common.clock import SteppedClock
 from rainfade.errors import RainfadeError
+from rainfade.series.times import DAY_MINUTES, DAY_MS
 from rainfade.service import Daemon
 from rainfade.service.deriving import prune_raw
 from rainfade.station import load_station
-from rainfade.times import DAY_MINUTES, DAY_MS
 from rainfade_drivers.contract import Reading
 from tests.support.rig import START
 
@@ -37,7 +37,7 @@ def assert_whole(rig, minutes):
     assert rig.read("g.rain_mm", 0, minutes) == [0.2] * minutes
 
 
-def test_f15_a_long_reader_and_then_a_long_writer_cost_no_reading(rig, monkeypatch):
+def test_a_long_reader_and_then_a_long_writer_cost_no_reading(rig, monkeypatch):
     monkeypatch.setattr("rainfade.service.storing.LOCK_WAIT_S", 0.05)
     rig.start()
     rig.run_to(1)
@@ -54,7 +54,7 @@ def test_f15_a_long_reader_and_then_a_long_writer_cost_no_reading(rig, monkeypat
     assert_whole(rig, 7)
 
 
-def test_f17_while_writes_fail_polling_goes_on_and_nothing_is_lost(rig):
+def test_while_writes_fail_polling_goes_on_and_nothing_is_lost(rig):
     rig.start()
     rig.run_to(1)
     with no_room():
@@ -67,7 +67,7 @@ def test_f17_while_writes_fail_polling_goes_on_and_nothing_is_lost(rig):
     assert (rig.alarms(), rig.daemon.status().storage.lost_readings) == (set(), 0)
 
 
-def test_f17_a_start_on_a_full_disk_still_polls(rig):
+def test_a_start_on_a_full_disk_still_polls(rig):
     with no_room():
         rig.start()
         rig.run_to(2)
@@ -75,13 +75,13 @@ def test_f17_a_start_on_a_full_disk_still_polls(rig):
     assert_whole(rig, 3)
 
 
-def test_f17_a_warning_comes_before_the_disk_is_full(rig):
+def test_a_warning_comes_before_the_disk_is_full(rig):
     rig.add("[alarms]\nmin_free_mb = 1e12\n")
     rig.start()
     assert rig.alarms() == {("disk_low", "archive")}
 
 
-def test_f16_a_damaged_archive_is_set_aside_whole_and_recording_goes_on(rig):
+def test_a_damaged_archive_is_set_aside_whole_and_recording_goes_on(rig):
     rig.start()
     rig.run_to(2)
     rig.stop()
@@ -99,7 +99,7 @@ def test_f16_a_damaged_archive_is_set_aside_whole_and_recording_goes_on(rig):
     assert rig.alarms() == set()
 
 
-def test_f16_damage_that_shows_only_in_use_is_set_aside_too(rig):
+def test_damage_that_shows_only_in_use_is_set_aside_too(rig):
     rig.start()
     rig.run_to(2)
     rig.stop()
@@ -116,7 +116,7 @@ def test_f16_damage_that_shows_only_in_use_is_set_aside_too(rig):
     assert rig.read("g.rain_mm", 3, 5) == [0.2, 0.2]
 
 
-def test_f18_a_dry_hour_takes_a_few_hundred_commits(rig, monkeypatch):
+def test_a_dry_hour_takes_a_few_hundred_commits(rig, monkeypatch):
     commits = []
     lock = Database._lock
     monkeypatch.setattr(Database, "_lock", lambda self: commits.append(lock(self)))
@@ -163,7 +163,7 @@ def test_a_limit_on_raw_readings_counts_days_on_record(rig):
 
 
 @pytest.mark.parametrize("boot", ["same", "next"])
-def test_f15_a_stop_while_the_archive_is_locked_loses_no_reading(rig, monkeypatch, boot):
+def test_a_stop_while_the_archive_is_locked_loses_no_reading(rig, monkeypatch, boot):
     monkeypatch.setattr("rainfade.service.storing.LOCK_WAIT_S", 0.01)
     rig.start()
     rig.run_to(1)

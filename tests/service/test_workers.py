@@ -73,7 +73,7 @@ def test_a_taken_web_port_is_an_alarm_and_no_reason_not_to_record(rig):
     assert rig.read("g.rain_mm", 0, 1) == [0.2]
 
 
-def test_f18_a_repeated_error_is_logged_once_and_then_as_a_count():
+def test_a_repeated_error_is_logged_once_and_then_as_a_count():
     now_s, said = 0, []
     repeats = RepeatFilter(lambda: now_s)
     for now_s in range(0, 601, 4):  # noqa: B007
@@ -122,7 +122,7 @@ def test_a_second_daemon_is_refused_even_if_the_lock_file_was_deleted(rig):
         Daemon(load_station(rig.path)).start()
 
 
-def test_f18_a_device_that_comes_and_goes_does_not_fill_the_log(rig, caplog):
+def test_a_device_that_comes_and_goes_does_not_fill_the_log(rig, caplog):
     caplog.set_level(logging.INFO, "rainfade.acquire")
     caplog.handler.addFilter(repeats := RepeatFilter(rig.clock.monotonic_s))
     rig.stack.callback(caplog.handler.removeFilter, repeats)

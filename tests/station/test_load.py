@@ -5,9 +5,9 @@ from click.testing import CliRunner
 
 from rainfade.cli import main
 from rainfade.errors import RainfadeError
+from rainfade.series.times import parse_minute
 from rainfade.station import load_station
 from rainfade.station.mistakes import StationFileError
-from rainfade.times import parse_minute
 
 GOOD = """\
 [station]
@@ -104,7 +104,7 @@ def test_each_mistake_has_its_key_and_its_fix(load, old, new, key, fix):
     assert fix in mistake
 
 
-def test_f32_all_mistakes_are_listed_at_once_with_no_traceback(tmp_path):
+def test_all_mistakes_are_listed_at_once_with_no_traceback(tmp_path):
     path = tmp_path / "station.toml"
     text = GOOD.replace('"uint32"', '"uint32", unit = "milimetre"').replace("18.6", '"Ku"')
     path.write_text(text + '[buses.mast]\nkind = "modbus-rtu"\nport = "x"\nbaudrte = 9600\n')

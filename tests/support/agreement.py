@@ -1,9 +1,9 @@
 """Compares the archive with what the servers hold, minute by minute and field by field."""
 
 from rainfade.archive import Archive
-from rainfade.flags import flag_words
-from rainfade.quantities import QUANTITIES, bare_id
-from rainfade.times import parse_minute
+from rainfade.series.flags import flag_words
+from rainfade.series.quantities import QUANTITIES, bare_id
+from rainfade.series.times import parse_minute
 
 
 def stored_minutes(archive, owner, kind):

@@ -6,11 +6,11 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 
 from rainfade.archive import Archive
-from rainfade.clock import SteppedClock
-from rainfade.flags import flag_words
+from rainfade.common.clock import SteppedClock
+from rainfade.series.flags import flag_words
+from rainfade.series.times import parse_minute
 from rainfade.service import Daemon
 from rainfade.station import load_station
-from rainfade.times import parse_minute
 from rainfade_simulators import Bench, ModbusDevice, Register
 
 START = parse_minute("2027-06-01T10:00Z")

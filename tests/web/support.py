@@ -10,11 +10,11 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.clock import SteppedClock
-from rainfade.flags import Flag
+from rainfade.common.clock import SteppedClock
 from rainfade.health import ClockHealth, DeviceHealth, Status, StorageHealth
+from rainfade.series.flags import Flag
+from rainfade.series.times import iso_minute, parse_minute
 from rainfade.station import load_station
-from rainfade.times import iso_minute, parse_minute
 from rainfade.web import WebServer
 
 START = parse_minute("2027-06-01T10:00Z")

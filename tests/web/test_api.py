@@ -4,8 +4,8 @@ import re
 import jsonschema
 import pytest
 
-from rainfade.flags import Flag
 from rainfade.health import Alarm, LastReading, SinkHealth
+from rainfade.series.flags import Flag
 from rainfade.web.routes import ENDPOINTS
 from rainfade_drivers.contract import Quality
 from tests.support.process import rainfade

@@ -8,9 +8,9 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from rainfade.flags import Flag
 from rainfade.health import Alarm
-from rainfade.times import parse_minute
+from rainfade.series.flags import Flag
+from rainfade.series.times import parse_minute
 from tests.support.process import running
 from tests.support.servers import wait_until
 from tests.support.shared import program

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainfade.exchange.series import Selection
-from rainfade.flags import Flag
-from rainfade.times import parse_minute
+from rainfade.export.series import Selection
+from rainfade.series.flags import Flag
+from rainfade.series.times import parse_minute
 from rainfade.web.thinning import step_minutes
 from tests.web.support import START, span
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from rainfade.archive.raw import RECORD
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.health import LastReading
 from rainfade_drivers.contract import Reading
 

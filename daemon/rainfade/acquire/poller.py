@@ -10,7 +10,7 @@ from operator import attrgetter
 from rainfade.acquire.device import Device
 from rainfade.acquire.inbox import Inbox
 from rainfade.archive.raw import POLL_CHANNEL
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade_drivers.contract import Bus, BusError, DeviceError, MessageBus, Quality, Reading
 
 _LONGEST_SLEEP_S = 20.0  # so that the watchdog sees a slow bus alive

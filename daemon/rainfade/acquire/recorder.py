@@ -6,13 +6,13 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
+from rainfade.acquire.clock_jump import take_back
 from rainfade.acquire.inbox import STEP_MS, Batch, Inbox
-from rainfade.acquire.leap import take_back
-from rainfade.acquire.timeline import Leap, Records, Timeline
+from rainfade.acquire.timeline import ClockJump, Records, Timeline
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, UNDATED_SUFFIX, Stream
-from rainfade.clock import Clock
-from rainfade.times import MINUTE_MS, iso_time
+from rainfade.common.clock import Clock
+from rainfade.series.times import MINUTE_MS, iso_time
 from rainfade.version import RELEASED_S
 
 _STATE = "recorder"
@@ -73,7 +73,7 @@ class Recorder:
 
     def _resume(self, archive: Archive) -> Timeline:
         last = archive.state.get(_STATE, {"newest_ms": 0, "boot": None, "offset_ms": None})
-        leap = Leap(*last["leap"]) if last.get("leap") else None
+        leap = ClockJump(*last["leap"]) if last.get("leap") else None
         newest_ms = 0 if self._trust_clock else max(last["newest_ms"], RELEASED_S * 1000)
         if last["boot"] == self._boot:
             return Timeline(newest_ms, last["offset_ms"], leap=leap)
@@ -121,7 +121,7 @@ class Recorder:
         self._inbox.stored(batches)
         return late
 
-    def _came_back(self, leap: Leap | None, batch: Batch) -> bool:
+    def _came_back(self, leap: ClockJump | None, batch: Batch) -> bool:
         """Say whether the clock reads a time that it had leapt over, and is now to be believed."""
         if leap is None or not leap.holds(batch.first_ms + batch.offset_ms):
             return False

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import STEP_MS
 from rainfade.archive.raw import DOUBTFUL_TIME
-from rainfade.times import DAY_MS
+from rainfade.series.times import DAY_MS
 
 Records = NDArray[np.void]
 
@@ -17,7 +17,7 @@ _IN_DOUBT_MS = 7 * DAY_MS  # after so much recording, a leap counts as an outage
 _SAME_CLOCK_MS = 120_000
 
 
-class Leap(NamedTuple):
+class ClockJump(NamedTuple):
     """A long hole in the record: an outage, or a clock that leapt ahead. Only time tells which."""
 
     from_ms: int
@@ -41,7 +41,7 @@ class Timeline:
     newest_ms: int  # a clock that reads earlier than this is behind
     offset_ms: int | None = None  # from the monotonic clock, for the readings dated last
     steady: frozenset[int] | None = None  # after a step: the streams that were read well since
-    leap: Leap | None = None  # the latest, while it is in doubt
+    leap: ClockJump | None = None  # the latest, while it is in doubt
 
     def is_behind(self, wall_ms: int) -> bool:
         return wall_ms < self.newest_ms - STEP_MS
@@ -56,7 +56,7 @@ class Timeline:
             return self
         wall_ms = int(records["time_ms"].min()) + offset_ms
         if self.newest_ms and wall_ms - self.newest_ms > LEAP_MS:
-            leap = Leap(self.newest_ms, wall_ms, boot, offset_ms, self.offset_ms)
+            leap = ClockJump(self.newest_ms, wall_ms, boot, offset_ms, self.offset_ms)
             return replace(self, leap=leap)
         settled = self.leap and wall_ms - self.leap.to_ms > _IN_DOUBT_MS
         return replace(self, leap=None) if settled else self

@@ -8,7 +8,7 @@ from rainfade.acquire.inbox import Batch, Inbox
 from rainfade.acquire.recorder import Recorder
 from rainfade.archive import Archive
 from rainfade.archive.files import write_whole
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 
 _UNSAVED = ".unsaved-"
 

@@ -1,5 +1,5 @@
 """What needs a person. Each alarm is raised once and cleared once."""
 
-from rainfade.alarms.book import AlarmBook
+from rainfade.alarms.active import ActiveAlarms
 
-__all__ = ["AlarmBook"]
+__all__ = ["ActiveAlarms"]

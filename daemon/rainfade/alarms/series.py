@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.alarms.book import AlarmBook
+from rainfade.alarms.active import ActiveAlarms
 from rainfade.alarms.checks import Floats, dry_level_shift_db, is_frozen, rain_missed_mm
 from rainfade.archive import Archive
-from rainfade.flags import Flag, flag_words
 from rainfade.health import Alarm
+from rainfade.series.flags import Flag, flag_words
+from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Link, Station
-from rainfade.times import DAY_MINUTES
 
 _HOLD_MIN = 5  # a fade must be over for this long, so that one storm gives one alarm
 _SLOW_EVERY_MIN = 15
@@ -22,14 +22,14 @@ _NO_VALUE = Flag.FAULT | Flag.NO_READING | Flag.OUT_OF_RANGE
 _NOT_MEASURED = Flag.UNLOCKED | Flag.FLOOR | Flag.MARKED
 
 # Humidity stands still in fog, and wind in a calm.
-_RESTLESS = {
+_MUST_VARY = {
     "link": [("level_min_dbm", "level_max_dbm")],
     "weather": [("temperature_c", "temperature_c"), ("pressure_hpa", "pressure_hpa")],
 }
 
 
 class SeriesWatch:
-    def __init__(self, station: Station, book: AlarmBook) -> None:
+    def __init__(self, station: Station, book: ActiveAlarms) -> None:
         self._station = station
         self._book = book
         self._slow_look: int | None = None
@@ -44,7 +44,7 @@ class SeriesWatch:
 
 
 class _Look:
-    def __init__(self, station: Station, archive: Archive, end: int, book: AlarmBook) -> None:
+    def __init__(self, station: Station, archive: Archive, end: int, book: ActiveAlarms) -> None:
         self._station = station
         self._limits = station.alarms
         self._minutes = archive.minutes
@@ -81,7 +81,7 @@ class _Look:
         for owner, kind in self._station.kinds().items():
             if any(
                 is_frozen(self._measured(owner, low, count), self._measured(owner, high, count))
-                for low, high in _RESTLESS.get(kind, [])
+                for low, high in _MUST_VARY.get(kind, [])
             ):
                 message = (
                     f"A reading of {owner} has not moved for {count} minutes. It may be stuck."

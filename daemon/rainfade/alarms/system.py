@@ -3,17 +3,17 @@
 from collections.abc import Iterator
 from typing import Self
 
-from rainfade.alarms.book import AlarmBook
+from rainfade.alarms.active import ActiveAlarms
 from rainfade.health import Alarm, SinkHealth, Status
+from rainfade.series.times import iso_time
 from rainfade.station.site import AlarmLimits
-from rainfade.times import iso_time
 
 _NOTICE_S = 3600.0  # how long a passing event stays up, so that someone sees it
 _DISK_CLEARS_AT = 1.1
 
 
 class SystemWatch:
-    def __init__(self, limits: AlarmLimits, book: AlarmBook) -> None:
+    def __init__(self, limits: AlarmLimits, book: ActiveAlarms) -> None:
         self._limits = limits
         self._book = book
         self._counts: dict[str, tuple[int, float]] = {}

@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from rainfade.analysis.record import CONTEXT_MIN, LinkMinutes, Record
-from rainfade.geometry import geometry, power_law, rain_length_km
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.events import find_events
 from rainfade.propagation.fades import paired, r_squared
 from rainfade.propagation.path import link_rain_rate_mm_h
+from rainfade.station.geometry import geometry, power_law, rain_length_km
 
 Cause = Literal["rain", "multipath", "unknown"]
 

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.calculator import climate_of
 from rainfade.analysis.rows import PERCENTS
-from rainfade.analysis.survey import Survey
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.exceedance import Distribution, pooled
 from rainfade.propagation.models import Climate
@@ -16,7 +16,7 @@ from rainfade.propagation.rain import LONGEST_CONVERTIBLE_MIN, Curve, one_minute
 _PERCENTS = np.union1d(PERCENTS, [0.0001, 0.0002, 0.0003, 0.0005, 10, 20])
 
 
-def alike(survey: Survey, weights: Mapping[str, float]) -> dict[str, float]:
+def alike(survey: StatisticsAccumulator, weights: Mapping[str, float]) -> dict[str, float]:
     """Keep the gauges that can be pooled: those of the shortest interval that has a fair record."""
     gauges = {name: survey.gauges[name] for name, weight in weights.items() if weight}
     longest = max((gauge.monthly.minutes for gauge in gauges.values()), default=0)
@@ -43,7 +43,9 @@ def one_minute_rates(rain: Distribution, interval_min: int, percent: ArrayLike) 
     return rain.exceeded_for(percent) * one_minute_ratio(percent, interval_min)
 
 
-def measured_climate(survey: Survey, rain: Distribution, weights: Mapping[str, float]) -> Climate:
+def measured_climate(
+    survey: StatisticsAccumulator, rain: Distribution, weights: Mapping[str, float]
+) -> Climate:
     """Return the climate of gauges that are alike, from their pooled distribution."""
     gauges = [survey.gauges[name] for name in weights]
     raining_pct = np.average([g.raining_pct for g in gauges], weights=list(weights.values()))

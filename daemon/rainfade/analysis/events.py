@@ -17,11 +17,11 @@ from rainfade.analysis.record import (
 )
 from rainfade.analysis.rows import Row, number
 from rainfade.archive import Archive
-from rainfade.geometry import geometry
 from rainfade.propagation import fades
 from rainfade.propagation.arrays import Floats
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.times import iso_minute
+from rainfade.station.geometry import geometry
 
 _LEAST_RATIO_DB = 1.0  # below this, noise rules the ratio of two attenuations
 

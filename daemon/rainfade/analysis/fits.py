@@ -4,23 +4,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rainfade.analysis.accumulator import INTEGRATION_MIN, StatisticsAccumulator
 from rainfade.analysis.climate import alike, measured_climate, pool
 from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.analysis.survey import INTEGRATION_MIN, Survey
-from rainfade.geometry import geometry, power_law, rain_length_km
 from rainfade.propagation import scaling, xpd
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Tally
 from rainfade.propagation.fades import paired, r_squared, scaling_exponent
 from rainfade.propagation.rain import one_minute_ratio
 from rainfade.station import Link
+from rainfade.station.geometry import geometry, power_law, rain_length_km
 
 _LEAST_MM_H = 5.0  # in lighter rain, single tips and wet antennas rule
 _LEAST_DB = 1.0
 _LEAST_XPD_FADE_DB = 5.0  # in shallower fades, the antennas' own isolation sets the XPD
 
 
-def lognormal(survey: Survey) -> Iterator[Row]:
+def lognormal(survey: StatisticsAccumulator) -> Iterator[Row]:
     groups = {f"{gauge}.rain_rate_mm_h": {gauge: 1.0} for gauge in survey.gauges}
     groups |= {f"{n}.pooled_rain_rate_mm_h": link.weights for n, link in survey.links.items()}
     for series, weights in groups.items():
@@ -30,7 +30,7 @@ def lognormal(survey: Survey) -> Iterator[Row]:
                 yield {"series": series} | {key: number(v, 4) for key, v in law._asdict().items()}
 
 
-def integration(survey: Survey) -> Iterator[Row]:
+def integration(survey: StatisticsAccumulator) -> Iterator[Row]:
     """R(1 min) / R(T), from the one-minute rates of all gauges together."""
     tallies = [gauge.by_interval[1].whole() for gauge in survey.gauges.values()]
     fine = Tally.merged(tallies).distribution()
@@ -48,7 +48,7 @@ def integration(survey: Survey) -> Iterator[Row]:
                 }
 
 
-def agreement(survey: Survey) -> Iterator[Row]:
+def agreement(survey: StatisticsAccumulator) -> Iterator[Row]:
     """r2 of each link's attenuation over all its rain fades."""
     for name, link in survey.links.items():
         interval_min, (depth_db, _, *rains) = link.rain_minutes()
@@ -66,7 +66,7 @@ def agreement(survey: Survey) -> Iterator[Row]:
                 yield row | {"pairs": len(paired(first, second)[0]), "interval_min": minutes}
 
 
-def coefficients(survey: Survey) -> Iterator[Row]:
+def coefficients(survey: StatisticsAccumulator) -> Iterator[Row]:
     for name, link in survey.links.items():
         interval_min, (depth_db, _, path_mm_h, *_) = link.rain_minutes()
         specific_db_km = (depth_db - link.settings.wet_antenna_db) / rain_length_km(link.settings)
@@ -82,7 +82,7 @@ def coefficients(survey: Survey) -> Iterator[Row]:
             }
 
 
-def frequency_scaling(survey: Survey) -> Iterator[Row]:
+def frequency_scaling(survey: StatisticsAccumulator) -> Iterator[Row]:
     """A2/A1 = m A1^-n, from the lower frequency to the higher, and from the ground to a slant."""
 
     def order(name: str) -> tuple[bool, float, str]:
@@ -113,7 +113,7 @@ def frequency_scaling(survey: Survey) -> Iterator[Row]:
                 }
 
 
-def cross_polar(survey: Survey) -> Iterator[Row]:
+def cross_polar(survey: StatisticsAccumulator) -> Iterator[Row]:
     for name, link in survey.links.items():
         depth_db, xpd_db = paired(*link.rain_minutes()[1][:2])
         deep = depth_db >= _LEAST_XPD_FADE_DB

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from rainfade.analysis.accumulator import LinkAccumulator, RainAccumulator, StatisticsAccumulator
 from rainfade.analysis.climate import convertible
-from rainfade.analysis.survey import LinkSurvey, RainSurvey, Survey
 from rainfade.propagation.exceedance import MIN_MINUTES
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 YEAR_MINUTES = 365 * DAY_MINUTES
 _WIDEST_UNSEEN_KM = 4.0
@@ -16,7 +16,7 @@ _MISSED_RAIN_PCT = 5.0
 _ROUGH_STEP_MM_H = 6.0  # a tip of 0.1 mm
 
 
-def survey_notes(survey: Survey) -> list[str]:
+def survey_notes(survey: StatisticsAccumulator) -> list[str]:
     minutes = survey.end - survey.start
     if not minutes:
         return ["Nothing is recorded in this span."]
@@ -55,7 +55,7 @@ def saturation_note(depth_db: float) -> str:
     )
 
 
-def _of_gauge(gauge: RainSurvey) -> Iterator[str]:
+def _of_gauge(gauge: RainAccumulator) -> Iterator[str]:
     totals = f"The rain comes as {gauge.interval_min}-minute totals"
     if not convertible(gauge.interval_min):
         yield f"{totals}, too long to convert to one minute. Its highest rates are too low."
@@ -76,7 +76,7 @@ def _of_gauge(gauge: RainSurvey) -> Iterator[str]:
         )
 
 
-def _of_link(survey: Survey, link: LinkSurvey) -> Iterator[str]:
+def _of_link(survey: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[str]:
     whole = link.attenuation.whole()
     distribution = whole.distribution()
     if len(whole.bounds):

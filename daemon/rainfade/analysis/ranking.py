@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Question
 from rainfade.analysis.climate import alike, convertible, measured_climate, pool
 from rainfade.analysis.notes import YEAR_MINUTES, grouped, saturation_note, spell_minutes
 from rainfade.analysis.periods import months
 from rainfade.analysis.rows import PERCENTS, Row, number
 from rainfade.analysis.statistics import heading
-from rainfade.analysis.survey import Survey
-from rainfade.geometry import power_law
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Distribution, Tally
@@ -27,6 +26,7 @@ from rainfade.propagation.models import (
 )
 from rainfade.propagation.rain import Curve
 from rainfade.propagation.score import Score, ccir_error_pct, p311_error
+from rainfade.station.geometry import power_law
 
 MEASURED = "measured"
 FITTED = "exponential-fitted"
@@ -40,7 +40,10 @@ def model_title(name: str) -> str:
 
 
 def predictions(
-    survey: Survey, question: Question, table: str = TABLES[0], links: Sequence[str] = ()
+    survey: StatisticsAccumulator,
+    question: Question,
+    table: str = TABLES[0],
+    links: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return `scores`, `notes`, and one of the calculator's tables, for some links or for all."""
     result: dict[str, Any] = heading(survey) | {"notes": [], table: [], "scores": []}
@@ -57,7 +60,7 @@ def predictions(
 
 
 def _for_link(
-    survey: Survey, name: str, question: Question, table: str
+    survey: StatisticsAccumulator, name: str, question: Question, table: str
 ) -> tuple[list[Row], list[Row], list[str]]:
     path = _path(survey, name)
     measured = Tally.merged(survey.links[name].concurrent_fades).distribution()
@@ -87,7 +90,7 @@ def _for_link(
     return rows, scores, [*notes, *_score_notes(measured, scores, g), *silences]
 
 
-def _path(survey: Survey, name: str) -> Path:
+def _path(survey: StatisticsAccumulator, name: str) -> Path:
     link, site = survey.links[name].settings, survey.station.site
     radio = link.frequency_ghz, TILT_DEG[link.polarization], power_law(link)
     if link.length_km is not None:
@@ -100,7 +103,7 @@ def _path(survey: Survey, name: str) -> Path:
     return Slant(*radio, link.elevation_deg, link.rain_height_km, freezing_km, site.latitude)
 
 
-def _rain_by_month(survey: Survey) -> Floats:
+def _rain_by_month(survey: StatisticsAccumulator) -> Floats:
     """Return each calendar month's rain, to weigh the freezing heights with."""
     wetness = np.zeros(12)
     for month, _ in months(survey.start, survey.end):
@@ -109,7 +112,9 @@ def _rain_by_month(survey: Survey) -> Floats:
     return wetness
 
 
-def _climate(survey: Survey, name: str, *, concurrent: bool) -> tuple[Climate, list[str]]:
+def _climate(
+    survey: StatisticsAccumulator, name: str, *, concurrent: bool
+) -> tuple[Climate, list[str]]:
     """Return the pooled rain: of the minutes that the link recorded, if there are any."""
     weights = alike(survey, survey.ranked_weights(name))
     if not weights:

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.flags import Flag
-from rainfade.geometry import gauge_weights, geometry
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import block_means
+from rainfade.series.flags import Flag
+from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Link, Station
-from rainfade.times import DAY_MINUTES
+from rainfade.station.geometry import gauge_weights, geometry
 
 CONTEXT_MIN = 30  # rain this near a fade bears on its class
 SHALLOWEST_DB = 3.0  # the least depth whose durations are counted

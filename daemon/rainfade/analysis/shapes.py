@@ -9,7 +9,7 @@ from rainfade.analysis.record import SHALLOWEST_DB
 from rainfade.analysis.rows import Row, number
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.fades import durations_min, slopes_db_min
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 DEPTHS_DB = (SHALLOWEST_DB, 5.0, 10.0, 15.0, 20.0, 30.0, 40.0)
 CYCLE_DB = (5.0, 10.0, 15.0)

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from rainfade.analysis import fits
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.climate import alike, convertible, one_minute_rates, pool
 from rainfade.analysis.notes import survey_notes
 from rainfade.analysis.periods import WORST_MONTH, Period, record_periods, with_worst_month
 from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.analysis.survey import Survey
 from rainfade.archive import Archive
 from rainfade.propagation.arrays import floats
 from rainfade.propagation.fades import multipath_percent
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.times import iso_minute
 
 TABLES = (
     "availability",
@@ -48,10 +48,10 @@ def statistics(
     station: Station, archive: Archive, start: int | None = None, end: int | None = None
 ) -> dict[str, Any]:
     """Return each of TABLES by its name, beside `station`, `from`, `to` and `notes`."""
-    return tabulate(Survey(station, archive, start, end))
+    return tabulate(StatisticsAccumulator(station, archive, start, end))
 
 
-def tabulate(survey: Survey) -> dict[str, Any]:
+def tabulate(survey: StatisticsAccumulator) -> dict[str, Any]:
     """Return the statistics of a span that has been surveyed."""
     series = list(_series(survey))
     links = survey.links.items()
@@ -74,7 +74,7 @@ def tabulate(survey: Survey) -> dict[str, Any]:
     return heading(survey) | {"notes": notes} | {name: list(tables[name]) for name in TABLES}
 
 
-def heading(survey: Survey) -> dict[str, Any]:
+def heading(survey: StatisticsAccumulator) -> dict[str, Any]:
     """Return what every result starts with."""
     span = [
         iso_minute(m) if survey.start < survey.end else None for m in (survey.start, survey.end)
@@ -82,7 +82,7 @@ def heading(survey: Survey) -> dict[str, Any]:
     return {"station": survey.station.id, "from": span[0], "to": span[1]}
 
 
-def _series(survey: Survey) -> Iterator[Series]:
+def _series(survey: StatisticsAccumulator) -> Iterator[Series]:
     spans = record_periods(survey.start, survey.end)
     gauges = {
         name: {label: gauge.monthly.over(span) for label, span in spans.items()}
@@ -162,7 +162,7 @@ def _percentiles(series: Series) -> Iterator[Row]:
                 )
 
 
-def _multipath(survey: Survey, series: list[Series]) -> Iterator[Row]:
+def _multipath(survey: StatisticsAccumulator, series: list[Series]) -> Iterator[Row]:
     periods = {one.name: one.periods for one in series}
     for name, link in survey.links.items():
         worst = periods.get(f"{name}.multipath_db", {}).get(WORST_MONTH)

@@ -3,14 +3,14 @@
 from pathlib import Path
 from typing import Self
 
-from rainfade.archive.cursors import Cursors
 from rainfade.archive.database import Database
 from rainfade.archive.held import HeldReadings
-from rainfade.archive.ledgers import Imports, Marks, Provenance, State
 from rainfade.archive.minutes import MinuteStore
 from rainfade.archive.outbox import Outbox
+from rainfade.archive.pending import PendingMinutes
 from rainfade.archive.readings import ReadingStore
 from rainfade.archive.stale import StaleSpans
+from rainfade.archive.tables import Imports, Marks, Provenance, State
 
 
 class Archive:
@@ -21,7 +21,7 @@ class Archive:
         self.database = database = Database(path, create=create, lock_wait_s=lock_wait_s)
         self.transaction = database.transaction
         self.snapshot = database.snapshot
-        cursors = Cursors(database)
+        cursors = PendingMinutes(database)
         self.state = State(database)
         self.stale = StaleSpans(database)
         self.readings = ReadingStore(database, self.stale, self.state)

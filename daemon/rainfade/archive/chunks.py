@@ -8,7 +8,7 @@ import numpy as np
 from rainfade.archive.codec import pack, unpack
 from rainfade.archive.database import Database
 from rainfade.archive.raw import Readings
-from rainfade.times import DAY_MS
+from rainfade.series.times import DAY_MS
 
 
 class Chunks:

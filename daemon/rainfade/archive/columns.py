@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.flags import Flag
-
-Columns = dict[str, NDArray[Any]]
+from rainfade.series.flags import Flag
 
 REVISION = "revision"  # 1 when a minute is first stored, and one more at each change
 

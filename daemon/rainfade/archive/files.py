@@ -12,7 +12,7 @@ from typing import BinaryIO
 from rainfade.archive import Archive
 from rainfade.archive.codec import is_intact
 from rainfade.errors import RainfadeError
-from rainfade.times import iso_time
+from rainfade.series.times import iso_time
 
 _SIDE_FILES = ("-wal", "-shm", "")  # the main file last: a WAL must never meet a new database
 _DAMAGED = ".damaged-"

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.ledgers import Ledger
 from rainfade.archive.raw import RECORD
+from rainfade.archive.tables import Table
 
 
-class HeldReadings(Ledger):
+class HeldReadings(Table):
     def add(self, boot: str, offset_ms: int, records: NDArray[np.void]) -> None:
         """Hold records. `offset_ms` added to their times gives what the wrong clock read."""
         with self._db.transaction():

@@ -17,17 +17,17 @@ from rainfade.archive.codec import pack, unpack
 from rainfade.archive.columns import (
     INTEGER_BLANKS,
     REVISION,
-    Columns,
     Hours,
     blank,
     differs,
     roll_up,
 )
-from rainfade.archive.cursors import Cursors
 from rainfade.archive.database import Database
-from rainfade.flags import Flag
-from rainfade.quantities import BY_NAME, QUANTITIES, Kind
-from rainfade.times import DAY_MINUTES
+from rainfade.archive.pending import PendingMinutes
+from rainfade.series.columns import Columns
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind
+from rainfade.series.times import DAY_MINUTES
 
 _TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
 _SERIES = "WHERE owner = ? AND quantity = ?"
@@ -37,7 +37,7 @@ _unpack_day = lru_cache(maxsize=64)(unpack)  # under 1 MB
 
 
 class MinuteStore:
-    def __init__(self, database: Database, cursors: Cursors) -> None:
+    def __init__(self, database: Database, cursors: PendingMinutes) -> None:
         self._db = database
         self._cursors = cursors
 

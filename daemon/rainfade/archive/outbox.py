@@ -7,18 +7,19 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.columns import REVISION, Columns
-from rainfade.archive.cursors import Cursors, Minutes
+from rainfade.archive.columns import REVISION
 from rainfade.archive.database import Database
 from rainfade.archive.minutes import MinuteStore
-from rainfade.quantities import QUANTITIES, Kind
-from rainfade.times import DAY_MINUTES
+from rainfade.archive.pending import Minutes, PendingMinutes
+from rainfade.series.columns import Columns
+from rainfade.series.quantities import QUANTITIES, Kind
+from rainfade.series.times import DAY_MINUTES
 
-_DAWN = -(2**40)
+_EARLIEST_MINUTE = -(2**40)
 
 
 @dataclass(frozen=True)
-class Parcel:
+class MinuteBatch:
     """Some minutes of one owner's day, as they now stand."""
 
     owner: str
@@ -44,7 +45,7 @@ class Refusal(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, database: Database, cursors: Cursors, minutes: MinuteStore) -> None:
+    def __init__(self, database: Database, cursors: PendingMinutes, minutes: MinuteStore) -> None:
         self._db = database
         self._cursors = cursors
         self._minutes = minutes
@@ -56,7 +57,10 @@ class Outbox:
 
     def refill(self, sink: str, start: int | None = None, end: int | None = None) -> int:
         """Make the stored minutes of a span wait for a sink again, and return how many."""
-        start, end = _DAWN if start is None else start, -_DAWN if end is None else end
+        start, end = (
+            _EARLIEST_MINUTE if start is None else start,
+            -_EARLIEST_MINUTE if end is None else end,
+        )
         count = 0
         with self._db.transaction():
             self._db.run("INSERT OR IGNORE INTO sinks VALUES (?)", sink)
@@ -69,12 +73,12 @@ class Outbox:
                         count += len(minutes)
         return count
 
-    def take(self, sink: str, limit: int, since: int = _DAWN) -> list[Parcel]:
+    def take(self, sink: str, limit: int, since: int = _EARLIEST_MINUTE) -> list[MinuteBatch]:
         """Return up to `limit` waiting minutes from `since` on, the oldest day first.
 
         They go on waiting until `done` or `refuse`.
         """
-        parcels: list[Parcel] = []
+        parcels: list[MinuteBatch] = []
         with self._db.snapshot():
             kinds = self._minutes.owners()
             for day, owner in self._cursors.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
@@ -91,15 +95,15 @@ class Outbox:
 
     def parcel(
         self, owner: str, kind: Kind, minutes: Minutes, withdrawn: NDArray[np.bool_]
-    ) -> Parcel:
+    ) -> MinuteBatch:
         """Read some sorted minutes, whether or not they wait."""
         names = [REVISION, *(quantity.name for quantity in QUANTITIES[kind])]
         first = int(minutes[0])
         columns = self._minutes.read(owner, names, first, int(minutes[-1]) + 1)
         columns = {name: column[minutes - first] for name, column in columns.items()}
-        return Parcel(owner, kind, minutes, columns, withdrawn)
+        return MinuteBatch(owner, kind, minutes, columns, withdrawn)
 
-    def done(self, sink: str, parcels: Iterable[Parcel]) -> None:
+    def done(self, sink: str, parcels: Iterable[MinuteBatch]) -> None:
         """Note that a sink accepted these. A minute that was revised meanwhile goes on waiting."""
         with self._db.transaction():
             for parcel in filter(len, parcels):
@@ -116,7 +120,7 @@ class Outbox:
                     [(sink, parcel.owner, m, m) for (m,) in refused if m in parcel.minutes],
                 )
 
-    def refuse(self, sink: str, parcel: Parcel, reason: str) -> None:
+    def refuse(self, sink: str, parcel: MinuteBatch, reason: str) -> None:
         """Set minutes aside that a sink will never take. A revision or `refill` tries again."""
         with self._db.transaction():
             self.done(sink, [parcel])

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 from rainfade.archive.chunks import Chunks
 from rainfade.archive.database import Database
 from rainfade.archive.journal import Journal
-from rainfade.archive.ledgers import State
 from rainfade.archive.raw import LIVE, Readings, Stream
 from rainfade.archive.stale import StaleSpans
-from rainfade.quantities import device_owner
-from rainfade.times import DAY_MS, MINUTE_MS
+from rainfade.archive.tables import State
+from rainfade.series.quantities import device_owner
+from rainfade.series.times import DAY_MS, MINUTE_MS
 
 _JOURNAL_AGE_MS = 60 * MINUTE_MS
 _JOURNAL_READINGS = 500_000

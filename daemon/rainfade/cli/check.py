@@ -5,10 +5,10 @@ import math
 import click
 
 from rainfade.cli.options import station_argument
+from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
+from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
-from rainfade.status_socket import ask_status
-from rainfade.words import counted
 
 
 @click.command("check")

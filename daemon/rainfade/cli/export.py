@@ -9,8 +9,8 @@ import click
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, span_options, station_argument
 from rainfade.errors import RainfadeError
-from rainfade.exchange.export import Export
-from rainfade.exchange.series import parse_every
+from rainfade.export.export import Export
+from rainfade.export.series import parse_every
 from rainfade.station import Station
 
 

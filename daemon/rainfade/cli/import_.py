@@ -11,12 +11,12 @@ import click
 
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, station_argument
-from rainfade.exchange.imports import find_import, plan_imports, store_imports, undo_import
-from rainfade.exchange.logger.options import Options
-from rainfade.exchange.logger.read import LoggerFile, read_file
-from rainfade.exchange.summary import describe, describe_import
+from rainfade.importing.imports import find_import, plan_imports, store_imports, undo_import
+from rainfade.importing.options import Options
+from rainfade.importing.read import LoggerFile, read_file
+from rainfade.importing.summary import describe, describe_import
+from rainfade.series.times import DAY_MS
 from rainfade.station import Station
-from rainfade.times import DAY_MS
 
 
 @click.command("import")

@@ -5,12 +5,12 @@ import time
 import click
 
 from rainfade.archive import Archive
-from rainfade.archive.ledgers import Mark
+from rainfade.archive.tables import Mark
 from rainfade.cli.options import progress, span_options, station_argument
 from rainfade.pipeline import derive_pending
 from rainfade.pipeline.revise import add_mark, check_owner, remove_mark
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.times import iso_minute
 
 
 @click.command()

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import click
 
+from rainfade.series.times import parse_minute
 from rainfade.station import Station, load_station
-from rainfade.times import parse_minute
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 

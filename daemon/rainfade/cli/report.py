@@ -7,7 +7,7 @@ import click
 from rainfade.archive import Archive
 from rainfade.cli import results
 from rainfade.cli.options import span_options, station_argument
-from rainfade.exchange.destination import whole_file
+from rainfade.export.destination import whole_file
 from rainfade.report.page import report_html
 from rainfade.station import Station
 

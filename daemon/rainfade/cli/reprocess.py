@@ -5,8 +5,8 @@ import click
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, span_options, station_argument
 from rainfade.pipeline.revise import reprocess
+from rainfade.series.times import MINUTE_MS, iso_minute
 from rainfade.station import Station
-from rainfade.times import MINUTE_MS, iso_minute
 
 
 @click.command()

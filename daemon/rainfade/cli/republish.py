@@ -6,15 +6,15 @@ import click
 
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, span_options, station_argument
+from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
-from rainfade.exchange.csv_out import text_cell
+from rainfade.export.csv_out import text_cell
 from rainfade.publish import make_sinks
 from rainfade.publish.refill import deliver, queue_refused, queue_span
 from rainfade.publish.sink import Sink, SinkError
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
-from rainfade.times import iso_minute
-from rainfade.words import counted
 
 
 @click.command()

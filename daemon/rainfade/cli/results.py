@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.rows import Row
-from rainfade.analysis.survey import Survey
 from rainfade.archive import Archive
 from rainfade.cli.options import progress
 from rainfade.errors import RainfadeError
@@ -50,9 +50,9 @@ def require_links(station: Station, names: Iterable[str]) -> None:
 
 def survey(
     station: Station, archive: Archive, start: int | None, end: int | None, spread: bool
-) -> Survey:
+) -> StatisticsAccumulator:
     with progress("Reading the archive") as advance:
-        return Survey(station, archive, start, end, advance, spread=spread)
+        return StatisticsAccumulator(station, archive, start, end, advance, spread=spread)
 
 
 def print_json(result: object) -> None:

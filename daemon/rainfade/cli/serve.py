@@ -7,7 +7,7 @@ import click
 from rainfade.archive import Archive
 from rainfade.cli.interrupts import stop_on_signals
 from rainfade.cli.options import station_argument
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.station import Station
 from rainfade.station.web import WebSettings

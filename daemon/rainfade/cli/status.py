@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from rainfade.errors import RainfadeError
+from rainfade.health.status_socket import ask_status
+from rainfade.series.times import iso_time
 from rainfade.station import Station, load_station
-from rainfade.status_socket import ask_status
-from rainfade.times import iso_time
 
 _COLOURS = {"ok": "green", "starting": None, "failing": "yellow"}
 _UNITS_S = (("d", 86_400), ("h", 3600), ("min", 60))

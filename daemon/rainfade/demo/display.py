@@ -9,9 +9,9 @@ from rich.text import Text
 
 from rainfade.analysis.events import list_events
 from rainfade.archive import Archive
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
+from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.times import iso_minute
 
 # A value's style is that of the last bound that it has reached.
 _RAIN_STYLES = {0: "dim", 0.05: "cyan", 10: "bold bright_blue", 30: "bold magenta"}

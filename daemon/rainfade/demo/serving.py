@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rainfade.bundle import bundled
+from rainfade.common.files import bundled
 from rainfade.errors import RainfadeError
 from rainfade_simulators import Bench
 from rainfade_simulators.instrument import Now

@@ -12,7 +12,7 @@ from pathlib import Path
 from rich.console import Console
 
 from rainfade.archive import Archive
-from rainfade.clock import Clock, ScaledClock, SteppedClock
+from rainfade.common.clock import Clock, ScaledClock, SteppedClock
 from rainfade.demo.display import Display
 from rainfade.demo.history import write_history
 from rainfade.demo.serving import Served, serve_testbed

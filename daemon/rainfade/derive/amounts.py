@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.derive.windows import expand
-from rainfade.flags import Flag
 from rainfade.propagation.arrays import Floats, Ints
-from rainfade.times import MINUTE_MS
+from rainfade.series.flags import Flag
+from rainfade.series.times import MINUTE_MS
 
 COARSE_MINUTES = 60  # an amount that covers more has no rate
 
 _SHORT_MS = 90_000
 _EDGE_MS = 5000  # a read this near a minute's edge counts as on it
-_CRUMB_MM = 1e-7
+_ROUNDING_MM = 1e-7
 
 
 @dataclass(frozen=True)
@@ -111,12 +111,12 @@ class Booked(NamedTuple):
 
 
 def book(sources: Sequence[Amounts], start: int, end: int) -> Booked:
-    """Book the rain of a gauge's sources, best source first, so that none is counted twice.
+    """SentMinutes the rain of a gauge's sources, best source first, so that none is counted twice.
 
     The finest amount wins a minute. A coarser one gives what the finer ones leave of it to the
     minutes that they leave. So the span must hold the whole of each amount that sources contest.
     """
-    ledger = _Ledger(start, end)
+    ledger = _RainAllocator(start, end)
     sources = [amounts.touching(start, end) for amounts in sources]
     lengths = [amounts.minutes for amounts in sources]
     turns = [(n, rank) for rank, each in enumerate(lengths) for n in np.unique(each).tolist()]
@@ -125,7 +125,7 @@ def book(sources: Sequence[Amounts], start: int, end: int) -> Booked:
     return ledger.booked
 
 
-class _Ledger:
+class _RainAllocator:
     def __init__(self, start: int, end: int) -> None:
         self._start, self._end, count = start, end, end - start
         self._holder = np.full(count, -1)  # the source that each minute went to
@@ -144,7 +144,7 @@ class _Ledger:
         taken_ms = np.bincount(which, within_ms * taken, count)
         taken_mm = np.bincount(which, self._share_mm[place] * taken * within_ms / MINUTE_MS, count)
         left_mm = amounts.rain_mm - taken_mm
-        left_mm[left_mm < _CRUMB_MM] = 0.0
+        left_mm[left_mm < _ROUNDING_MM] = 0.0
         left_ms = amounts.end_ms - amounts.start_ms - taken_ms
 
         which, place, within_ms = which[~taken], place[~taken], within_ms[~taken]

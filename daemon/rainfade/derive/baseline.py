@@ -22,7 +22,7 @@ from rainfade.derive.windows import (
 )
 from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.propagation.events import runs
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 _BLOCK = 10  # minutes; the other lengths are in blocks, unless their names say otherwise
 _HOUR = 6
@@ -54,7 +54,7 @@ BACK_MINUTES = (_HOLD + _DAY + _DRIFT + (_ENVELOPE_HOURS + 3) * _HOUR) * _BLOCK
 AHEAD_MINUTES = (_HOLD + _SETTLE_YOUNG + _HOUR) * _BLOCK
 
 
-class Sky(NamedTuple):
+class GaugeWetness(NamedTuple):
     """What the gauges say of each minute."""
 
     rain: Bools  # some gauge had rain
@@ -70,7 +70,7 @@ class Baseline(NamedTuple):
     known_at: Ints  # the place in the series by which all that it depends on has happened
 
 
-def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> Baseline:
+def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: GaugeWetness) -> Baseline:
     """Return the clear-air level at each minute's transmit power.
 
     The series cover whole hours. Only `clear` minutes may count as dry. Minutes with and without
@@ -94,7 +94,7 @@ def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: Sky) -> 
     )
 
 
-def _follow(level_db: Floats, measured: Bools, spoilt: Bools, sky: Sky) -> Baseline:
+def _follow(level_db: Floats, measured: Bools, spoilt: Bools, sky: GaugeWetness) -> Baseline:
     known = ~np.isnan(level_db)
     mean_db, steady = _steadiness(level_db, known)
     steady &= _block_sums(spoilt) == 0

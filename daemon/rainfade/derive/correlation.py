@@ -4,7 +4,7 @@ import numpy as np
 
 from rainfade.derive.windows import expand, running_total
 from rainfade.propagation.arrays import Floats, Ints
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 MEMORY_MINUTES = DAY_MINUTES  # in a longer event, r2 is that of its last day
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from rainfade.derive.samples import Samples
 from rainfade.derive.windows import running_total
-from rainfade.flags import Flag
 from rainfade.propagation.arrays import Bools, Floats, Ints
-from rainfade.times import MINUTE_MS
+from rainfade.series.flags import Flag
+from rainfade.series.times import MINUTE_MS
 
 LOOK_READS = 16  # how many later reads can show that one was bad
 SINK_MEMORY_MS = 6 * 60 * MINUTE_MS  # how long a total that sank must climb back before it rains

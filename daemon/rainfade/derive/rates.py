@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.derive.windows import expand, last_true
-from rainfade.flags import Flag
 from rainfade.propagation.arrays import Floats, Ints
+from rainfade.series.flags import Flag
 
 SPREAD_MINUTES = 30
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.derive.samples import Samples
-from rainfade.flags import Flag
+from rainfade.series.flags import Flag
 
 DEEP = int(Flag.UNLOCKED | Flag.FLOOR)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.propagation.arrays import Bools, Floats, Ints
-from rainfade.times import MINUTE_MS
+from rainfade.series.times import MINUTE_MS
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 from rainfade.derive.amounts import Amounts
 from rainfade.derive.counters import Steps
 from rainfade.derive.samples import Samples
-from rainfade.times import MINUTE_MS
+from rainfade.series.times import MINUTE_MS
 
 _Spans = Sequence[tuple[int, int]]
 
@@ -39,7 +39,7 @@ def merged_tips(logs: Sequence[TipLog]) -> Samples:
 
 
 def tip_amounts(tips: Samples) -> Amounts:
-    """Book each tip in its own minute."""
+    """SentMinutes each tip in its own minute."""
     samples = np.ones(len(tips), np.int64)
     return Amounts.of_minutes(tips.time_ms // MINUTE_MS, tips.value, samples, tips.flags)
 
@@ -47,7 +47,7 @@ def tip_amounts(tips: Samples) -> Amounts:
 def counted_tip_amounts(
     steps: Steps, logged_ms: _Spans, clocked_ms: _Spans, tip_mm: float
 ) -> Amounts:
-    """Book the steps of a count whose files were logged at each tip, or else by the clock.
+    """SentMinutes the steps of a count whose files were logged at each tip, or else by the clock.
 
     A step of several tips between two files fell at a time that neither file tells.
     """

@@ -7,7 +7,7 @@ import numpy as np
 from rainfade.archive.raw import Stream
 from rainfade.derive.samples import Samples
 from rainfade.pipeline.inputs import Inputs
-from rainfade.times import DAY_MINUTES, MINUTE_MS
+from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 
 _COMPARED_MINUTES = 31 * DAY_MINUTES
 

@@ -11,15 +11,15 @@ from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.archive.stale import StaleSpan
 from rainfade.pipeline.gauges import Gauges
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import Ledger, settings_spans
 from rainfade.pipeline.links import Links, Work
 from rainfade.pipeline.paths import Paths
-from rainfade.pipeline.spans import Span, hull, joined
 from rainfade.pipeline.weather import device_columns, weather_columns
-from rainfade.quantities import bare_id, device_owner
+from rainfade.pipeline.writer import MinuteWriter, settings_spans
+from rainfade.series.quantities import bare_id, device_owner
+from rainfade.series.spans import Span, hull, joined
+from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
-from rainfade.times import DAY_MINUTES, MINUTE_MS
 
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
@@ -46,13 +46,13 @@ class Deriver:
         self._station = station
         self._archive = archive
         self._inputs = Inputs(station, archive)
-        self._ledger = Ledger(station, archive, self._inputs)
-        self._gauges = Gauges(station, self._inputs, self._ledger)
-        self._links = Links(station, archive, self._inputs, self._ledger)
+        self._writer = MinuteWriter(station, archive, self._inputs)
+        self._gauges = Gauges(station, self._inputs, self._writer)
+        self._links = Links(station, archive, self._inputs, self._writer)
         self._devices = set(map(device_owner, station.devices))
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
-        self.changed_minutes = self._ledger.changed_minutes
+        self.changed_minutes = self._writer.changed_minutes
         self.piece_minutes = _piece_minutes(station)
 
     def step(self, now_s: float) -> bool:
@@ -141,9 +141,9 @@ class Deriver:
             for period in self._station.weather[owner].during(*span):
                 part = (period.start, period.end)
                 columns = weather_columns(self._inputs, owner, period.settings, part)
-                columns = self._ledger.keep_pruned(owner, period.start, columns)
-                columns["flags"] = self._ledger.with_marks(owner, period.start, columns["flags"])
-                self._ledger.write(owner, period.start, columns, asked)
+                columns = self._writer.keep_pruned(owner, period.start, columns)
+                columns["flags"] = self._writer.with_marks(owner, period.start, columns["flags"])
+                self._writer.write(owner, period.start, columns, asked)
 
     def _derive_device(self, owner: str, start: int, end: int) -> None:
         polls = self._inputs.live(f"{bare_id(owner)}.{POLL_CHANNEL}")

@@ -4,15 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rainfade.archive.columns import Columns
 from rainfade.derive.correlation import running_r2
-from rainfade.flags import Flag
-from rainfade.geometry import power_law, rain_length_km
-from rainfade.pipeline.columns import has, rounded
 from rainfade.pipeline.gauges import INTERVAL
 from rainfade.propagation.events import find_events
 from rainfade.propagation.path import link_rain_rate_mm_h
+from rainfade.series.columns import Columns, has, rounded
+from rainfade.series.flags import Flag
 from rainfade.station import Link, Period
+from rainfade.station.geometry import power_law, rain_length_km
 
 BASELINE_FLAGS = int(Flag.NO_BASELINE | Flag.ASSUMED_BASELINE | Flag.ASSUMED_TX)
 FADE_SERIES = ("baseline_dbm", "attenuation_db", "link_rain_rate_mm_h", "r2")

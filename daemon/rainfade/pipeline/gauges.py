@@ -5,17 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rainfade.archive.columns import Columns
 from rainfade.derive.amounts import COARSE_MINUTES, Amounts, book
 from rainfade.derive.counters import LOOK_READS
 from rainfade.derive.rates import SPREAD_MINUTES, corrected, counted_rate_mm_h, spread_rate_mm_h
 from rainfade.derive.samples import Samples, minute_flags
-from rainfade.flags import Flag
-from rainfade.pipeline.columns import cut, flagged_missing, has, rounded
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import Ledger
 from rainfade.pipeline.rain import SINK_MINUTES, RainSources, Source
-from rainfade.pipeline.spans import Span, hull, joined, span_of
+from rainfade.pipeline.writer import MinuteWriter
+from rainfade.series.columns import Columns, cut, flagged_missing, has, rounded
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.station import Station
 
 INTERVAL = "interval_min"  # stored beside a gauge's series: how long its rain took, if over 1
@@ -26,9 +25,9 @@ _AHEAD = COARSE_MINUTES + SPREAD_MINUTES + 2
 
 
 class Gauges:
-    def __init__(self, station: Station, inputs: Inputs, ledger: Ledger) -> None:
+    def __init__(self, station: Station, inputs: Inputs, writer: MinuteWriter) -> None:
         self._station = station
-        self._ledger = ledger
+        self._writer = writer
         self._sources = RainSources(station, inputs)
 
     def derive(
@@ -44,7 +43,7 @@ class Gauges:
         changed, provisional = [], []
         for span in joined([near, *far]):
             columns = self._columns(gauge, span, sources if span == near else None, now)
-            changed += self._ledger.write(gauge, span[0], columns, asked)
+            changed += self._writer.write(gauge, span[0], columns, asked)
             provisional += span_of(has(columns["flags"], Flag.PROVISIONAL), span[0])
         return changed, provisional
 
@@ -84,8 +83,8 @@ class Gauges:
 
     def _columns(self, gauge: str, span: Span, sources: list[Source] | None, now: int) -> Columns:
         start, end = _with_context(span)
-        columns = self._ledger.keep_pruned(gauge, start, self._booked(gauge, (start, end), sources))
-        flags = self._ledger.with_marks(gauge, start, columns["flags"] & ~int(Flag.PROVISIONAL))
+        columns = self._writer.keep_pruned(gauge, start, self._booked(gauge, (start, end), sources))
+        flags = self._writer.with_marks(gauge, start, columns["flags"] & ~int(Flag.PROVISIONAL))
         # The next tip may still spread back into a recent minute.
         settling = SPREAD_MINUTES + _CONFIRM_MINUTES + self._delay_minutes(gauge)
         recent = (np.arange(start, end) >= now - settling) & ~has(flags, Flag.MISSING)

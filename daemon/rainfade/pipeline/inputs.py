@@ -8,10 +8,10 @@ from rainfade.archive import Archive
 from rainfade.archive.raw import DOUBTFUL_TIME, LIVE, Stream
 from rainfade.derive.receiver import DEEP
 from rainfade.derive.samples import Samples, overlay
-from rainfade.flags import Flag
-from rainfade.pipeline.spans import Span
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span
+from rainfade.series.times import MINUTE_MS
 from rainfade.station import Station
-from rainfade.times import MINUTE_MS
 from rainfade_drivers.contract import Quality
 
 _FLAGS = np.full(256, int(Flag.FAULT), np.int64)  # by a reading's quality

@@ -8,21 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import Columns, differs
+from rainfade.archive.columns import differs
 from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
 from rainfade.derive.correlation import MEMORY_MINUTES
 from rainfade.derive.receiver import DEEP
 from rainfade.derive.windows import window_sum
-from rainfade.flags import Flag
-from rainfade.pipeline.columns import cut, has
 from rainfade.pipeline.fades import BASELINE_FLAGS, FADE_SERIES, fade_columns
 from rainfade.pipeline.gauges import INTERVAL
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.ledger import Ledger
 from rainfade.pipeline.levels import level_columns
 from rainfade.pipeline.paths import PATH_FLAGS, Paths
-from rainfade.pipeline.spans import Span, span_of
+from rainfade.pipeline.writer import MinuteWriter
 from rainfade.propagation.arrays import Ints
+from rainfade.series.columns import Columns, cut, has
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span, span_of
 from rainfade.station import Link, Period, Station
 
 _DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
@@ -47,7 +47,7 @@ class Links:
     station: Station
     archive: Archive
     inputs: Inputs
-    ledger: Ledger
+    writer: MinuteWriter
 
     def derive(self, owner: str, work: Work, paths: Paths, now: int) -> list[Span]:
         """Derive all that a changed span bears on, and return the spans left provisional."""
@@ -95,9 +95,9 @@ class Links:
                 if period.start < period.end:
                     span = (period.start, period.end)
                     columns = level_columns(self.station, self.inputs, owner, period.settings, span)
-                    columns = self.ledger.keep_pruned(owner, period.start, columns)
+                    columns = self.writer.keep_pruned(owner, period.start, columns)
                     flags = columns["flags"] & ~_DERIVED_FLAGS
-                    columns["flags"] = self.ledger.with_marks(owner, period.start, flags)
+                    columns["flags"] = self.writer.with_marks(owner, period.start, flags)
                     fresh.append((period.start, columns))
         return fresh
 
@@ -128,9 +128,9 @@ class Links:
         same &= stored["flags"] | BASELINE_FLAGS == columns["flags"] | BASELINE_FLAGS
         for name in columns.keys() - {*FADE_SERIES, "flags"}:
             same &= ~differs(stored[name], columns[name])
-        same &= ~self.ledger.outdated(owner, start, end)
+        same &= ~self.writer.outdated(owner, start, end)
         columns = {name: np.where(same, stored[name], new) for name, new in columns.items()}
-        self.ledger.write(owner, start, columns, asked, stored)
+        self.writer.write(owner, start, columns, asked, stored)
 
 
 def _final_at(own: Columns, origin: int, periods: Sequence[Period[Link]]) -> Ints:

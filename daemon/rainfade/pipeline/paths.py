@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import Columns
-from rainfade.derive.baseline import Sky
-from rainfade.flags import Flag
-from rainfade.geometry import power_law
-from rainfade.pipeline.columns import cut, has, rounded
+from rainfade.derive.baseline import GaugeWetness
 from rainfade.pipeline.gauges import INTERVAL
-from rainfade.pipeline.ledger import settings_spans
-from rainfade.pipeline.spans import Span
+from rainfade.pipeline.writer import settings_spans
 from rainfade.propagation import path
 from rainfade.propagation.arrays import Floats, Ints
+from rainfade.series.columns import Columns, cut, has, rounded
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span
 from rainfade.station import Link, Station
+from rainfade.station.geometry import power_law
 
 PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND)
 _RAIN_ABOVE_FREEZING_KM = 0.36  # ITU-R P.839
@@ -38,12 +37,12 @@ class Paths:
         self._archive = archive
         self._read: dict[str, tuple[Span, Columns]] = {}
 
-    def sky(self, owner: str, span: Span) -> Sky:
+    def sky(self, owner: str, span: Span) -> GaugeWetness:
         """Return where any of a link's gauges had rain, and where any gave a rate."""
         rates = [
             self._minutes(along, part).rate_mm_h for _, along, part in self._parts(owner, span)
         ]
-        return Sky(
+        return GaugeWetness(
             np.concatenate([(each > 0).any(axis=0) for each in rates]),
             np.concatenate([(each >= 0).any(axis=0) for each in rates]),
         )

@@ -11,13 +11,13 @@ from rainfade.derive.amounts import COARSE_MINUTES, Amounts
 from rainfade.derive.counters import LOOK_READS, SINK_MEMORY_MS, Counter, Steps, counter_steps
 from rainfade.derive.samples import Samples, overlay_intervals
 from rainfade.derive.tips import TipLog, counted_tip_amounts, merged_tips, tip_amounts
-from rainfade.flags import Flag
 from rainfade.pipeline.chains import chains
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.spans import Span
 from rainfade.propagation.arrays import Ints
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span
+from rainfade.series.times import MINUTE_MS
 from rainfade.station import Gauge, Period, Station
-from rainfade.times import MINUTE_MS
 
 SINK_MINUTES = SINK_MEMORY_MS // MINUTE_MS
 

@@ -5,18 +5,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from rainfade.archive import Archive
-from rainfade.archive.ledgers import Mark
 from rainfade.archive.readings import subject_of
 from rainfade.archive.stale import StaleSpan
+from rainfade.archive.tables import Mark
 from rainfade.errors import RainfadeError
 from rainfade.pipeline.deriver import PAUSE_S, Deriver, mark_subject, time_s
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.spans import Span, hull, joined
-from rainfade.quantities import device_owner
+from rainfade.series.quantities import device_owner
+from rainfade.series.spans import Span, hull, joined
+from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 from rainfade.station.mistakes import choices
 from rainfade.station.model import ALWAYS
-from rainfade.times import DAY_MINUTES, MINUTE_MS
 
 _LONGEST_REASON = 500
 

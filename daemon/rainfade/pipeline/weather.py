@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from rainfade.archive.columns import Columns
 from rainfade.archive.raw import Stream
 from rainfade.derive.samples import fill_minutes, mean_direction_deg, summarise
-from rainfade.flags import Flag
-from rainfade.pipeline.columns import flagged_missing, rounded
 from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.spans import Span
 from rainfade.propagation.refractivity import refractivity
+from rainfade.series.columns import Columns, flagged_missing, rounded
+from rainfade.series.flags import Flag
+from rainfade.series.spans import Span
 from rainfade.station import Weather
 
 

@@ -1,6 +1,6 @@
 """Delivers the archive's minutes to InfluxDB and MQTT."""
 
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.health import Live
 from rainfade.publish.publisher import Publisher
 from rainfade.publish.sink import Sink, SinkError

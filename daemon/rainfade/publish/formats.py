@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.outbox import Parcel
-from rainfade.flags import flag_words
-from rainfade.quantities import bare_id
+from rainfade.archive.outbox import MinuteBatch
+from rainfade.series.flags import flag_words
+from rainfade.series.quantities import bare_id
 
 _FEW_MINUTES = 50  # live parcels are short, and sorting one costs more than spelling it
 
 
-def lines(station: str, parcel: Parcel) -> str:
+def lines(station: str, parcel: MinuteBatch) -> str:
     """Return one line a minute, timed in seconds. A value that is not finite is left out.
 
     `flags` is always there, even when empty, so that a revision overwrites the earlier words.
@@ -33,7 +33,7 @@ def lines(station: str, parcel: Parcel) -> str:
     return _join(cells)
 
 
-def payloads(station: str, parcel: Parcel) -> list[str]:
+def payloads(station: str, parcel: MinuteBatch) -> list[str]:
     """Return one JSON object a minute. A value that is not finite is null."""
     head = f'{{"station":"{station}","id":"{bare_id(parcel.owner)}","kind":"{parcel.kind}"'
     starts = np.datetime_as_string(parcel.minutes.astype("datetime64[m]"), unit="s").tolist()

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.archive.outbox import Parcel
-from rainfade.flags import Flag
-from rainfade.publish.books import SENT_ONCE, UNDELETED, Book
+from rainfade.archive.outbox import MinuteBatch
 from rainfade.publish.formats import lines
 from rainfade.publish.influx_api import InfluxApi
+from rainfade.publish.sent import SENT_ONCE, UNDELETED, SentMinutes
 from rainfade.publish.sink import Receipt, RefusedError, Sink
-from rainfade.quantities import bare_id
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import bare_id
 from rainfade.station import Station
 from rainfade.station.sinks import InfluxSettings
 
@@ -46,13 +46,13 @@ class InfluxSink(Sink):
             self._connection.close()
         self._connection = None
 
-    def send(self, archive: Archive, parcels: list[Parcel]) -> Iterator[Receipt]:
+    def send(self, archive: Archive, parcels: list[MinuteBatch]) -> Iterator[Receipt]:
         if self._settings.settled_only:
-            yield from self._send_once(Book(archive, SENT_ONCE), parcels)
+            yield from self._send_once(SentMinutes(archive, SENT_ONCE), parcels)
             return
-        undeleted = Book(archive, UNDELETED)
-        plain: list[Parcel] = []
-        runs: list[Parcel] = []
+        undeleted = SentMinutes(archive, UNDELETED)
+        plain: list[MinuteBatch] = []
+        runs: list[MinuteBatch] = []
         for parcel in parcels:
             stale = parcel.withdrawn | undeleted.holds(parcel)
             rest, doomed = split_runs(replace(parcel, withdrawn=stale))
@@ -69,7 +69,7 @@ class InfluxSink(Sink):
         self._connection.timeout_s = self.timeout_s
         return self._connection
 
-    def _replace(self, undeleted: Book, run: Parcel) -> Receipt:
+    def _replace(self, undeleted: SentMinutes, run: MinuteBatch) -> Receipt:
         """Delete points and write them anew. They wait until both are done, so a crash is safe."""
         text = self._lines([run])  # first, so that readers meet the hole for one request only
         tags = {"station": self._station, "id": bare_id(run.owner)}
@@ -83,10 +83,10 @@ class InfluxSink(Sink):
         text = self._lines([replace(run, columns={**run.columns, "flags": flags})])
         return self._write([run], text, partial(undeleted.remove, [run[~stale]]))
 
-    def _send_once(self, sent: Book, parcels: list[Parcel]) -> Iterator[Receipt]:
+    def _send_once(self, sent: SentMinutes, parcels: list[MinuteBatch]) -> Iterator[Receipt]:
         """Pass over provisional and empty minutes: each waits again if it changes."""
-        chosen: list[Parcel] = []
-        passed: list[Parcel] = []
+        chosen: list[MinuteBatch] = []
+        passed: list[MinuteBatch] = []
         for parcel in parcels:
             ready = (parcel.columns["flags"] & Flag.PROVISIONAL == 0) & ~_missing(parcel).all(0)
             known = sent.holds(parcel)
@@ -105,11 +105,11 @@ class InfluxSink(Sink):
         if passed:
             yield Receipt(passed)
 
-    def _lines(self, parcels: list[Parcel]) -> str:
+    def _lines(self, parcels: list[MinuteBatch]) -> str:
         return "".join(lines(self._station, parcel) for parcel in parcels)
 
     def _write(
-        self, parcels: list[Parcel], text: str, note: Callable[[], None] | None = None
+        self, parcels: list[MinuteBatch], text: str, note: Callable[[], None] | None = None
     ) -> Receipt:
         """Raises RefusedError unless the answer tells which points are at fault: all of them."""
         try:
@@ -121,7 +121,7 @@ class InfluxSink(Sink):
         return Receipt(parcels, note=note)
 
 
-def split_runs(parcel: Parcel) -> tuple[Parcel, list[Parcel]]:
+def split_runs(parcel: MinuteBatch) -> tuple[MinuteBatch, list[MinuteBatch]]:
     """Return the minutes that can be overwritten, and unbroken runs that cover the withdrawn ones.
 
     A run holds every minute from its first to its last, so deleting its span loses no other.
@@ -139,6 +139,6 @@ def split_runs(parcel: Parcel) -> tuple[Parcel, list[Parcel]]:
     return parcel[rest], [parcel[span] for span in spans]
 
 
-def _missing(parcel: Parcel) -> NDArray[np.bool_]:
+def _missing(parcel: MinuteBatch) -> NDArray[np.bool_]:
     """Return a row for each measured quantity, and a column for each minute."""
     return np.array([np.isnan(c) for c in parcel.columns.values() if c.dtype.kind == "f"])

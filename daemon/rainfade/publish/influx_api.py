@@ -14,8 +14,8 @@ from urllib3.exceptions import HTTPError
 
 from rainfade.publish.credentials import network_error, reading_credentials
 from rainfade.publish.sink import DeniedError, RefusedError, SinkError, TooLargeError
+from rainfade.series.times import iso_minute
 from rainfade.station.sinks import InfluxSettings
-from rainfade.times import iso_minute
 from rainfade_drivers.login import read_secret
 
 _log = logging.getLogger(__name__)

@@ -12,13 +12,13 @@ from functools import partial
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.archive.outbox import Parcel
+from rainfade.archive.outbox import MinuteBatch
 from rainfade.health import Live
 from rainfade.publish.broker import Broker, Message
 from rainfade.publish.formats import payloads
 from rainfade.publish.news import AlarmNews, EventNews, StatusNews
 from rainfade.publish.sink import Receipt, Sink, SinkError
-from rainfade.quantities import Kind, bare_id
+from rainfade.series.quantities import Kind, bare_id
 from rainfade.station import Station
 from rainfade.station.sinks import MqttSettings
 
@@ -70,7 +70,7 @@ class MqttSink(Sink):
         if self._live:
             self._events.tell(archive, partial(self._tell, "events"))
 
-    def send(self, archive: Archive, parcels: list[Parcel]) -> Iterator[Receipt]:
+    def send(self, archive: Archive, parcels: list[MinuteBatch]) -> Iterator[Receipt]:
         messages = [
             Message(f"{self._topic(parcel.owner, parcel.kind)}/minute", payload)
             for parcel in parcels

@@ -12,8 +12,8 @@ from rainfade.analysis.events import finished_events
 from rainfade.archive import Archive
 from rainfade.archive.database import BusyArchiveError
 from rainfade.health import Status
+from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES
 
 _log = logging.getLogger(__name__)
 

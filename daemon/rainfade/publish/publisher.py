@@ -10,9 +10,9 @@ from pathlib import Path
 
 from rainfade.archive import Archive
 from rainfade.archive.database import BusyArchiveError, is_damage
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.health import SinkHealth
-from rainfade.publish.courier import Courier
+from rainfade.publish.sender import BatchSender
 from rainfade.publish.sink import Sink, SinkError
 
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ class Publisher:
         """Deliver until `stop` is set. If it raises, as on a damaged archive, call it again."""
         try:
             with Archive(self._archive_path, lock_wait_s=_LOCK_WAIT_S) as archive:
-                courier = Courier(self._sink, archive)
+                courier = BatchSender(self._sink, archive)
                 while not stop.is_set():
                     self.signal.clear()
                     if not self._turn(archive, courier):
@@ -69,7 +69,7 @@ class Publisher:
         finally:
             self._disconnect()
 
-    def _turn(self, archive: Archive, courier: Courier) -> bool:
+    def _turn(self, archive: Archive, courier: BatchSender) -> bool:
         """Do a short piece of work. Return whether there may be more."""
         self.beat_s = time.monotonic()
         accepted, busy = courier.accepted, False
@@ -90,7 +90,7 @@ class Publisher:
         self._count(archive, refusals=busy)
         return busy
 
-    def _deliver(self, archive: Archive, courier: Courier) -> bool:
+    def _deliver(self, archive: Archive, courier: BatchSender) -> bool:
         if not self._connected:
             with suppress(*_ARCHIVE_FAULTS):  # the status must go out even then
                 archive.outbox.register(self.id)
@@ -127,7 +127,7 @@ class Publisher:
         except SinkError as error:
             self._fail(error)
 
-    def _last_try(self, archive: Archive, courier: Courier) -> None:
+    def _last_try(self, archive: Archive, courier: BatchSender) -> None:
         timeout_s, self._sink.timeout_s = self._sink.timeout_s, _LAST_TRY_S
         self._retry_s = 0.0
         end_s = time.monotonic() + _LAST_TRY_S

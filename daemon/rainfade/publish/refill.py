@@ -6,13 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.archive.cursors import Cursors
 from rainfade.archive.files import lock_for_daemon
+from rainfade.archive.pending import PendingMinutes
 from rainfade.errors import RainfadeError
-from rainfade.publish.books import SENT_ONCE, Book
-from rainfade.publish.courier import Courier
+from rainfade.publish.sender import BatchSender
+from rainfade.publish.sent import SENT_ONCE, SentMinutes
 from rainfade.publish.sink import Sink
-from rainfade.times import DAY_MINUTES
+from rainfade.series.times import DAY_MINUTES
 
 _PIECE_DAYS = 30  # a commit this short does not hold up a daemon
 _GIVE_WAY_S = 0.005
@@ -29,14 +29,14 @@ def queue_span(archive: Archive, sink: str, start: int, end: int) -> int:
             with archive.transaction():
                 count += archive.outbox.refill(sink, first, last)
                 if sink == "influxdb":
-                    Book(archive, SENT_ONCE).forget(first, last)
+                    SentMinutes(archive, SENT_ONCE).forget(first, last)
             time.sleep(_GIVE_WAY_S)
     return count
 
 
 def queue_refused(archive: Archive, sink: str, start: int, end: int) -> int:
     """Make the minutes of a span that were set aside wait again, and return how many."""
-    count, cursors = 0, Cursors(archive.database)
+    count, cursors = 0, PendingMinutes(archive.database)
     sql = "SELECT minute FROM refusals WHERE sink = ? AND owner = ? AND minute >= ? AND minute < ?"
     for owner in archive.minutes.owners():
         with archive.transaction():
@@ -53,7 +53,7 @@ def deliver(archive: Archive, sink: Sink, progress: Callable[[float], None]) -> 
     if _daemon_runs(archive):
         return False
     total = max(archive.outbox.backlog(sink.id), 1)
-    courier = Courier(sink, archive)
+    courier = BatchSender(sink, archive)
     try:
         sink.connect()
         sink.tend(archive)

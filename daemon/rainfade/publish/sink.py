@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from rainfade.archive import Archive
-from rainfade.archive.outbox import Parcel
+from rainfade.archive.outbox import MinuteBatch
 from rainfade.errors import RainfadeError
 
 
@@ -40,7 +40,7 @@ class RefusedError(SinkError):
 class Receipt(NamedTuple):
     """Minutes that need wait no longer."""
 
-    parcels: list[Parcel]
+    parcels: list[MinuteBatch]
     refusal: str | None = None  # why they are set aside
     note: Callable[[], None] | None = None  # the sink's own books, kept in the same transaction
 
@@ -61,7 +61,7 @@ class Sink(ABC):
         """Get ready to send. The secret is read anew."""
 
     @abstractmethod
-    def send(self, archive: Archive, parcels: list[Parcel]) -> Iterator[Receipt]:
+    def send(self, archive: Archive, parcels: list[MinuteBatch]) -> Iterator[Receipt]:
         """Send minutes, and yield them as the server answers. The caller may stop at any yield."""
 
     @abstractmethod

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
 from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
-from rainfade.analysis.survey import Survey
 from rainfade.propagation.models import MODELS
 from rainfade.report import figures
 from rainfade.report.blocks import Block, cell, figure, fixed, listing, name_of, note, pivot, table
 from rainfade.report.figures import Line
-from rainfade.times import DAY_MINUTES, iso_minute
+from rainfade.series.times import DAY_MINUTES, iso_minute
 
 Results = dict[str, Any]
 
@@ -24,7 +24,7 @@ _CURVE_REACHES_PCT = 1
 _MODEL_STYLES = {name: place for place, name in enumerate(MODELS)} | {"p618": 4, FITTED: 5}
 
 
-def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def availability(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station = survey.station
     owners = {f"{gauge}.rain_rate_mm_h": gauge for gauge in station.gauges}
     owners |= {f"{link}.attenuation_db": link for link in station.links}
@@ -54,7 +54,9 @@ def availability(survey: Survey, stats: Results) -> Iterator[Block | None]:
         yield _availability_figure(survey, stats, owners)
 
 
-def _availability_figure(survey: Survey, stats: Results, owners: dict[str, str]) -> Block:
+def _availability_figure(
+    survey: StatisticsAccumulator, stats: Results, owners: dict[str, str]
+) -> Block:
     days = range(survey.start // DAY_MINUTES, -(-survey.end // DAY_MINUTES))
     if len(days) <= _MOST_DAYS:
         edges = np.clip(np.array([*days, days.stop]) * DAY_MINUTES, survey.start, survey.end)
@@ -74,7 +76,7 @@ def _availability_figure(survey: Survey, stats: Results, owners: dict[str, str])
     return figure(caption, figures.availability(labels, named))
 
 
-def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def rain(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station = survey.station
     labels = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
     gauges = [_line(stats, series, label, "measured") for series, label in labels.items()]
@@ -102,7 +104,9 @@ def rain(survey: Survey, stats: Results) -> Iterator[Block | None]:
         yield note("Too little data for a rain curve: it takes 1000 valid minutes, with rain.")
 
 
-def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[Block | None]:
+def attenuation(
+    survey: StatisticsAccumulator, stats: Results, predicted: Results
+) -> Iterator[Block | None]:
     labels = {}
     for link in survey.links:
         name, series = name_of(survey.station, link), f"{link}.attenuation_db"
@@ -118,7 +122,7 @@ def attenuation(survey: Survey, stats: Results, predicted: Results) -> Iterator[
     )
 
 
-def periods(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def periods(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station = survey.station
     pooled = {
         f"{link}.pooled_rain_rate_mm_h": "Pooled rain" for link in _distinct_paths(survey)[:1]
@@ -176,7 +180,9 @@ def multipath_worst_month(stats: Results) -> Block | None:
     return listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
 
 
-def _with_models(survey: Survey, stats: Results, predicted: list[Row], link: str) -> Block:
+def _with_models(
+    survey: StatisticsAccumulator, stats: Results, predicted: list[Row], link: str
+) -> Block:
     series, name = f"{link}.attenuation_db", name_of(survey.station, link)
     lines = []
     for model in distinct(predicted, "model"):
@@ -248,7 +254,7 @@ def _share(percent: float | None) -> str:
     return fixed(percent, 4)
 
 
-def _distinct_paths(survey: Survey) -> list[str]:
+def _distinct_paths(survey: StatisticsAccumulator) -> list[str]:
     """Return one link for each way of weighing several gauges."""
     weights = {tuple(link.weights.items()): name for name, link in reversed(survey.links.items())}
     return [

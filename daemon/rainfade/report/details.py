@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.rows import Row, distinct, select
-from rainfade.analysis.survey import Survey
 from rainfade.report import figures
 from rainfade.report.blocks import Block, figure, fixed, listing, name_of, note, pivot, table
 from rainfade.report.curves import Results, multipath_worst_month
@@ -41,7 +41,7 @@ _FITS = {
 }
 
 
-def agreement(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def agreement(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station, rows = survey.station, stats["agreement"]
     if not rows:
         yield note("Too little data for a correlation: it takes 10 pairs within rain fades.")
@@ -76,14 +76,14 @@ def agreement(survey: Survey, stats: Results) -> Iterator[Block | None]:
         yield figure(caption, figures.scatter_panels(panels, depth_db))
 
 
-def shapes(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def shapes(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     for link in survey.links:
         name = name_of(survey.station, link)
         yield _durations(select(stats["durations"], link=link), name)
     yield _slopes(survey, stats["slopes"])
 
 
-def multipath(survey: Survey, stats: Results) -> Iterator[Block | None]:
+def multipath(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     for link in distinct(stats["multipath_cycle"], "link"):
         rows = select(stats["multipath_cycle"], link=link)
         hours, body = pivot(rows, "threshold_db", "local_hour", "minutes")
@@ -129,7 +129,7 @@ def _durations(rows: list[Row], name: str) -> Block | None:
     return table(caption, ["Above (dB)", *lengths, "Minutes"], cells)
 
 
-def _slopes(survey: Survey, rows: list[Row]) -> Block | None:
+def _slopes(survey: StatisticsAccumulator, rows: list[Row]) -> Block | None:
     steps = (0.5, 1, 2, 5, 10)
 
     def least_steepness(row: Row) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 from rainfade.analysis.rows import number
 from rainfade.propagation.arrays import Floats
 from rainfade.report.blocks import Figure, cell
-from rainfade.times import iso_minute
+from rainfade.series.times import iso_minute
 
 # Okabe and Ito's palette, which survives colour blindness. Dashes tell lines apart in grey print.
 _MAIN = "#0072B2"

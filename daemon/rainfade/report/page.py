@@ -6,12 +6,12 @@ from html import escape
 from importlib.resources import files
 from itertools import count
 
-from rainfade.analysis.survey import Survey
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.archive import Archive
-from rainfade.bundle import plotly_script
+from rainfade.common.files import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
 from rainfade.report.sections import events_sections, survey_sections
-from rainfade.times import iso_minute
+from rainfade.series.times import iso_minute
 from rainfade.version import __version__
 
 _METHODS = (
@@ -26,7 +26,7 @@ _METHODS = (
 )
 
 
-def report_html(survey: Survey, archive: Archive) -> str:
+def report_html(survey: StatisticsAccumulator, archive: Archive) -> str:
     """Return the whole report of a surveyed span."""
     station, sections, span = survey.station, survey_sections(survey), "No record"
     if survey.start < survey.end:

@@ -1,11 +1,11 @@
 """Puts results together as sections of text, tables and figures."""
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.calculator import Question
 from rainfade.analysis.events import list_events
 from rainfade.analysis.ranking import predictions
 from rainfade.analysis.rows import select
 from rainfade.analysis.statistics import tabulate
-from rainfade.analysis.survey import Survey
 from rainfade.archive import Archive
 from rainfade.report import curves, details
 from rainfade.report.blocks import Section, name_of, note, section
@@ -17,7 +17,7 @@ def statistics_sections(
     station: Station, archive: Archive, start: int | None = None, end: int | None = None
 ) -> list[Section]:
     """Return availability, exceedance, the models' scores, correlations and the fitted laws."""
-    return survey_sections(Survey(station, archive, start, end))
+    return survey_sections(StatisticsAccumulator(station, archive, start, end))
 
 
 def events_sections(
@@ -28,7 +28,7 @@ def events_sections(
     return [section("events", "The largest events", largest(station, archive, events))]
 
 
-def survey_sections(survey: Survey, *, models: bool = True) -> list[Section]:
+def survey_sections(survey: StatisticsAccumulator, *, models: bool = True) -> list[Section]:
     """Return the sections that have something to say about a surveyed span."""
     stats = tabulate(survey)
     notes = [note(words) for words in stats["notes"]]
@@ -53,7 +53,7 @@ def survey_sections(survey: Survey, *, models: bool = True) -> list[Section]:
     return [one for one in sections if one["blocks"]]
 
 
-def _scores(survey: Survey, predicted: curves.Results) -> Section:
+def _scores(survey: StatisticsAccumulator, predicted: curves.Results) -> Section:
     tables = [
         curves.scores(select(predicted["scores"], link=link), name_of(survey.station, link))
         for link in survey.links

@@ -10,16 +10,16 @@ from typing import Self
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.recorder import Recorder
 from rainfade.acquire.unsaved import keep_unsaved
-from rainfade.alarms import AlarmBook
+from rainfade.alarms import ActiveAlarms
 from rainfade.archive import Archive, files
 from rainfade.archive.database import BusyArchiveError, is_damage
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.health import Alarm, ClockHealth, LastReading, Status, StorageHealth
-from rainfade.service.crew import Crew
+from rainfade.health.status_socket import StatusServer
 from rainfade.service.storing import LOCK_WAIT_S
+from rainfade.service.workers import Workers
 from rainfade.station import Station, load_station
-from rainfade.status_socket import StatusServer
 from rainfade.version import __version__
 
 _STALLED_S = 150.0  # with no commit or no minute for this long, recording has stopped
@@ -39,8 +39,8 @@ class Daemon:
         self._started_s = clock.monotonic_s()
         self._inbox = Inbox(clock)
         self._recorder = Recorder(self._inbox, clock, trust_clock=trust_clock)
-        self._alarms = AlarmBook(clock, lambda: self._crew.announce())
-        self._crew = self._hire(station)
+        self._alarms = ActiveAlarms(clock, lambda: self._workers.announce())
+        self._workers = self._build_workers(station)
         self._resources = ExitStack()
         self._inode: int | None = None
 
@@ -56,24 +56,24 @@ class Daemon:
             resources.enter_context(files.lock_for_daemon(self.station.archive))
             self._prepare_archive()
             self._serve_status(resources)
-            self._crew.start()
+            self._workers.start()
             self._resources = resources.pop_all()
 
     def stop(self) -> None:
         with self._resources:
-            self._crew.stop()
+            self._workers.stop()
             self._keep_unsaved()
 
     def tend(self) -> None:
         """Record into a new archive if a worker has found it damaged, or if it is gone."""
-        damaged = any(worker.met_damage for worker in self._crew.workers)
+        damaged = any(worker.met_damage for worker in self._workers.workers)
         if damaged or self._archive_moved():
-            crew = self._hire(self.station)
-            self._crew.stop()
+            crew = self._build_workers(self.station)
+            self._workers.stop()
             if damaged:
                 self._set_aside()
             self._prepare_archive()
-            self._take_on(crew)
+            self._swap_workers(crew)
 
     def reload(self) -> None:
         """Take up a changed station file. A bad one is refused, and the old settings run on."""
@@ -81,33 +81,33 @@ class Daemon:
             station = load_station(self.station.path)
             if (station.id, station.archive) != (self.station.id, self.station.archive):
                 raise RainfadeError("A new `id` or `archive` needs a restart.")
-            crew = self._hire(station)
+            crew = self._build_workers(station)
         except Exception as error:  # not even a faulty driver may end the recording
             if not isinstance(error, RainfadeError):
                 log.exception("Cannot load %s.", self.station.path)
             message = f"The changed station file was refused, and the old settings run on. {error}"
             self._alarms.update("reload", [Alarm("station_file", self.station.path.name, message)])
             return
-        self._crew.stop()
+        self._workers.stop()
         self.station = station
-        self._take_on(crew)
+        self._swap_workers(crew)
         self._alarms.update("reload", [])
         log.info("Loaded %s again.", station.path)
 
     @property
     def alive(self) -> bool:
         """Say whether every loop still turns. One that cannot write, but tries, is alive."""
-        return all(worker.alive for worker in self._crew.workers)
+        return all(worker.alive for worker in self._workers.workers)
 
     @property
     def web_url(self) -> str | None:
-        return self._crew.hosting.url if self._crew.hosting else None
+        return self._workers.hosting.url if self._workers.hosting else None
 
     def last_readings(self) -> dict[str, LastReading]:
         return self._inbox.last_readings()
 
     def status(self) -> Status:
-        crew, recorder = self._crew, self._recorder
+        crew, recorder = self._workers, self._recorder
         monotonic_s, now_s = self._clock.monotonic_s(), self._clock.now_s()
         offset_s = now_s - monotonic_s
         started_s = self._started_s + offset_s
@@ -135,7 +135,7 @@ class Daemon:
         )
 
     def _storage_health(self) -> StorageHealth:
-        error = self._crew.storing.error or self._crew.deriving.error
+        error = self._workers.storing.error or self._workers.deriving.error
         free_bytes = 0
         with suppress(OSError):
             free_bytes = shutil.disk_usage(self.station.archive.parent).free
@@ -143,24 +143,24 @@ class Daemon:
             state="failing" if error else "ok",
             free_bytes=free_bytes,
             archive_bytes=files.size_bytes(self.station.archive),
-            last_commit_s=self._crew.storing.last_commit_s,
+            last_commit_s=self._workers.storing.last_commit_s,
             waiting_readings=self._inbox.count(),
             lost_readings=self._inbox.lost,
             last_error=error,
         )
 
-    def _hire(self, station: Station) -> Crew:
+    def _build_workers(self, station: Station) -> Workers:
         self._inbox.counters |= {
             source
             for gauge in station.gauges.values()
             for period in gauge.periods
             if (source := period.settings.source)
         }
-        return Crew(station, self._clock, self._inbox, self._recorder, self._alarms, self)
+        return Workers(station, self._clock, self._inbox, self._recorder, self._alarms, self)
 
-    def _take_on(self, crew: Crew) -> None:
-        crew.take_over(self._crew)
-        self._crew = crew
+    def _swap_workers(self, crew: Workers) -> None:
+        crew.take_over(self._workers)
+        self._workers = crew
         crew.start()
 
     def _serve_status(self, resources: ExitStack) -> None:

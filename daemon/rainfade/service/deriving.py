@@ -5,15 +5,15 @@ import threading
 import time
 from collections.abc import Callable, Collection
 
-from rainfade.alarms import AlarmBook
+from rainfade.alarms import ActiveAlarms
 from rainfade.alarms.series import SeriesWatch
 from rainfade.archive import Archive
 from rainfade.archive.database import is_damage
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.pipeline import Deriver
+from rainfade.series.times import DAY_MINUTES, DAY_MS
 from rainfade.service.storing import LOCK_WAIT_S, STORAGE_ERRORS
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES, DAY_MS
 
 _RETRY_S = 20.0
 _GIVE_WAY_S = 0.005  # lets the recorder have the write lock between two pieces of a long job
@@ -27,7 +27,7 @@ class Deriving:
         self,
         station: Station,
         clock: Clock,
-        alarms: AlarmBook,
+        alarms: ActiveAlarms,
         changed: Callable[[], None],
         dead_sources: Callable[[], Collection[str]],
     ) -> None:

@@ -5,7 +5,7 @@ import threading
 import time
 from typing import TYPE_CHECKING
 
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.health import Live
 from rainfade.station import Station

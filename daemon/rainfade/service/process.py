@@ -7,9 +7,9 @@ import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from rainfade.clock import libc
+from rainfade.common.clock import libc
 from rainfade.service.daemon import Daemon
-from rainfade.service.notify import notify, watchdog_period_s
+from rainfade.service.systemd import notify, watchdog_period_s
 
 _TEND_S = 2.0
 _M_ARENA_MAX = -8  # of mallopt(3)

@@ -13,7 +13,7 @@ from rainfade.acquire.recorder import Recorder
 from rainfade.acquire.unsaved import store_unsaved
 from rainfade.archive import Archive
 from rainfade.archive.database import is_damage
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 
 STORAGE_ERRORS = (sqlite3.Error, OSError, RainfadeError)

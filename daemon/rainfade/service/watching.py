@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Mapping
 
 from rainfade.acquire.recorder import Recorder
-from rainfade.alarms import AlarmBook
+from rainfade.alarms import ActiveAlarms
 from rainfade.alarms.system import SystemWatch
 from rainfade.archive.files import damaged_copies
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.health import Alarm, Live
 from rainfade.station import Station
 
@@ -20,7 +20,7 @@ class Watching:
         self,
         station: Station,
         clock: Clock,
-        alarms: AlarmBook,
+        alarms: ActiveAlarms,
         live: Live,
         troubles: Callable[[], Mapping[str, str]],
         recorder: Recorder,

@@ -6,7 +6,7 @@ import time
 from typing import Protocol
 
 from rainfade.archive.database import is_damage
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 
 _HUNG_S = 180.0  # far longer than any timeout of a bus or a sink

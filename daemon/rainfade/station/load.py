@@ -5,6 +5,7 @@ from datetime import date, datetime, time
 from pathlib import Path
 from typing import Any, TypeVar
 
+from rainfade.series.times import minute_of
 from rainfade.station.fields import check_id
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.model import ALWAYS, Dated, Period, Station
@@ -14,7 +15,6 @@ from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.text import read_tables
 from rainfade.station.web import WebSettings
-from rainfade.times import minute_of
 from rainfade_drivers.buses import BUS_KINDS, BusSettings
 from rainfade_drivers.contract import Driver
 from rainfade_drivers.registry import find_driver

@@ -8,8 +8,8 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
+from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
-from rainfade.words import counted
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from rainfade.quantities import QUANTITIES, Kind, device_owner
+from rainfade.series.quantities import QUANTITIES, Kind, device_owner
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site

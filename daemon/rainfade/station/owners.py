@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from pydantic import Field
 
-from rainfade.quantities import Kind
+from rainfade.series.quantities import Kind
 from rainfade.station.fields import Curve, Latitude, Longitude, Positive
 from rainfade_drivers.contract import Settings
 

@@ -30,7 +30,7 @@ def refusal(status: int, message: str, headers: Mapping[str, str] | None = None)
     return Response(to_json({"error": message}), status, headers, JSON)
 
 
-class Seats:
+class ConcurrencyLimit:
     """Counts the requests of one kind that are under way, and turns away those past a limit."""
 
     def __init__(self, limit: int, what: str) -> None:
@@ -53,7 +53,9 @@ class Seats:
 class Streamed(StreamingResponse):
     """Holds a seat while it is sent, and closes its source however the sending ends."""
 
-    def __init__(self, pieces: AsyncGenerator[bytes], seats: Seats, media_type: str) -> None:
+    def __init__(
+        self, pieces: AsyncGenerator[bytes], seats: ConcurrencyLimit, media_type: str
+    ) -> None:
         super().__init__(pieces, headers={"X-Accel-Buffering": "no"}, media_type=media_type)
         self._pieces = pieces
         self._seats = seats

@@ -10,10 +10,10 @@ from starlette.responses import PlainTextResponse, Response
 
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
-from rainfade.exchange.series import Selection, known_owners, resolve_series, select
-from rainfade.times import DAY_MINUTES, iso_minute
+from rainfade.export.series import Selection, known_owners, resolve_series, select
+from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.web import latest, metrics, ranges
-from rainfade.web.answers import JSON, Seats, Streamed, to_json
+from rainfade.web.answers import JSON, ConcurrencyLimit, Streamed, to_json
 from rainfade.web.backend import Backend
 from rainfade.web.describe import describe_series, describe_station
 from rainfade.web.query import MAX_SERIES, Query
@@ -30,8 +30,8 @@ class Api:
         self._station = backend.station
         self._feed = Feed(backend)
         self._results = Results(backend)
-        self._downloads = Seats(4, "downloads")
-        self._streams = Seats(100, "event streams")
+        self._downloads = ConcurrencyLimit(4, "downloads")
+        self._streams = ConcurrencyLimit(100, "event streams")
 
     async def station(self, query: Query) -> Response:
         """The station's gauges, links, weather sensors and devices, as they are set now."""

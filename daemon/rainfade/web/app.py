@@ -11,7 +11,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
-from rainfade.bundle import plotly_script
+from rainfade.common.files import plotly_script
 from rainfade.errors import RainfadeError
 from rainfade.station.web import WebSettings
 from rainfade.web.access import STATIC, Guard

@@ -14,11 +14,11 @@ from typing import TypeVar
 from starlette.exceptions import HTTPException
 
 from rainfade.archive import Archive
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.health import Live
 from rainfade.station import Station
-from rainfade.web.answers import Seats, to_json
+from rainfade.web.answers import ConcurrencyLimit, to_json
 
 _Result = TypeVar("_Result")
 _MAX_KEPT_BYTES = 2**21
@@ -31,7 +31,7 @@ class Backend:
         self.clock = clock
         self.notified = False  # the daemon has changed minutes since the last look
         self._thread = ThreadPoolExecutor(1, "web-archive")
-        self._queries = Seats(128, "queries")
+        self._queries = ConcurrencyLimit(128, "queries")
         self._archive: Archive | None = None
         self._kept: dict[Hashable, bytes] = {}
         self._kept_version = -1

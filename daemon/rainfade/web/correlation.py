@@ -8,13 +8,13 @@ import numpy as np
 from rainfade.analysis.record import Record, records
 from rainfade.analysis.rows import number
 from rainfade.archive import Archive
-from rainfade.archive.columns import Columns
 from rainfade.errors import RainfadeError
-from rainfade.geometry import power_law, rain_length_km
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.propagation.fades import r_squared
+from rainfade.series.columns import Columns
+from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
-from rainfade.times import DAY_MINUTES
+from rainfade.station.geometry import power_law, rain_length_km
 
 MAX_DAYS = 366
 _MAX_VALUES = 2_000_000

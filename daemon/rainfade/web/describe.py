@@ -6,8 +6,8 @@ Keys are picked one by one, so that no address, path or secret of the station fi
 from typing import Any
 
 from rainfade.archive import Archive
-from rainfade.exchange.series import known_owners
-from rainfade.quantities import QUANTITIES
+from rainfade.export.series import known_owners
+from rainfade.series.quantities import QUANTITIES
 from rainfade.station import Link, Station
 from rainfade.version import __version__
 

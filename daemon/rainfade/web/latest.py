@@ -10,11 +10,11 @@ import numpy as np
 from rainfade.archive import Archive
 from rainfade.derive.receiver import DEEP, calibrated, with_floor, with_lock
 from rainfade.derive.samples import Samples
-from rainfade.flags import Flag, flag_words
 from rainfade.health import LastReading
-from rainfade.quantities import QUANTITIES, Kind
+from rainfade.series.flags import Flag, flag_words
+from rainfade.series.quantities import QUANTITIES, Kind
+from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Link, Station
-from rainfade.times import DAY_MINUTES, iso_minute
 from rainfade.version import __version__
 from rainfade.web.backend import Backend
 from rainfade_drivers.contract import Quality

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rainfade.exchange.series import owner_of, quantity_of
-from rainfade.times import parse_minute
+from rainfade.export.series import owner_of, quantity_of
+from rainfade.series.times import parse_minute
 
 MEDIA_TYPE = "text/plain; version=0.0.4"
 _FRESH_S = 300  # an older value is left out: missing is never the last value

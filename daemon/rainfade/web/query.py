@@ -6,8 +6,8 @@ from collections.abc import Collection
 from starlette.datastructures import QueryParams
 
 from rainfade.errors import RainfadeError
-from rainfade.exchange.series import parse_every
-from rainfade.times import parse_minute
+from rainfade.export.series import parse_every
+from rainfade.series.times import parse_minute
 
 MAX_SERIES = 400
 MAX_POINTS = 2000

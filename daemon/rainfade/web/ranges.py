@@ -7,8 +7,8 @@ from collections.abc import AsyncGenerator, Iterator
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.exchange.csv_out import TIME_HEADER, csv_text, flag_cells
-from rainfade.exchange.series import Block, Selection, blocks, quantity_of
+from rainfade.export.csv_out import TIME_HEADER, csv_text, flag_cells
+from rainfade.export.series import Block, Selection, blocks, quantity_of
 from rainfade.web.answers import cells, to_json
 from rainfade.web.backend import Backend
 

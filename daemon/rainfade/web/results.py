@@ -16,7 +16,7 @@ from typing import NamedTuple
 from starlette.exceptions import HTTPException
 
 from rainfade.errors import RainfadeError
-from rainfade.web.answers import Seats
+from rainfade.web.answers import ConcurrencyLimit
 from rainfade.web.backend import Backend, data_version
 
 REFUSED = 3  # the child's exit code when its output is a message for the user
@@ -44,7 +44,7 @@ class Results:
 
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
-        self._waiting = Seats(24, "analyses")
+        self._waiting = ConcurrencyLimit(24, "analyses")
         self._turn = asyncio.Lock()
         self._kept: dict[Job, _Kept] = {}
 

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import uvicorn
 
-from rainfade.clock import Clock
+from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.health import Live
 from rainfade.station import Station

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from rainfade.archive import Archive
 from rainfade.archive.columns import Hours
 from rainfade.errors import RainfadeError
-from rainfade.exchange.series import Selection, quantity_of
-from rainfade.flags import flag_words
-from rainfade.times import DAY_MINUTES, iso_minute
+from rainfade.export.series import Selection, quantity_of
+from rainfade.series.flags import flag_words
+from rainfade.series.times import DAY_MINUTES, iso_minute
 
 MAX_VALUES = 120_000  # series times points
 MAX_SERIES_YEARS = 1000

@@ -6,7 +6,7 @@ from rainfade_drivers.buses.port import PortBus
 from rainfade_drivers.buses.settings import ModbusRtuSettings
 from rainfade_drivers.contract import DeviceError, ModbusBus, Request, SilenceError
 from rainfade_drivers.protocols.modbus import EXCEPTION_BIT, describe, reply_data
-from rainfade_drivers.protocols.rtu import OVERHEAD_BYTES, Ledger
+from rainfade_drivers.protocols.rtu import OVERHEAD_BYTES, PendingRequests
 
 _MAX_FENCES = 4
 _MIN_GAP_S = 0.00175  # the standard's gap between frames, above 19200 baud
@@ -15,7 +15,7 @@ _MIN_GAP_S = 0.00175  # the standard's gap between frames, above 19200 baud
 class ModbusRtuBus(PortBus, ModbusBus):
     def __init__(self, settings: ModbusRtuSettings) -> None:
         super().__init__(settings)
-        self._ledger = Ledger()
+        self._ledger = PendingRequests()
 
     def read(self, request: Request) -> bytes:
         # A read of no registers is the fence. Its reply, an exception by the standard, can pass

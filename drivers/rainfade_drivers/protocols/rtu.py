@@ -35,7 +35,7 @@ def _shape(request: Request) -> _Shape:
     return request.unit, request.function, request.reply_bytes
 
 
-class Ledger:
+class PendingRequests:
     def __init__(self) -> None:
         self._owed: list[_Owed] = []
         self._asked: defaultdict[_Shape, set[Request]] = defaultdict(set)

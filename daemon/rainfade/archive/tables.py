@@ -1,0 +1,110 @@
+"""The archive's small records: state, imports, marks, and which settings made which span."""
+
+import json
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from rainfade.archive.database import Database
+
+
+class Table:
+    def __init__(self, database: Database) -> None:
+        self._db = database
+
+
+class State(Table):
+    """JSON values by key."""
+
+    def get(self, key: str, default: Any = None) -> Any:
+        text = self._db.value("SELECT value FROM state WHERE key = ?", key)
+        return default if text is None else json.loads(text)
+
+    def set(self, key: str, value: Any) -> None:
+        with self._db.transaction():
+            self._db.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, json.dumps(value))
+
+
+class Import(NamedTuple):
+    id: int
+    name: str
+    digest: str
+    time_s: float
+    details: dict[str, Any]
+
+
+class Imports(Table):
+    """Files that were taken in. An import's id is the origin of its streams."""
+
+    def add(self, name: str, digest: str, time_s: float, details: Mapping[str, Any]) -> int:
+        with self._db.transaction():
+            sql = "INSERT INTO imports VALUES (NULL, ?, ?, ?, ?)"
+            return self._db.run(sql, name, digest, time_s, json.dumps(dict(details)))
+
+    def all(self) -> list[Import]:
+        rows = self._db.rows("SELECT * FROM imports ORDER BY id")
+        return [Import._make((*row[:-1], json.loads(row[-1]))) for row in rows]
+
+    def remove(self, import_id: int) -> None:
+        """Delete an import and its readings. The caller marks their spans stale."""
+        with self._db.transaction():
+            sql = "DELETE FROM streams WHERE origin IN (SELECT id FROM imports WHERE id = ?)"
+            self._db.run(sql, import_id)
+            self._db.run("DELETE FROM imports WHERE id = ?", import_id)
+
+
+class Mark(NamedTuple):
+    id: int
+    owner: str
+    start: int
+    end: int
+    reason: str
+    time_s: float
+
+
+class Marks(Table):
+    """Spans that a person set aside. The caller marks a changed span stale."""
+
+    def add(self, owner: str, start: int, end: int, reason: str, time_s: float) -> int:
+        with self._db.transaction():
+            sql = "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?)"
+            return self._db.run(sql, owner, start, end, reason, time_s)
+
+    def all(self) -> list[Mark]:
+        return [Mark(*row) for row in self._db.rows("SELECT * FROM marks ORDER BY start, id")]
+
+    def remove(self, mark_id: int) -> None:
+        with self._db.transaction():
+            self._db.run("DELETE FROM marks WHERE id = ?", mark_id)
+
+
+class SettingsSpan(NamedTuple):
+    start: int
+    end: int
+    settings: dict[str, Any]
+
+
+class Provenance(Table):
+    """The settings that produced each span of each owner."""
+
+    def record(self, owner: str, start: int, end: int, settings: Mapping[str, Any]) -> None:
+        text = json.dumps(dict(settings), sort_keys=True)
+        where = 'WHERE owner = ? AND start <= ? AND "end" >= ?'
+        with self._db.transaction():
+            sql = f'SELECT start, "end", settings FROM provenance {where}'
+            touching = self._db.rows(sql, owner, end, start)
+            self._db.run(f"DELETE FROM provenance {where}", owner, end, start)
+            same = [start, end, *(bound for row in touching if row[2] == text for bound in row[:2])]
+            start, end = min(same), max(same)
+            spans = [(start, end, text)]
+            spans += [(first, start, other) for first, _, other in touching if first < start]
+            spans += [(end, last, other) for _, last, other in touching if last > end]
+            self._db.run_many(
+                "INSERT INTO provenance VALUES (?, ?, ?, ?)", ((owner, *span) for span in spans)
+            )
+
+    def spans(self, owner: str) -> list[SettingsSpan]:
+        sql = 'SELECT start, "end", settings FROM provenance WHERE owner = ? ORDER BY start'
+        return [
+            SettingsSpan(start, end, json.loads(text))
+            for start, end, text in self._db.rows(sql, owner)
+        ]

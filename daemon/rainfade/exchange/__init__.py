@@ -1,1 +1,0 @@
-"""Data in and out: logger files, exports, and the reader behind `rainfade.open`."""

@@ -1,0 +1,1 @@
+"""Data out: CSV, Parquet, NetCDF, and the reader behind `rainfade.open`."""

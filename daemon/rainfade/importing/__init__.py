@@ -1,0 +1,1 @@
+"""Takes logger files into the archive."""

@@ -1,0 +1,118 @@
+"""Workbooks, Parquet and our own NetCDF, as the rows of text that a CSV file would give."""
+
+import datetime as dt
+import io
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from rainfade.errors import RainfadeError
+from rainfade.export.extras import require
+from rainfade.importing.options import Options
+from rainfade.importing.remarks import quoted
+from rainfade.importing.rows import MAX_COLUMNS, SAMPLE_ROWS, Row, Rows, timed_rows
+from rainfade.importing.text import Content, check_lines, check_size
+
+
+def open_binary(content: Content, options: Options) -> Rows | None:
+    """Return None for a file that is none of these."""
+    if content.head.startswith(b"PK\x03\x04"):
+        with _foreign("xlsx workbook"):
+            return _workbook(content, options.sheet)
+    if content.head.startswith(b"PAR1"):
+        return Rows(_numbered(_parquet(content), "Parquet file"), "Parquet")
+    if content.head.startswith(b"\x89HDF"):
+        return Rows(_numbered(_netcdf(content), "NetCDF export"), "NetCDF")
+    return None
+
+
+@contextmanager
+def _foreign(kind: str) -> Iterator[None]:
+    """These libraries raise whatever their parsers do."""
+    try:
+        yield
+    except RainfadeError:
+        raise
+    except Exception as error:
+        raise RainfadeError(
+            f"it is no readable {kind} ({quoted(str(error))}). Copy it again, or save it as CSV."
+        ) from None
+
+
+def _numbered(rows: Iterable[list[str]], kind: str) -> Iterator[Row]:
+    with _foreign(kind):
+        for number, cells in enumerate(rows, 1):
+            check_lines(number)
+            yield number, cells
+
+
+def _seekable(content: Content) -> io.BytesIO:
+    with content.open() as file:
+        return io.BytesIO(file.read())
+
+
+def _workbook(content: Content, wanted: str | None) -> Rows:
+    import openpyxl
+
+    data = _seekable(content)
+    with zipfile.ZipFile(data) as folder:
+        check_size(sum(member.file_size for member in folder.infolist()))
+        if not any(name.startswith("xl/") for name in folder.namelist()):
+            raise RainfadeError("it is a zip file, but no xlsx. Unzip it, or save it as xlsx.")
+    with warnings.catch_warnings(action="ignore"):  # of styles, which do not matter
+        book = openpyxl.load_workbook(data, read_only=True, data_only=True)
+    sheets = {sheet.title: sheet for sheet in book.worksheets}
+    title = _choose_sheet(sheets, wanted)
+    rows = _numbered(_sheet_rows(sheets[title]), "xlsx workbook")
+    return Rows(rows, f"xlsx, sheet {quoted(title)}")
+
+
+def _choose_sheet(sheets: dict[str, Any], wanted: str | None) -> str:
+    if wanted is None:
+        timed = {t: timed_rows(islice(_sheet_rows(s), SAMPLE_ROWS)) for t, s in sheets.items()}
+        # A sheet of notes may hold a date or two.
+        titles = [title for title in timed if timed[title] >= min(max(timed.values()), 3)]
+    else:
+        titles = [title for title in sheets if title.casefold() == wanted.casefold()]
+    if len(titles) != 1:
+        listed = ", ".join(map(quoted, titles or sheets))
+        raise RainfadeError(f"say which sheet to read with --sheet: {listed}.")
+    return titles[0]
+
+
+def _sheet_rows(sheet: Any) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs state a wrong size
+    for values in sheet.iter_rows(values_only=True):
+        yield [_text(value) for value in values[: MAX_COLUMNS + 1]]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dt.timedelta) and dt.timedelta(0) <= value <= dt.timedelta(days=1):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
+    if isinstance(value, dt.datetime | dt.time):
+        return value.isoformat(timespec="milliseconds")
+    return "" if value is None else str(value)
+
+
+def _parquet(content: Content) -> Iterator[list[str]]:
+    file = require("pyarrow.parquet", "Parquet").ParquetFile(_seekable(content))
+    check_lines(file.metadata.num_rows)
+    yield list(file.schema_arrow.names)
+    for batch in file.iter_batches(8192):
+        columns = [column.cast("string").fill_null("").to_pylist() for column in batch.columns]
+        yield from map(list, zip(*columns, strict=True))
+
+
+def _netcdf(content: Content) -> Iterator[list[str]]:
+    from rainfade.export.csv_out import csv_text
+    from rainfade.export.netcdf import read_netcdf
+
+    with require("h5netcdf", "NetCDF").File(_seekable(content), "r") as file:
+        names, rows, blocks = read_netcdf(file)
+        check_lines(rows)
+        for piece in csv_text(names, blocks):
+            yield from (line.split(",") for line in piece.splitlines())

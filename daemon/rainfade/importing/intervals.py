@@ -1,0 +1,92 @@
+"""How long each amount of rain took to fall."""
+
+import numpy as np
+
+from rainfade.errors import RainfadeError
+from rainfade.propagation.arrays import Bools, Ints
+from rainfade.series.times import MINUTE_MS
+
+_JITTER_MS = 5000
+_STEADY_ROWS = 6  # this many equal steps in a row mean that the logger's interval was changed
+_MOST_INTERVALS = 32
+_MANY_BLANKS = 6  # fewer may fall into a pattern by chance
+
+
+def steps_ms(time_ms: Ints) -> Ints:
+    """Return the steps between times, without a logger's jitter."""
+    steps = np.diff(time_ms)
+    minutes, seconds = _nearest(steps, MINUTE_MS), _nearest(steps, 1000)
+    whole = (minutes > 0) & (np.abs(steps - minutes) <= np.maximum(minutes // 20, _JITTER_MS))
+    return np.where(whole, minutes, np.where(seconds > 0, seconds, steps))
+
+
+def _nearest(time_ms: Ints, unit_ms: int) -> Ints:
+    return (time_ms + unit_ms // 2) // unit_ms * unit_ms
+
+
+def is_round(interval_ms: int) -> bool:
+    """Say whether a person would set a logger to this interval."""
+    return interval_ms > 0 and (interval_ms % 30_000 == 0 or MINUTE_MS % interval_ms == 0)
+
+
+def is_slower(time_ms: Ints, filled: Bools, stated_ms: int | None) -> bool:
+    """Say whether a column's blank cells only pad it out to a table that has more rows.
+
+    So it is with a 15-minute gauge beside 1-minute levels, or with a logger's notes between rows.
+    """
+    if filled.all() or not filled.any():
+        return False
+    every, own = steps_ms(time_ms), steps_ms(time_ms[filled])
+    if stated_ms:
+        return bool(every.min() < stated_ms)
+    if len(own) < 2 or own.min() <= every.min() or not is_round(int(own.min())):
+        return False
+    regular = 2 * (own == own.min()).sum() > len(own)
+    return bool(regular and ((~filled).sum() >= _MANY_BLANKS or every.min() < every.max()))
+
+
+def find_intervals_ms(time_ms: Ints, stated_ms: int | None, at_start: bool, name: str) -> Ints:
+    """Return each row's interval. The times rise strictly.
+
+    A row after a hole covers only its own interval, and no row reaches into its neighbour's.
+    """
+    if at_start:
+        return find_intervals_ms(-time_ms[::-1], stated_ms, False, name)[::-1]
+    steps = steps_ms(time_ms)
+    usual = np.full(len(steps), stated_ms) if stated_ms else _usual_ms(steps, name)
+    intervals = np.concatenate([[stated_ms or usual[0]], np.minimum(usual, steps)])
+    if len(np.unique(intervals)) > _MOST_INTERVALS:
+        raise _irregular(name)
+    return intervals.astype(np.int64)
+
+
+def _usual_ms(steps: Ints, name: str) -> Ints:
+    if not len(steps):
+        raise RainfadeError(
+            f"one row does not show how long the interval of {name} is. Give it, as in "
+            "--interval 5min."
+        )
+    lengths, counts = np.unique(steps, return_counts=True)
+    if len(lengths) == 1 and len(steps) > 1:
+        return steps
+    common = [length for length in lengths[5 * counts >= counts.max()].tolist() if is_round(length)]
+    if not common:
+        raise _irregular(name)
+    # The commonest step may be a hole of several rows. A shorter one that is no part of it is odd.
+    commonest = max(common, key=lambda length: counts[lengths == length][0])
+    base = next(length for length in common if commonest % length == 0)
+    starts = np.flatnonzero(np.diff(steps, prepend=-1))
+    repeats = np.diff(starts, append=len(steps))
+    steady = np.repeat(repeats >= _STEADY_ROWS, repeats) | (steps == base)
+    if 4 * steady.sum() < len(steps) and (steps % base).any():
+        raise _irregular(name)
+    latest = np.maximum.accumulate(np.where(steady, np.arange(len(steps)), steady.argmax()))
+    return steps[latest]
+
+
+def _irregular(name: str) -> RainfadeError:
+    owner = name.partition(".")[0]
+    return RainfadeError(
+        f"its rows come at no regular interval, as {name} needs. If each row is a tip, map the "
+        f"column to {owner}.tip_mm. If rows are left out, give the interval, as in --interval 5min."
+    )

@@ -1,0 +1,1 @@
+"""The words that all parts share: quantities, flags, minutes and spans."""

@@ -1,0 +1,34 @@
+"""Small operations on columns of minutes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import BY_NAME
+from rainfade.series.spans import Span
+
+Columns = dict[str, NDArray[Any]]
+
+
+def has(flags: Ints, wanted: int) -> Bools:
+    """Say which minutes have any of some flags."""
+    found: Bools = flags & int(wanted) != 0
+    return found
+
+
+def flagged_missing(flags: Ints, measured: Bools) -> Ints:
+    """Flag the minutes with no measured value."""
+    return flags | ~measured * int(Flag.MISSING)
+
+
+def rounded(quantity: str, column: Floats) -> Floats:
+    """Return values as the archive stores them, so that fresh and stored ones give one result."""
+    return np.round(column, BY_NAME[quantity].decimals) + 0.0
+
+
+def cut(columns: Columns, start: int, span: Span) -> Columns:
+    """Return a span of columns that begin at `start`."""
+    return {name: column[span[0] - start : span[1] - start] for name, column in columns.items()}

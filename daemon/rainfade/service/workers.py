@@ -1,0 +1,139 @@
+"""The threads that serve one station file. A reload ends one crew and starts the next."""
+
+import time
+from collections.abc import Iterable
+from typing import Self
+
+from rainfade.acquire.device import Device
+from rainfade.acquire.inbox import Inbox
+from rainfade.acquire.poller import Poller
+from rainfade.acquire.recorder import Recorder
+from rainfade.alarms import ActiveAlarms
+from rainfade.common.clock import Clock
+from rainfade.health import Live
+from rainfade.publish import make_publishers
+from rainfade.service.deriving import Deriving
+from rainfade.service.hosting import Hosting
+from rainfade.service.storing import Storing
+from rainfade.service.watching import Watching
+from rainfade.service.worker import Worker
+from rainfade.station import Station
+from rainfade_drivers.buses import make_bus
+
+# Together, these keep a stop under 10 s.
+_POLLERS_GRACE_S = 2.0
+_STORING_GRACE_S = 4.5
+_OUTPUTS_GRACE_S = 3.0
+
+
+class Workers:
+    def __init__(
+        self,
+        station: Station,
+        clock: Clock,
+        inbox: Inbox,
+        recorder: Recorder,
+        alarms: ActiveAlarms,
+        live: Live,
+    ) -> None:
+        self.pollers = _pollers(station, clock, inbox, recorder)
+        self.publishers = make_publishers(station, live, clock)
+        self.hosting = Hosting(station, live, clock) if station.web else None
+        self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
+        self.storing = Storing(
+            station.archive,
+            inbox,
+            recorder,
+            [*self.pollers.values()],
+            clock,
+            self.deriving.minutes_due,
+        )
+        self._watching = Watching(station, clock, alarms, live, self.troubles, recorder)
+        self._clock = clock
+        self._inbox = inbox
+        self._stages: list[tuple[list[Worker], float]] = []
+
+    @property
+    def workers(self) -> list[Worker]:
+        return [worker for workers, _ in self._stages for worker in workers]
+
+    def take_over(self, old: Self) -> None:
+        """Go on from the health of the crew before: a reload neither mends nor breaks anything."""
+        histories = {device.id: device.history for device in old.devices()}
+        for device in self.devices():
+            device.history = histories.get(device.id, device.history)
+        healths = {publisher.id: publisher.health() for publisher in old.publishers}
+        for publisher in self.publishers:
+            publisher.take_over(healths.get(publisher.id, publisher.health()))
+        self.storing.last_commit_s = old.storing.last_commit_s
+        self.storing.error = old.storing.error or old.deriving.error
+        self.deriving.last_minute_s = old.deriving.last_minute_s
+        self._watching.watch.take_over(old._watching.watch)
+
+    def start(self) -> None:
+        clock = self._clock
+        polling = [Worker(f"bus {bus}", poller, clock) for bus, poller in self.pollers.items()]
+        storing = [Worker("storing", self.storing, clock, self._inbox.urgent)]
+        # Servers and browsers live in real time, whatever clock the station runs on.
+        rest = [Worker(each.id, each, Clock(), each.signal) for each in self.publishers]
+        if self.hosting:
+            self.hosting.attempt()
+            rest.append(Worker("web", self.hosting, Clock()))
+        rest.append(Worker("deriving", self.deriving, clock, self.deriving.signal))
+        rest.append(Worker("watching", self._watching, clock))
+        self._stages = [
+            (polling, _POLLERS_GRACE_S),
+            (storing, _STORING_GRACE_S),
+            (rest, _OUTPUTS_GRACE_S),
+        ]
+
+    def stop(self) -> None:
+        """Stop in the order that data flows, so that each stage hands on all that it has."""
+        for workers, grace_s in self._stages:
+            deadline_s = time.monotonic() + grace_s
+            for worker in workers:
+                worker.stop()
+            for worker in workers:
+                worker.join(deadline_s)
+
+    def announce(self) -> None:
+        """Tell the outputs that minutes or alarms have changed."""
+        for publisher in self.publishers:
+            publisher.wake()
+        if self.hosting:
+            self.hosting.notify()
+
+    def troubles(self) -> dict[str, str]:
+        """Return a sentence for each worker that is in trouble."""
+        found = {
+            worker.name: f"The {worker.name} worker {trouble}. The log has more."
+            for worker in self.workers
+            if (trouble := worker.trouble())
+        }
+        if self.hosting and self.hosting.error:
+            found["web"] = f"The dashboard is down. {self.hosting.error}"
+        return found
+
+    def devices(self) -> Iterable[Device]:
+        return (device for poller in self.pollers.values() for device in poller.devices)
+
+    def _dead_sources(self) -> set[str]:
+        return {source for device in self.devices() for source in device.dead_sources()}
+
+
+def _pollers(station: Station, clock: Clock, inbox: Inbox, recorder: Recorder) -> dict[str, Poller]:
+    by_bus: dict[str, list[Device]] = {}
+    for device_id, driver in station.devices.items():
+        if driver.settings.enabled:
+            device = Device(device_id, driver, clock.monotonic_s(), station.alarms.silent_s)
+            by_bus.setdefault(driver.settings.bus, []).append(device)
+    return {
+        bus: Poller(
+            make_bus(station.buses[bus], client_id=f"rainfade-{station.id}-bus-{bus}"),
+            devices,
+            inbox,
+            clock,
+            lambda: recorder.dating,
+        )
+        for bus, devices in by_bus.items()
+    }

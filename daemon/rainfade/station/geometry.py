@@ -1,0 +1,51 @@
+"""A station's links, as the formulas see them."""
+
+from typing import NamedTuple
+
+from rainfade.propagation.coefficients import TILT_DEG, PowerLaw, p838, tables_1988
+from rainfade.propagation.path import ground_projection_km, path_weights, wet_length_km
+from rainfade.station.model import Station
+from rainfade.station.owners import Link
+
+
+class Geometry(NamedTuple):
+    """Minutes can be pooled only while this stays the same."""
+
+    frequency_ghz: float
+    polarization: str
+    length_km: float | None
+    elevation_deg: float | None
+
+    def shares_path_with(self, other: "Geometry") -> bool:
+        return (self.length_km, self.elevation_deg) == (other.length_km, other.elevation_deg)
+
+
+def geometry(link: Link) -> Geometry:
+    return Geometry(link.frequency_ghz, link.polarization, link.length_km, link.elevation_deg)
+
+
+def power_law(link: Link) -> PowerLaw:
+    if link.a is not None and link.b is not None:
+        return PowerLaw(link.a, link.b)
+    if link.coefficients == "1988":
+        return tables_1988(link.frequency_ghz, link.polarization)
+    return p838(link.frequency_ghz, TILT_DEG[link.polarization], link.elevation_deg or 0.0)
+
+
+def rain_length_km(link: Link) -> float:
+    """Return the length of path that rain can fall on."""
+    return link.length_km or wet_length_km(*_slant(link))
+
+
+def gauge_weights(station: Station, link: Link, minute: int) -> dict[str, float]:
+    """Return the path weight of each of a link's gauges: 0 beyond a slant path's rain."""
+    positions_km = station.gauges_along(link, minute)
+    ground_km = link.length_km or ground_projection_km(*_slant(link))
+    weights = path_weights(list(positions_km.values()), ground_km)
+    return dict(zip(positions_km, weights.tolist(), strict=True))
+
+
+def _slant(link: Link) -> tuple[float, float]:
+    assert link.rain_height_km is not None
+    assert link.elevation_deg is not None
+    return link.rain_height_km, link.elevation_deg

@@ -24,12 +24,15 @@ class LoginError(Exception):
     """A secret or a certificate cannot be read."""
 
 
-def split_address(address: str, default_port: int | None) -> tuple[str, int]:
-    """Split `host:port`. Raises ValueError."""
+def split_address(
+    address: str, default_port: int | None, *, listening: bool = False
+) -> tuple[str, int]:
+    """Split `host:port`. A listener may give port 0, for any free port. Raises ValueError."""
     try:
         parts = urlsplit(f"//{address}")
         host, port = parts.hostname, default_port if parts.port is None else parts.port
-        if host and port and parts.netloc == address and not re.search(r"[@\s]", address):
+        plain = parts.netloc == address and not re.search(r"[@\s]", address)
+        if plain and host and port is not None and (port or listening):
             host.encode("idna")  # what a socket would refuse later
             return host, port
     except ValueError:

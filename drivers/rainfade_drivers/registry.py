@@ -1,12 +1,12 @@
 """Finds the driver that a station file names."""
 
-import difflib
 import importlib
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rainfade_drivers.contract import Driver
+from rainfade_drivers.textfile import did_you_mean
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoints
@@ -57,14 +57,9 @@ def _named(name: str) -> type[Driver]:
         return find_driver(f"{name}.toml", _PROFILES)
     if name in _entry_points().names:
         return _load_entry_point(name)
-    names = driver_names()
-    nearest = [known for known in names if name and name.lower() in known]
-    nearest = nearest or difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
-    guess = f' Did you mean "{nearest[0]}"?' if nearest else ""
-    raise LookupError(
-        f"there is no driver {name!r}.{guess} "
-        "`rainfade drivers` lists them, and a profile's path ends in .toml"
-    )
+    hint = "`rainfade drivers` lists the drivers, and the path of a profile ends in .toml"
+    guess = did_you_mean(name, driver_names())
+    raise LookupError(" ".join(filter(None, [f"there is no driver {name!r}.", guess, hint])))
 
 
 def _entry_points() -> "EntryPoints":

@@ -38,7 +38,7 @@ def test_init_gives_valid_tables_for_every_driver(tmp_path):
         (["kept.toml"], "exists already"),
         (["kept.toml/below.toml"], "Cannot write"),
         (["--id", "My Site"], "--id"),
-        (["--driver", "vaisala-hpm"], 'Did you mean "vaisala-hmp"'),
+        (["--driver", "vaisala-hpm"], "Did you mean `vaisala-hmp`"),
     ],
 )
 def test_init_refuses_and_changes_nothing(tmp_path, monkeypatch, arguments, says):

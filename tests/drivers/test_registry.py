@@ -71,7 +71,7 @@ def test_a_profiles_condition_can_be_switched_off():
 
 @pytest.mark.parametrize(("name", "nearest"), [("modbsu", "modbus"), ("WXT", "vaisala-wxt")])
 def test_an_unknown_name_gets_the_nearest(name, nearest):
-    with pytest.raises(LookupError, match=f'Did you mean "{nearest}"'):
+    with pytest.raises(LookupError, match=f"Did you mean `{nearest}`"):
         find_driver(name, Path())
 
 

@@ -141,7 +141,7 @@ REFUSED = {
     "unknown zone": (PLAIN, {"timezone": "Warsaw"}, "Europe/Warsaw"),
     "zone that is a path": (PLAIN, {"timezone": "../x"}, "not known"),
     "unknown encoding": (PLAIN, {"encoding": "zip"}, "not known"),
-    "misspelt column": (PLAIN, {"maps": ["rian=g.rain_mm"]}, "Did you mean 'rain'"),
+    "misspelt column": (PLAIN, {"maps": ["rian=g.rain_mm"]}, "Did you mean `rain`"),
     "unknown owner": (PLAIN, {"maps": ["rain=gg.rain_mm"]}, "Did you mean `g.rain_mm`"),
     "derived target": (PLAIN, {"maps": ["rain=l.attenuation_db"]}, "l.level_dbm"),
     "map without target": (PLAIN, {"maps": ["rain"]}, "COLUMN=TARGET"),

@@ -7,8 +7,8 @@ from pathlib import Path
 from rainfade.acquire.inbox import Batch, Inbox
 from rainfade.acquire.recorder import Recorder
 from rainfade.archive import Archive
-from rainfade.archive.files import write_whole
 from rainfade.common.clock import Clock
+from rainfade.common.files import atomic_write
 
 _UNSAVED = ".unsaved-"
 
@@ -39,7 +39,8 @@ def keep_unsaved(archive: Path, inbox: Inbox, boot: str) -> Path:
         for batch in inbox.waiting()
     ]
     path = Path(f"{archive}{_UNSAVED}{max(_files(archive), default=0) + 1}")
-    write_whole(path, json.dumps({"boot": boot, "names": inbox.names, "batches": batches}))
+    with atomic_write(path) as draft:
+        draft.write_text(json.dumps({"boot": boot, "names": inbox.names, "batches": batches}))
     return path
 
 

@@ -11,6 +11,7 @@ from typing import BinaryIO
 
 from rainfade.archive import Archive
 from rainfade.archive.codec import is_intact
+from rainfade.common.files import sync
 from rainfade.errors import RainfadeError
 from rainfade.series.times import iso_time
 
@@ -67,7 +68,7 @@ def set_aside(archive: Path, now_s: float) -> Path:
     for suffix in _SIDE_FILES:
         if (file := Path(f"{archive}{suffix}")).exists():
             file.rename(f"{aside}{suffix}")
-    _sync(archive.parent)
+    sync(archive.parent)
     return aside
 
 
@@ -106,26 +107,14 @@ def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -
             fault = _first_fault(copy)
         if fault:
             raise RainfadeError(f"The copy failed its check ({fault}). Keep your older backups.")
-        _sync(partial)
+        sync(partial)
         partial.rename(target)
-        _sync(target.parent)
+        sync(target.parent)
     except (sqlite3.Error, OSError) as error:
         raise RainfadeError(f"Cannot write the backup {target}: {error}.") from error
     finally:
         with suppress(OSError):
             partial.unlink(missing_ok=True)
-
-
-def write_whole(path: Path, text: str) -> None:
-    """Write a file that has its name only once it is safely on the disk. Raises OSError."""
-    partial = path.with_name(f".{path.name}.partial")
-    try:
-        partial.write_text(text)
-        _sync(partial)
-        partial.rename(path)
-        _sync(path.parent)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def _first_fault(copy: sqlite3.Connection) -> str | None:
@@ -138,11 +127,3 @@ def _first_fault(copy: sqlite3.Connection) -> str | None:
             if not all(map(is_intact, row)):
                 return "a packed column is damaged"
     return None
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

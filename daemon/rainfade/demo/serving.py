@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rainfade.common.files import bundled
+from rainfade.common.files import atomic_write, bundled
 from rainfade.errors import RainfadeError
 from rainfade_simulators import Bench
 from rainfade_simulators.instrument import Now
@@ -29,12 +29,11 @@ class Served(Rig):
 
     def write_station(self, path: Path) -> None:
         """Write the station file, whole or not at all. A person's own file is never replaced."""
-        draft = path.with_name(f".{path.name}.new")
         try:
             if path.exists() and not path.read_bytes().startswith(_HEADING.encode()):
                 raise RainfadeError(f"{path} exists, and is not the simulator's: name another file")
-            draft.write_text(self.station_text, encoding="utf-8")
-            draft.replace(path)
+            with atomic_write(path) as draft:
+                draft.write_text(self.station_text, encoding="utf-8")
         except OSError as error:
             raise RainfadeError(f"cannot write {path}: {error.strerror}") from None
 

@@ -1,11 +1,10 @@
 """Writes a file whole or not at all."""
 
-import os
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from rainfade.common.files import atomic_write
 from rainfade.errors import RainfadeError
 from rainfade.station import Station
 
@@ -18,16 +17,8 @@ def whole_file(path: Path, station: Station) -> Iterator[Path]:
         if path.exists() and not path.is_file():
             yield path  # a pipe or a device cannot be replaced
             return
-        target = path.resolve()
-        draft = target.with_name(f".rainfade-{uuid.uuid4().hex[:12]}.part")
-        draft.touch()
-        try:
+        with atomic_write(path.resolve()) as draft:
             yield draft
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise RainfadeError(
             f"Cannot write {path}: {error.strerror or error}. "

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ from rainfade.series.columns import Columns
 from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
+from rainfade_drivers.textfile import did_you_mean
 
 MAX_EVERY = 366 * DAY_MINUTES
 MAX_SPAN = 200 * 366 * DAY_MINUTES
@@ -97,8 +97,10 @@ def resolve_series(owners: Mapping[str, Kind], wanted: Iterable[str] = ()) -> li
 def nearest(word: str, names: Sequence[str]) -> str:
     """Suggest the names that a person may have meant."""
     same_quantity = [name for name in names if name.endswith(f".{word}")][:3]
-    if close := same_quantity or get_close_matches(word[:80].lower(), names, n=1):
-        return f"Did you mean {' or '.join(f'`{name}`' for name in close)}?"
+    if same_quantity:
+        return f"Did you mean {' or '.join(f'`{name}`' for name in same_quantity)}?"
+    if guess := did_you_mean(word, names):
+        return guess
     if not names:
         return "The station has no gauge, link or weather sensor."
     return f"Names are like `{names[0]}`, for {', '.join(dict.fromkeys(map(owner_of, names)))}."

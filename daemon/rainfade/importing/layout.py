@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 
 from rainfade.errors import RainfadeError
 from rainfade.importing.remarks import quoted
 from rainfade.importing.rows import Row
 from rainfade.importing.stamps import Spelling, spelling_of, tidy
+from rainfade_drivers.textfile import did_you_mean
 
 _HEADER_ROWS = 4
 _DATED = (Spelling.DATE, Spelling.DATE_AND_CLOCK)
@@ -53,9 +53,8 @@ class Header:
                     )
                 if found:
                     return found[0]
-        close = get_close_matches(wanted, [self.name(c) for c in range(self.width)], n=1)
-        hint = f"Did you mean {quoted(close[0])}? " if close else ""
-        raise RainfadeError(f"it has no column {quoted(wanted)}. {hint}{self.listing()}")
+        hint = f"{did_you_mean(wanted, map(self.name, range(self.width)))} {self.listing()}"
+        raise RainfadeError(f"it has no column {quoted(wanted)}. {hint.strip()}")
 
     def listing(self) -> str:
         if not self.rows:

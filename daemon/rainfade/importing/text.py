@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, cast
 
 from rainfade.errors import RainfadeError
+from rainfade_drivers.textfile import marked_encoding
 
 MAX_BYTES = 512 * 2**20  # once unzipped
 MAX_LINES = 10_000_000
@@ -20,13 +21,6 @@ MAX_LINE_CHARACTERS = 100_000
 
 _PIECE_BYTES = 2**20
 _FALLBACK = "cp1252"  # digits are the same in every code page, so a wrong one only spoils names
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _BAD = "\udfff"  # no decoder gives a lone surrogate
 _NOISE = dict.fromkeys(map(ord, "\0\x1a\ufeff"))
 
@@ -87,7 +81,7 @@ def check_lines(count: int) -> None:
 
 def find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
     """Return an encoding that decodes the whole file, and the count of lines."""
-    marked = next((name for mark, name in _MARKS if content.head.startswith(mark)), None)
+    marked = marked_encoding(content.head)
     known = _checked(stated) if stated and not marked else marked or _unmarked_utf16(content.head)
     encodings = [known] if known else ["utf-8", _FALLBACK]
     for encoding in encodings:

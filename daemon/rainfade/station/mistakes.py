@@ -1,7 +1,6 @@
 """Collects a station file's mistakes, and words them for the person who wrote it."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -10,6 +9,7 @@ from pydantic_core import ErrorDetails
 
 from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
+from rainfade_drivers.textfile import did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -62,8 +62,8 @@ class Mistakes:
 def choices(word: object, valid: Iterable[str]) -> str:
     """Name the nearest valid word, or else all of them."""
     valid = list(valid)
-    if nearest := get_close_matches(str(word).lower(), valid, n=1):
-        return f"Did you mean `{nearest[0]}`?"
+    if guess := did_you_mean(str(word), valid):
+        return guess
     if not valid:
         return "The file defines none."
     more = ", ..." if len(valid) > _MOST_CHOICES else "."

@@ -13,11 +13,11 @@ from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
 from rainfade.health import Live
 from rainfade.station import Station
-from rainfade.station.fields import split_address
 from rainfade.station.web import WebSettings
 from rainfade.web.app import build_app
 from rainfade.web.backend import Backend
 from rainfade.web.connections import GuardedConnection
+from rainfade_drivers.login import split_address
 
 _STOP_WAIT_S = 1.8
 _SWITCH_S = 0.0005
@@ -106,7 +106,7 @@ class _Server(uvicorn.Server):
 
 
 def _listen(address: str) -> socket.socket:
-    host, port = split_address(address)
+    host, port = split_address(address, None, listening=True)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
         return socket.create_server((host, port), family=family)

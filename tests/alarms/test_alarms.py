@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rainfade.alarms import ActiveAlarms
-from rainfade.alarms.series import SeriesWatch
+from rainfade.alarms.series import SeriesChecks
 from rainfade.archive import Archive
 from rainfade.common.clock import SteppedClock
 from rainfade.series.flags import Flag
@@ -34,14 +34,14 @@ def alarms_for(tmp_path):
     def alarms_for(series):
         (tmp_path / "station.toml").write_text(STATION)
         station = load_station(tmp_path / "station.toml")
-        book = ActiveAlarms(SteppedClock(0), lambda: None)
+        alarms = ActiveAlarms(SteppedClock(0), lambda: None)
         with Archive(station.archive, create=True) as archive:
             for name, values in series.items():
                 owner, quantity = name.split(".")
                 columns = {"flags": np.zeros(len(values)), quantity: np.array(values, float)}
                 archive.minutes.write(owner, station.kinds()[owner], END - len(values), columns)
-            SeriesWatch(station, book).look(archive, END)
-        return {(alarm.kind, alarm.subject) for alarm in book.active()}
+            SeriesChecks(station, archive, alarms).check(END)
+        return {(alarm.kind, alarm.subject) for alarm in alarms.active()}
 
     return alarms_for
 
@@ -61,7 +61,9 @@ WET, DRY = [0.2] * 60, [0.0] * 60
     ],
     ids=["blocked", "tips again", "a local cell", "the link saw none", "silent", "marked"],
 )
-def test_a_gauge_is_blocked_only_if_every_witness_saw_rain(alarms_for, changes, blocked):
+def test_a_gauge_is_blocked_only_if_its_neighbours_and_the_link_all_saw_rain(
+    alarms_for, changes, blocked
+):
     series = {"a.rain_mm": WET, "b.rain_mm": DRY, "c.rain_mm": WET}
     series |= {"h.link_rain_rate_mm_h": [12] * 60, **changes}
     assert alarms_for(series) == ({("gauge_blocked", "b")} if blocked else set())

@@ -15,8 +15,8 @@ from rainfade_drivers.contract import Reading
 
 STEP_MS = 2000  # a smaller change of the wall clock is drift
 
-_DRIFT_MS = 20
-_RECORD = struct.Struct("<IqdB")
+_DRIFT_MS = 20  # dates follow the wall clock once it has drifted this far
+_RECORD = struct.Struct("<IqdB")  # the layout of RECORD; far quicker than numpy for one reading
 _MAX_BYTES = 32 * 2**20  # more than three days of the testbed
 _BATCH_BYTES = 256 * 2**10
 
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Batch:
-    """Readings taken while the wall clock ran evenly. A record's stream is a place in `names`."""
+    """Readings taken while the wall clock ran evenly. A record's stream indexes `names`."""
 
     offset_ms: int  # the wall clock minus the monotonic one
     first_ms: int  # monotonic, as is `last_ms`
@@ -51,7 +51,7 @@ class Inbox:
         self._clock = clock
         self._max_bytes = max_bytes
         self._lock = threading.Lock()
-        self._places: dict[str, dict[str, int]] = {}
+        self._indexes: dict[str, dict[str, int]] = {}
         self._last: dict[int, tuple[int, float, int]] = {}
         self._counts: dict[int, float] = {}
         self._batches: deque[Batch] = deque()
@@ -60,7 +60,7 @@ class Inbox:
 
     @classmethod
     def holding(cls, names: list[str], batches: list[Batch], clock: Clock) -> Self:
-        """Return an inbox with what another one had in hand."""
+        """Return an inbox with the readings that waited in another one."""
         inbox = cls(clock, max_bytes=2 * _MAX_BYTES)
         inbox.names, inbox._batches = names, deque(batches)
         return inbox
@@ -73,21 +73,22 @@ class Inbox:
     def put(self, device: str, readings: Iterable[Reading]) -> None:
         with self._lock:
             batch = self._batch()
-            places = self._places.setdefault(device, {})
+            indexes = self._indexes.setdefault(device, {})
             for channel, value, quality, time_s, age_s in readings:
-                place = places.get(channel)
-                if place is None:
-                    place = self._enrol(device, channel)
+                index = indexes.get(channel)
+                if index is None:
+                    index = indexes[channel] = len(self.names)
+                    self.names.append(f"{device}.{channel}")
                 if time_s is None:
                     time_ms = batch.last_ms - round(age_s * 1000) if age_s else batch.last_ms
-                    batch.polled += _RECORD.pack(place, time_ms, value, quality)
+                    batch.polled += _RECORD.pack(index, time_ms, value, quality)
                     time_ms += batch.offset_ms
                 else:
                     time_ms = round(time_s * 1000)
-                    batch.stamped += _RECORD.pack(place, time_ms, value, quality)
-                self._last[place] = (time_ms, value, quality)
-                if not quality and self.names[place] in self.counters:
-                    self._note_count(place, value)
+                    batch.stamped += _RECORD.pack(index, time_ms, value, quality)
+                self._last[index] = (time_ms, value, quality)
+                if not quality and self.names[index] in self.counters:
+                    self._note_count(index, value)
 
     def when_stored(self, receipt: Callable[[], None]) -> None:
         """Have `receipt` called once all that was put so far is in the archive."""
@@ -120,18 +121,13 @@ class Inbox:
         with self._lock:
             last = list(self._last.items())
         return {
-            self.names[place]: LastReading(time_ms / 1000, value, int(quality))
-            for place, (time_ms, value, quality) in last
+            self.names[index]: LastReading(time_ms / 1000, value, int(quality))
+            for index, (time_ms, value, quality) in last
         }
 
-    def _enrol(self, device: str, channel: str) -> int:
-        place = self._places[device][channel] = len(self.names)
-        self.names.append(f"{device}.{channel}")
-        return place
-
-    def _note_count(self, place: int, count: float) -> None:
-        if self._counts.get(place) != count:
-            self._counts[place] = count
+    def _note_count(self, index: int, count: float) -> None:
+        if self._counts.get(index) != count:
+            self._counts[index] = count
             self._clock.wake(self.urgent)
 
     def _batch(self) -> Batch:
@@ -171,6 +167,6 @@ class Inbox:
             oldest = self._batches.popleft()
             excess -= oldest.size
             self.lost += oldest.size // RECORD.itemsize
-            # A broker sends no more while it waits for these.
+            # Keep the acknowledgements: a broker sends nothing more until it has them.
             self._batches[0].receipts[:0] = oldest.receipts
             oldest.receipts = []

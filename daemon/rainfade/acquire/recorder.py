@@ -6,9 +6,8 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.acquire.clock_jump import take_back
 from rainfade.acquire.inbox import STEP_MS, Batch, Inbox
-from rainfade.acquire.timeline import ClockJump, Records, Timeline
+from rainfade.acquire.timeline import ClockJump, Records, Timeline, take_back
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, UNDATED_SUFFIX, Stream
 from rainfade.common.clock import Clock
@@ -23,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Recorder:
-    """It outlives any one connection, and changes only when a commit has succeeded."""
+    """Dates and stores readings. Its state changes only when a commit has succeeded."""
 
     def __init__(self, inbox: Inbox, clock: Clock, *, trust_clock: bool = False) -> None:
         self.behind = False

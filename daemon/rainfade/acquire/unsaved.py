@@ -1,4 +1,4 @@
-"""Readings that a stop found in hand, as when the archive is locked. They wait in a file."""
+"""Readings that could not be stored before a stop. They wait in a file for the next start."""
 
 import json
 import logging

@@ -1,58 +1,56 @@
-"""Alarms about gauges, links and weather sensors, read off their minutes."""
+"""Alarms about gauges, links and weather sensors, found in their minutes."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.alarms.active import ActiveAlarms
-from rainfade.alarms.checks import Floats, dry_level_shift_db, is_frozen, rain_missed_mm
+from rainfade.alarms import ActiveAlarms
 from rainfade.archive import Archive
 from rainfade.health import Alarm
+from rainfade.propagation.arrays import Floats
 from rainfade.series.flags import Flag, flag_words
 from rainfade.series.times import DAY_MINUTES
-from rainfade.station import Link, Station
+from rainfade.station import Station
 
+# These limits are chosen to keep false alarms rare. None comes from a standard.
 _HOLD_MIN = 5  # a fade must be over for this long, so that one storm gives one alarm
-_SLOW_EVERY_MIN = 15
+_SLOW_EVERY_MIN = 15  # how often the checks that read weeks of minutes run
 _HISTORY_MIN = 30 * DAY_MINUTES
-_CLEARS_AT = 0.7
+_CLEARS_AT = 0.7  # of the limit: an alarm raised at 3 dB clears at 2.1 dB, so it does not flap
+_FROZEN_COVER = 0.9  # the share of minutes that must have a value
+_LINK_SHARE = 0.5  # a link averages the whole path, so it sees less rain than a gauge in the cell
+_RECENT_HOURS = 24  # a whole day, so that the daily swing of the level cancels
+_FEWEST_HOURS = 12
 _NO_VALUE = Flag.FAULT | Flag.NO_READING | Flag.OUT_OF_RANGE
 _NOT_MEASURED = Flag.UNLOCKED | Flag.FLOOR | Flag.MARKED
 
-# Humidity stands still in fog, and wind in a calm.
+# Pairs of a minute's lowest and highest value. Humidity stands still in fog, and wind in a calm.
 _MUST_VARY = {
     "link": [("level_min_dbm", "level_max_dbm")],
     "weather": [("temperature_c", "temperature_c"), ("pressure_hpa", "pressure_hpa")],
 }
 
 
-class SeriesWatch:
-    def __init__(self, station: Station, book: ActiveAlarms) -> None:
-        self._station = station
-        self._book = book
-        self._slow_look: int | None = None
+class SeriesChecks:
+    """Raises and clears the alarms that the newest minutes call for."""
 
-    def look(self, archive: Archive, end: int, dead_sources: Collection[str] = ()) -> None:
-        """Check the minutes before `end`, and the sources that their devices give no value for."""
-        look = _Look(self._station, archive, end, self._book)
-        self._book.update("minutes", [*look.no_values(dead_sources), *look.fades()])
-        if self._slow_look != end // _SLOW_EVERY_MIN:
-            self._slow_look = end // _SLOW_EVERY_MIN
-            self._book.update("hours", [*look.frozen(), *look.blocked(), *look.misaligned()])
-
-
-class _Look:
-    def __init__(self, station: Station, archive: Archive, end: int, book: ActiveAlarms) -> None:
+    def __init__(self, station: Station, archive: Archive, alarms: ActiveAlarms) -> None:
         self._station = station
         self._limits = station.alarms
         self._minutes = archive.minutes
-        self._end = end
-        self._book = book
-        self._links = {owner: dated.at(end) for owner, dated in station.links.items()}
+        self._alarms = alarms
+        self._end = 0
 
-    def no_values(self, dead_sources: Collection[str]) -> Iterator[Alarm]:
+    def check(self, end: int, dead_sources: Collection[str] = ()) -> None:
+        """Check the minutes before `end`, and the sources that their devices give no value for."""
+        previous, self._end = self._end, end
+        self._alarms.update("minutes", [*self._no_values(dead_sources), *self._fades()])
+        if previous // _SLOW_EVERY_MIN != end // _SLOW_EVERY_MIN:
+            self._alarms.update("hours", [*self._frozen(), *self._blocked(), *self._misaligned()])
+
+    def _no_values(self, dead_sources: Collection[str]) -> Iterator[Alarm]:
         for owner, dated in self._station.owners.items():
             flags = self._read(owner, "flags", _HOLD_MIN)
             useless = (flags & _NO_VALUE > 0) & (flags & Flag.MISSING > 0)
@@ -64,9 +62,9 @@ class _Look:
                 message = f"The instrument of {owner} answers, but with no {' or '.join(dead)}."
                 yield Alarm("no_value", owner, message)
 
-    def fades(self) -> Iterator[Alarm]:
+    def _fades(self) -> Iterator[Alarm]:
         limit_db = self._limits.fade_db
-        for owner in self._links:
+        for owner in self._station.links:
             if (self._read(owner, "flags", _HOLD_MIN) & Flag.UNLOCKED).any():
                 yield Alarm("receiver_unlocked", owner, f"The receiver of {owner} has lost lock.")
             if limit_db is None:
@@ -76,11 +74,11 @@ class _Look:
                 message = f"{owner} has faded by {peak_db:.1f} dB. The limit is {limit_db:g} dB."
                 yield Alarm("fade", owner, message)
 
-    def frozen(self) -> Iterator[Alarm]:
+    def _frozen(self) -> Iterator[Alarm]:
         count = max(round(self._limits.frozen_min), 2)
         for owner, kind in self._station.kinds().items():
             if any(
-                is_frozen(self._measured(owner, low, count), self._measured(owner, high, count))
+                _is_frozen(self._measured(owner, low, count), self._measured(owner, high, count))
                 for low, high in _MUST_VARY.get(kind, [])
             ):
                 message = (
@@ -88,18 +86,18 @@ class _Look:
                 )
                 yield Alarm("value_frozen", owner, message)
 
-    def blocked(self) -> Iterator[Alarm]:
+    def _blocked(self) -> Iterator[Alarm]:
         rain_mm = {g: self._measured(g, "rain_mm", _HISTORY_MIN) for g in self._station.gauges}
-        # Gauges whose files have yet to come are no witnesses.
+        # A gauge with no value in the last day, such as one fed by import, proves nothing.
         live = {gauge for gauge in rain_mm if not np.isnan(rain_mm[gauge][-DAY_MINUTES:]).all()}
         judged: set[str] = set()
-        for owner, link in self._links.items():
-            along = self._station.gauges_along(link, self._end)
+        for owner, dated in self._station.links.items():
+            along = self._station.gauges_along(dated.at(self._end), self._end)
             along = {gauge: km for gauge, km in along.items() if gauge in live}
             link_mm = self._measured(owner, "link_rain_rate_mm_h", _HISTORY_MIN) / 60
             for gauge in sorted(along.keys() - judged):
                 neighbours = _neighbours(gauge, along)
-                missed_mm = rain_missed_mm(
+                missed_mm = _rain_missed_mm(
                     rain_mm[gauge], [rain_mm[n] for n in neighbours], link_mm
                 )
                 if missed_mm >= self._limits.blocked_gauge_mm:
@@ -110,19 +108,20 @@ class _Look:
                     )
                     yield Alarm("gauge_blocked", gauge, message)
 
-    def misaligned(self) -> Iterator[Alarm]:
-        for owner, link in self._links.items():
-            shift_db = self._dry_level_shift_db(owner, link)
+    def _misaligned(self) -> Iterator[Alarm]:
+        for owner in self._station.links:
+            shift_db = self._dry_level_shift_db(owner)
             limit_db = self._limits.alignment_db
-            if self._book.stands("link_alignment", owner):
+            if self._alarms.is_active("link_alignment", owner):
                 limit_db *= _CLEARS_AT
             if shift_db is not None and abs(shift_db) >= limit_db:
                 message = f"The dry level of {owner} moved by {shift_db:+.1f} dB. Check alignment."
                 yield Alarm("link_alignment", owner, message)
 
-    def _dry_level_shift_db(self, owner: str, link: Link) -> float | None:
+    def _dry_level_shift_db(self, owner: str) -> float | None:
         # A dated change of the link starts its history afresh.
-        start = self._station.links[owner].during(self._end - _HISTORY_MIN, self._end)[-1].start
+        dated = self._station.links[owner]
+        start = dated.during(self._end - _HISTORY_MIN, self._end)[-1].start
         hours = (-(-start // 60), self._end // 60)
         if hours[0] >= hours[1]:
             return None
@@ -136,8 +135,8 @@ class _Look:
         flags = self._minutes.hours(owner, "flags", *hours).high.astype(np.int64)
         level_db[flags & Flag.MARKED > 0] = np.nan
         if np.isnan(tx_dbm).all():
-            return dry_level_shift_db(level_db, link.clear_air_dbm)
-        return dry_level_shift_db(level_db - tx_dbm, None)
+            return _shift_db(level_db, dated.at(self._end).clear_air_dbm)
+        return _shift_db(level_db - tx_dbm, None)
 
     def _read(self, owner: str, quantity: str, count: int) -> NDArray[Any]:
         return self._minutes.read(owner, [quantity], self._end - count, self._end)[quantity]
@@ -158,3 +157,39 @@ def _neighbours(gauge: str, along_km: dict[str, float]) -> list[str]:
     order = list(along_km)
     first = max(min(order.index(gauge) - 1, len(order) - 3), 0)
     return [other for other in order[first : first + 3] if other != gauge]
+
+
+def _is_frozen(lows: Floats, highs: Floats) -> bool:
+    """Say whether nearly every minute has a value, and all of them the very same."""
+    known = ~np.isnan(lows)
+    return bool(known.mean() >= _FROZEN_COVER and lows[known].min() == highs[known].max())
+
+
+def _rain_missed_mm(
+    gauge_mm: Floats, neighbours_mm: Sequence[Floats], link_rain_mm: Floats | None
+) -> float:
+    """Return the least rain that the neighbours and the link have seen since a gauge last tipped.
+
+    Neighbours with 8 and 6 mm, and a link with 2 mm, give min(8, 6, 2 / 0.5) = 4 mm. At least two
+    of them must have values. Only minutes in which the gauge reported 0 count, not silent ones.
+    """
+    tips = np.flatnonzero(gauge_mm > 0)
+    dry = gauge_mm == 0
+    dry[: tips[-1] if len(tips) else 0] = False
+    seen_mm = [float(np.nansum(rain_mm[dry])) for rain_mm in neighbours_mm]
+    if link_rain_mm is not None and not np.isnan(link_rain_mm[dry]).all():
+        seen_mm.append(float(np.nansum(link_rain_mm[dry])) / _LINK_SHARE)
+    return min(seen_mm) if neighbours_mm and len(seen_mm) >= 2 else 0.0
+
+
+def _shift_db(hourly_db: Floats, fallback_db: float | None) -> float | None:
+    """Return how far the last day's dry level lies from that of the weeks before.
+
+    `hourly_db` is NaN in wet hours. None means that there are too few dry hours to tell.
+    """
+    dry_db = hourly_db[~np.isnan(hourly_db)]
+    recent, earlier = dry_db[-_RECENT_HOURS:], dry_db[:-_RECENT_HOURS]
+    usual_db = float(np.median(earlier)) if len(earlier) >= _FEWEST_HOURS else fallback_db
+    if usual_db is None or len(recent) < _FEWEST_HOURS:
+        return None
+    return float(np.median(recent)) - usual_db

@@ -1,37 +1,66 @@
-"""Alarms about devices, sinks, the disk and the clock, read off the status."""
+"""Alarms about the station itself: devices, sinks, the disk, the clock and the workers."""
 
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from typing import Self
 
-from rainfade.alarms.active import ActiveAlarms
-from rainfade.health import Alarm, SinkHealth, Status
+from rainfade.alarms import ActiveAlarms
+from rainfade.archive.files import damaged_copies
+from rainfade.common.clock import Clock
+from rainfade.health import Alarm, Live, SinkHealth, Status
 from rainfade.series.times import iso_time
-from rainfade.station.site import AlarmLimits
+from rainfade.station import Station
 
-_NOTICE_S = 3600.0  # how long a passing event stays up, so that someone sees it
-_DISK_CLEARS_AT = 1.1
+_EVERY_S = 10.0
+_NOTICE_S = 3600.0  # how long the alarm of a single event lasts, so that someone sees it
+_DISK_CLEARS_AT = 1.1  # of the limit, so that the alarm does not flap
 
 
-class SystemWatch:
-    def __init__(self, limits: AlarmLimits, book: ActiveAlarms) -> None:
-        self._limits = limits
-        self._book = book
-        self._counts: dict[str, tuple[int, float]] = {}
-        self._caught_up_s: dict[str, float] = {}
+class SystemChecks:
+    """The loop that checks the status. It needs no working archive."""
+
+    def __init__(
+        self,
+        station: Station,
+        clock: Clock,
+        alarms: ActiveAlarms,
+        live: Live,
+        worker_alarms: Callable[[], list[Alarm]],
+        earliest_s: Callable[[], float],
+    ) -> None:
+        """`earliest_s` gives the date that the clock must pass for readings to be dated."""
+        self.beat_s = time.monotonic()
+        self._archive = station.archive
+        self._limits = station.alarms
+        self._clock = clock
+        self._alarms = alarms
+        self._live = live
+        self._worker_alarms = worker_alarms
+        self._earliest_s = earliest_s
+        self._counts: dict[str, tuple[int, float]] = {}  # each count, and when it last grew
+        self._caught_up_s: dict[str, float] = {}  # when each sink last had no backlog
 
     def take_over(self, old: Self) -> None:
-        """Go on from the watch of the settings before, so that no alarm starts afresh."""
+        """Keep the state from before a reload, so that no alarm is cleared and raised again."""
         self._counts, self._caught_up_s = old._counts, old._caught_up_s
 
-    def alarms(self, status: Status, now_s: float, newest_s: float) -> list[Alarm]:
-        """Return what is wrong. `now_s` is monotonic; `newest_s` is the last stored date."""
+    def run(self, stop: threading.Event) -> None:
+        while not stop.is_set():
+            self.beat_s = time.monotonic()
+            found = self._check(self._live.status(), self._clock.monotonic_s())
+            self._alarms.update("system", found)
+            self._clock.sleep(_EVERY_S, stop)
+
+    def _check(self, status: Status, now_s: float) -> list[Alarm]:
         for removed in self._caught_up_s.keys() - {sink.id for sink in status.sinks}:
             del self._caught_up_s[removed]
         return [
             *_devices(status),
             *(alarm for sink in status.sinks for alarm in self._sink(sink, now_s)),
             *self._storage(status, now_s),
-            *self._clock(status, now_s, newest_s),
+            *self._time(status, now_s),
+            *self._worker_alarms(),
         ]
 
     def _sink(self, sink: SinkHealth, now_s: float) -> Iterator[Alarm]:
@@ -45,14 +74,14 @@ class SystemWatch:
         elif behind:
             cause = "" if sink.state == "ok" else _sentence(sink.last_error)
             yield Alarm("sink_behind", sink.id, f"{sink.id} is behind. {cause}{waiting}")
-        if self._grew_lately(sink.id, sink.refused, now_s, known=sink.state != "starting"):
+        if sink.state != "starting" and self._grew_lately(sink.id, sink.refused, now_s):
             message = f"{sink.id} has refused {sink.refused} points. They stay in the archive."
             yield Alarm("sink_refused", sink.id, message)
 
     def _storage(self, status: Status, now_s: float) -> Iterator[Alarm]:
         storage = status.storage
         limit_mb = self._limits.min_free_mb
-        if self._book.stands("disk_low", "archive"):
+        if self._alarms.is_active("disk_low", "archive"):
             limit_mb *= _DISK_CLEARS_AT
         if (free_mb := storage.free_bytes / 1e6) < limit_mb:
             yield Alarm("disk_low", "archive", f"The disk has {free_mb:.0f} MB left. Make room.")
@@ -63,23 +92,27 @@ class SystemWatch:
         if self._grew_lately("lost readings", storage.lost_readings, now_s):
             message = f"{storage.lost_readings} readings were lost while storing failed."
             yield Alarm("readings_lost", "archive", message)
+        for file in damaged_copies(self._archive):
+            message = (
+                f"A damaged archive was renamed to {file.name}, and a new one was started. "
+                "Move that file elsewhere to clear this alarm."
+            )
+            yield Alarm("archive_damaged", file.name, message)
 
-    def _clock(self, status: Status, now_s: float, newest_s: float) -> Iterator[Alarm]:
+    def _time(self, status: Status, now_s: float) -> Iterator[Alarm]:
         stepped = self._grew_lately("clock steps", status.clock.steps, now_s)
         if status.clock.state == "behind":
             yield Alarm(
                 "clock_behind",
                 "clock",
                 f"The clock reads {iso_time(status.time_s)}, but it is at least "
-                f"{iso_time(newest_s)}. Readings are held back until it is set. If the clock is "
-                "right, run once with --trust-clock.",
+                f"{iso_time(self._earliest_s())}. Readings are held back until it is set. "
+                "If the clock is right, run once with --trust-clock.",
             )
         elif stepped:
             yield Alarm("clock_stepped", "clock", "The clock stepped. Check the time server.")
 
-    def _grew_lately(self, name: str, count: int, now_s: float, *, known: bool = True) -> bool:
-        if not known:
-            return False
+    def _grew_lately(self, name: str, count: int, now_s: float) -> bool:
         last, grew_s = self._counts.get(name, (count, now_s - _NOTICE_S))
         grew_s = now_s if count > last else grew_s
         self._counts[name] = (count, grew_s)

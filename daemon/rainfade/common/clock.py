@@ -135,7 +135,7 @@ class SteppedClock(Clock):
                     self._monotonic_s = end_s
                     return
                 self._monotonic_s = max(self._monotonic_s, first.due_s)
-                self._rouse(first)
+                self._resume(first)
 
     def sleep(self, seconds: float, signal: threading.Event) -> bool:
         with self._changed:
@@ -152,7 +152,7 @@ class SteppedClock(Clock):
         with self._changed:
             signal.set()
             for sleeper in [sleeper for sleeper in self._sleepers if sleeper.signal is signal]:
-                self._rouse(sleeper)
+                self._resume(sleeper)
 
     def thread(self, target: Callable[[], None], name: str) -> threading.Thread:
         def run() -> None:
@@ -164,7 +164,7 @@ class SteppedClock(Clock):
         self._count(+1)
         return super().thread(run, name)
 
-    def _rouse(self, sleeper: _Sleeper) -> None:
+    def _resume(self, sleeper: _Sleeper) -> None:
         self._sleepers.remove(sleeper)
         self._count(+1)
         sleeper.gate.release()

@@ -33,7 +33,7 @@ class SinkHealth:
     state: str  # "starting", "ok", "down" or "denied"
     last_delivery_s: float | None
     backlog: int  # points that wait in the archive
-    refused: int  # points that were set aside
+    refused: int  # points that the server rejected
     last_error: str | None
 
 

@@ -56,9 +56,10 @@ class StatusServer:
 
     def close(self) -> None:
         self._closing = True
-        with socket.socket(socket.AF_UNIX) as knock, suppress(OSError):
-            knock.settimeout(_TIMEOUT_S)
-            knock.connect(self._address)
+        # A connection ends the thread's wait in `accept`.
+        with socket.socket(socket.AF_UNIX) as client, suppress(OSError):
+            client.settimeout(_TIMEOUT_S)
+            client.connect(self._address)
         self._thread.join(_TIMEOUT_S)
         self._listener.close()
 

@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """Use it as a context manager, and call `tend` about once a second."""
+    """A station's threads and archive. Use it in a `with` block, and call `tend` each second."""
 
     def __init__(
         self, station: Station, clock: Clock | None = None, *, trust_clock: bool = False
@@ -68,12 +68,12 @@ class Daemon:
         """Record into a new archive if a worker has found it damaged, or if it is gone."""
         damaged = any(worker.met_damage for worker in self._workers.workers)
         if damaged or self._archive_moved():
-            crew = self._build_workers(self.station)
+            workers = self._build_workers(self.station)
             self._workers.stop()
             if damaged:
-                self._set_aside()
+                self._rename_damaged()
             self._prepare_archive()
-            self._swap_workers(crew)
+            self._swap_workers(workers)
 
     def reload(self) -> None:
         """Take up a changed station file. A bad one is refused, and the old settings run on."""
@@ -81,7 +81,7 @@ class Daemon:
             station = load_station(self.station.path)
             if (station.id, station.archive) != (self.station.id, self.station.archive):
                 raise RainfadeError("A new `id` or `archive` needs a restart.")
-            crew = self._build_workers(station)
+            workers = self._build_workers(station)
         except Exception as error:  # not even a faulty driver may end the recording
             if not isinstance(error, RainfadeError):
                 log.exception("Cannot load %s.", self.station.path)
@@ -90,7 +90,7 @@ class Daemon:
             return
         self._workers.stop()
         self.station = station
-        self._swap_workers(crew)
+        self._swap_workers(workers)
         self._alarms.update("reload", [])
         log.info("Loaded %s again.", station.path)
 
@@ -107,12 +107,14 @@ class Daemon:
         return self._inbox.last_readings()
 
     def status(self) -> Status:
-        crew, recorder = self._workers, self._recorder
+        workers, recorder = self._workers, self._recorder
         monotonic_s, now_s = self._clock.monotonic_s(), self._clock.now_s()
         offset_s = now_s - monotonic_s
         started_s = self._started_s + offset_s
         storage = self._storage_health()
-        fresh_s = min(storage.last_commit_s or started_s, crew.deriving.last_minute_s or started_s)
+        fresh_s = min(
+            storage.last_commit_s or started_s, workers.deriving.last_minute_s or started_s
+        )
         return Status(
             station=self.station.id,
             version=__version__,
@@ -121,7 +123,7 @@ class Daemon:
             recording=storage.state == "ok"
             and not recorder.behind
             and now_s - fresh_s < _STALLED_S,
-            last_minute_s=crew.deriving.last_minute_s,
+            last_minute_s=workers.deriving.last_minute_s,
             storage=storage,
             clock=ClockHealth(
                 state="behind" if recorder.behind else "ok",
@@ -129,8 +131,8 @@ class Daemon:
                 steps=self._inbox.steps,
                 held_readings=recorder.held,
             ),
-            devices=[device.health(monotonic_s, offset_s) for device in crew.devices()],
-            sinks=[publisher.health() for publisher in crew.publishers],
+            devices=[device.health(monotonic_s, offset_s) for device in workers.devices()],
+            sinks=[publisher.health() for publisher in workers.publishers],
             alarms=self._alarms.active(),
         )
 
@@ -158,10 +160,10 @@ class Daemon:
         }
         return Workers(station, self._clock, self._inbox, self._recorder, self._alarms, self)
 
-    def _swap_workers(self, crew: Workers) -> None:
-        crew.take_over(self._workers)
-        self._workers = crew
-        crew.start()
+    def _swap_workers(self, workers: Workers) -> None:
+        workers.take_over(self._workers)
+        self._workers = workers
+        workers.start()
 
     def _serve_status(self, resources: ExitStack) -> None:
         try:
@@ -184,7 +186,7 @@ class Daemon:
             log.warning("%d readings wait in %s for the next start.", count, path)
 
     def _archive_moved(self) -> bool:
-        """An open file takes writes even when it is deleted, and they would all be lost."""
+        """Say whether the file was deleted or replaced. Writes to it would succeed, and be lost."""
         with suppress(OSError):
             known, self._inode = self._inode, files.inode(self.station.archive)
             if known not in (None, self._inode):
@@ -200,18 +202,18 @@ class Daemon:
         except RainfadeError as error:
             code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
             if is_damage(error):
-                self._set_aside()
+                self._rename_damaged()
                 self._prepare_archive()
             elif code not in _DISK_FAULTS and not isinstance(error, BusyArchiveError):
                 raise
 
-    def _set_aside(self) -> None:
+    def _rename_damaged(self) -> None:
         self._inode = None
         try:
             aside = files.set_aside(self.station.archive, self._clock.now_s())
         except OSError as error:
             raise RainfadeError(
-                f"{self.station.archive} is damaged, and cannot be set aside: {error.strerror}. "
+                f"{self.station.archive} is damaged, and cannot be renamed: {error.strerror}. "
                 "Check the disk, and move the file by hand."
             ) from None
         log.error("The archive is damaged. It is kept as %s, and a new one takes its place.", aside)

@@ -1,4 +1,4 @@
-"""The loop that turns stored readings into minutes, and keeps the archive tidy."""
+"""The loop that turns stored readings into minutes, and packs the archive."""
 
 import logging
 import threading
@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Collection
 
 from rainfade.alarms import ActiveAlarms
-from rainfade.alarms.series import SeriesWatch
+from rainfade.alarms.series import SeriesChecks
 from rainfade.archive import Archive
 from rainfade.archive.database import is_damage
 from rainfade.common.clock import Clock
@@ -17,12 +17,14 @@ from rainfade.station import Station
 
 _RETRY_S = 20.0
 _GIVE_WAY_S = 0.005  # lets the recorder have the write lock between two pieces of a long job
-_ANNOUNCE_S = 1.0
+_ANNOUNCE_S = 1.0  # how often a long job tells the outputs of its minutes
 
 log = logging.getLogger(__name__)
 
 
 class Deriving:
+    """Sleeps until `minutes_due` is called. `changed` is told when minutes were written."""
+
     def __init__(
         self,
         station: Station,
@@ -37,7 +39,7 @@ class Deriving:
         self.error: str | None = None
         self._station = station
         self._clock = clock
-        self._watch = SeriesWatch(station, alarms)
+        self._alarms = alarms
         self._changed = changed
         self._dead_sources = dead_sources
         self._closed_s: float | None = None
@@ -56,17 +58,21 @@ class Deriving:
             self._clock.sleep(_RETRY_S, self.signal)
         with Archive(self._station.archive, lock_wait_s=LOCK_WAIT_S) as archive:
             deriver = Deriver(self._station, archive)
+            checks = SeriesChecks(self._station, archive, self._alarms)
             due = True
             while not stop.is_set():
                 self.beat_s = time.monotonic()
                 if due or self.error:
                     self.signal.clear()
-                    self._attempt(archive, deriver, stop)
+                    self._attempt(archive, deriver, checks, stop)
                 due = stop.is_set() or self._clock.sleep(_RETRY_S, self.signal)
 
-    def _attempt(self, archive: Archive, deriver: Deriver, stop: threading.Event) -> None:
+    def _attempt(
+        self, archive: Archive, deriver: Deriver, checks: SeriesChecks, stop: threading.Event
+    ) -> None:
         try:
-            self._derive(archive, deriver, stop)
+            if end := self._derive(deriver, stop):
+                checks.check(end, self._dead_sources())
             self._tidy(archive, stop)
             self.error = None
         except STORAGE_ERRORS as error:
@@ -75,11 +81,12 @@ class Deriving:
             self.error = str(error)
             log.error("Cannot store minutes; they will be derived later: %s", error)
 
-    def _derive(self, archive: Archive, deriver: Deriver, stop: threading.Event) -> None:
+    def _derive(self, deriver: Deriver, stop: threading.Event) -> int | None:
+        """Derive all that is due. Return the end of the minutes, or None if stopped first."""
         announced_s = time.monotonic()
         while deriver.step(closed_s := self._closed_s or 0.0):
             if stop.is_set():
-                return
+                return None
             if time.monotonic() - announced_s > _ANNOUNCE_S:
                 self._changed()
                 announced_s = self.beat_s = time.monotonic()
@@ -87,7 +94,7 @@ class Deriving:
             time.sleep(_GIVE_WAY_S)
         self.last_minute_s = closed_s - 60
         self._changed()
-        self._watch.look(archive, int(closed_s // 60), self._dead_sources())
+        return int(closed_s // 60)
 
     def _tidy(self, archive: Archive, stop: threading.Event) -> None:
         now_ms = round((self._closed_s or 0.0) * 1000)

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 
 class Hosting:
+    """Starts the server, and tries again every 10 s while it is down."""
+
     def __init__(self, station: Station, live: Live, clock: Clock) -> None:
         self.beat_s = time.monotonic()
         self.error: str | None = None

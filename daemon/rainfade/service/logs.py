@@ -1,4 +1,4 @@
-"""The daemon's log: standard error, in UTC, and never the same complaint over and over."""
+"""The daemon's log: standard error, in UTC, and with repeated warnings counted, not printed."""
 
 import logging
 import os

@@ -2,17 +2,18 @@
 
 import gc
 import logging
+import os
 import signal
+import socket
 import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from rainfade.common.clock import libc
 from rainfade.service.daemon import Daemon
-from rainfade.service.systemd import notify, watchdog_period_s
 
 _TEND_S = 2.0
-_M_ARENA_MAX = -8  # of mallopt(3)
+_M_ARENA_MAX = -8  # from mallopt(3)
 
 log = logging.getLogger(__name__)
 
@@ -22,26 +23,27 @@ def run_until_stopped(daemon: Daemon) -> None:
     signals: SimpleQueue[int] = SimpleQueue()  # the one queue that a signal handler may use
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
-    with suppress(OSError, AttributeError, TypeError):  # threads reuse what the others have freed
+    # With one malloc arena, a thread reuses the memory that the others have freed.
+    with suppress(OSError, AttributeError, TypeError):
         libc().mallopt(_M_ARENA_MAX, 1)
     with daemon:
         gc.freeze()  # or a full collection would walk every module, and hold up the polls
         log.info("Recording %s into %s", daemon.station.id, daemon.station.archive)
-        notify("READY=1")
+        _notify("READY=1")
         while _tend_until_signal(daemon, signals) == signal.SIGHUP:
-            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            _notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             daemon.reload()
-            notify("READY=1")
-        notify("STOPPING=1")
+            _notify("READY=1")
+        _notify("STOPPING=1")
     log.info("Stopped.")
 
 
 def _tend_until_signal(daemon: Daemon, signals: SimpleQueue[int]) -> int:
-    period_s = watchdog_period_s()
+    period_s = _watchdog_period_s()
     while True:
         daemon.tend()
         if period_s and daemon.alive:
-            notify("WATCHDOG=1")
+            _notify("WATCHDOG=1")
         if number := next_signal(signals, min(_TEND_S, period_s / 3) if period_s else _TEND_S):
             return number
 
@@ -55,3 +57,18 @@ def next_signal(signals: SimpleQueue[int], timeout_s: float) -> int | None:
     while not signals.empty():
         numbers.add(signals.get())
     return min(numbers - {signal.SIGHUP}, default=signal.SIGHUP)
+
+
+def _notify(message: str) -> None:
+    """Send systemd a message such as `READY=1`; see sd_notify(3). Outside systemd, do nothing."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender, suppress(OSError):
+            sender.settimeout(1.0)
+            sender.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def _watchdog_period_s() -> float | None:
+    """Return how often systemd must hear from this process, or None if it does not watch."""
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+    return int(microseconds) / 1e6 if ours and microseconds.isdigit() else None

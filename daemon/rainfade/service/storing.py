@@ -4,7 +4,7 @@ import logging
 import sqlite3
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from rainfade.acquire.inbox import Inbox
@@ -19,8 +19,8 @@ from rainfade.errors import RainfadeError
 STORAGE_ERRORS = (sqlite3.Error, OSError, RainfadeError)
 LOCK_WAIT_S = 2.0
 
-_EVERY_S = 12.0  # the most that a power cut takes; it divides a minute
-_AFTER_POLLS_S = 0.25
+_EVERY_S = 12.0  # the most that a power cut can lose; a minute is a whole number of these
+_AFTER_POLLS_S = 0.25  # commits lie this far behind the poll grid, so that the replies are in
 _LONGEST_CLOSE_S = 3.0  # how long the end of a minute waits for a slow bus
 _MANY_READINGS = 50_000  # in one commit: at this pace, packing cannot wait for the minute's end
 
@@ -28,12 +28,14 @@ log = logging.getLogger(__name__)
 
 
 class Storing:
+    """Commits every 12 s, and at once when a count changes."""
+
     def __init__(
         self,
         path: Path,
         inbox: Inbox,
         recorder: Recorder,
-        pollers: Sequence[Poller],
+        pollers: Collection[Poller],
         clock: Clock,
         minutes_due: Callable[[float], None],
     ) -> None:
@@ -66,6 +68,7 @@ class Storing:
                 self._archive = None
 
     def _rest_s(self) -> float:
+        """Return the time to the next commit. They fall at 0.25 s, 12.25 s, ... of each minute."""
         now_s = self._clock.now_s()
         closing = not self.error and not self._recorder.behind and now_s // 60 > self._closed
         if closing and now_s % 60 < _LONGEST_CLOSE_S:
@@ -95,7 +98,11 @@ class Storing:
             self._minutes_due(minute * 60.0)
 
     def _minutes_polled(self) -> int:
-        """Return the first minute that is still open. Its first polls close the one before."""
+        """Return the first minute that is still open.
+
+        The rain of 10:04 needs the count at 10:05:00. So 10:04 closes when every bus has made its
+        poll of 10:05:00, or at 10:05:03 if one is slow.
+        """
         monotonic_s = self._clock.monotonic_s()
         minute, into_s = divmod(self._clock.now_s(), 60)
         began_s = monotonic_s - into_s

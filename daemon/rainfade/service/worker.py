@@ -12,21 +12,20 @@ from rainfade.errors import RainfadeError
 _HUNG_S = 180.0  # far longer than any timeout of a bus or a sink
 _FIRST_PAUSE_S = 1.0
 _LONGEST_PAUSE_S = 30.0
-_REMEMBERED_S = 600.0
+_REMEMBERED_S = 600.0  # how long the alarm about a death lasts
 
 log = logging.getLogger(__name__)
 
 
 class Loop(Protocol):
-    @property
-    def beat_s(self) -> float:
-        """Return `time.monotonic()` as of the loop's last turn."""
-        ...
+    beat_s: float  # `time.monotonic()` at the loop's last turn
 
     def run(self, stop: threading.Event) -> None: ...
 
 
 class Worker:
+    """Runs one loop. After an exception it starts the loop again, with a growing pause."""
+
     def __init__(
         self, name: str, loop: Loop, clock: Clock, signal: threading.Event | None = None
     ) -> None:

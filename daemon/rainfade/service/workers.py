@@ -1,4 +1,4 @@
-"""The threads that serve one station file. A reload ends one crew and starts the next."""
+"""The threads that serve one station file. A reload stops them, and starts a new set."""
 
 import time
 from collections.abc import Iterable
@@ -9,13 +9,13 @@ from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.poller import Poller
 from rainfade.acquire.recorder import Recorder
 from rainfade.alarms import ActiveAlarms
+from rainfade.alarms.system import SystemChecks
 from rainfade.common.clock import Clock
-from rainfade.health import Live
+from rainfade.health import Alarm, Live
 from rainfade.publish import make_publishers
 from rainfade.service.deriving import Deriving
 from rainfade.service.hosting import Hosting
 from rainfade.service.storing import Storing
-from rainfade.service.watching import Watching
 from rainfade.service.worker import Worker
 from rainfade.station import Station
 from rainfade_drivers.buses import make_bus
@@ -27,6 +27,8 @@ _OUTPUTS_GRACE_S = 3.0
 
 
 class Workers:
+    """Builds the loops of a station, and starts and stops their threads."""
+
     def __init__(
         self,
         station: Station,
@@ -36,19 +38,16 @@ class Workers:
         alarms: ActiveAlarms,
         live: Live,
     ) -> None:
-        self.pollers = _pollers(station, clock, inbox, recorder)
+        self.pollers = pollers = _pollers(station, clock, inbox, recorder)
         self.publishers = make_publishers(station, live, clock)
         self.hosting = Hosting(station, live, clock) if station.web else None
         self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
         self.storing = Storing(
-            station.archive,
-            inbox,
-            recorder,
-            [*self.pollers.values()],
-            clock,
-            self.deriving.minutes_due,
+            station.archive, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
         )
-        self._watching = Watching(station, clock, alarms, live, self.troubles, recorder)
+        self._checks = SystemChecks(
+            station, clock, alarms, live, self._worker_alarms, lambda: recorder.newest_s
+        )
         self._clock = clock
         self._inbox = inbox
         self._stages: list[tuple[list[Worker], float]] = []
@@ -58,7 +57,7 @@ class Workers:
         return [worker for workers, _ in self._stages for worker in workers]
 
     def take_over(self, old: Self) -> None:
-        """Go on from the health of the crew before: a reload neither mends nor breaks anything."""
+        """Keep the health from before a reload, so that no alarm is cleared and raised again."""
         histories = {device.id: device.history for device in old.devices()}
         for device in self.devices():
             device.history = histories.get(device.id, device.history)
@@ -68,7 +67,7 @@ class Workers:
         self.storing.last_commit_s = old.storing.last_commit_s
         self.storing.error = old.storing.error or old.deriving.error
         self.deriving.last_minute_s = old.deriving.last_minute_s
-        self._watching.watch.take_over(old._watching.watch)
+        self._checks.take_over(old._checks)
 
     def start(self) -> None:
         clock = self._clock
@@ -80,7 +79,7 @@ class Workers:
             self.hosting.attempt()
             rest.append(Worker("web", self.hosting, Clock()))
         rest.append(Worker("deriving", self.deriving, clock, self.deriving.signal))
-        rest.append(Worker("watching", self._watching, clock))
+        rest.append(Worker("watching", self._checks, clock))
         self._stages = [
             (polling, _POLLERS_GRACE_S),
             (storing, _STORING_GRACE_S),
@@ -103,8 +102,7 @@ class Workers:
         if self.hosting:
             self.hosting.notify()
 
-    def troubles(self) -> dict[str, str]:
-        """Return a sentence for each worker that is in trouble."""
+    def _worker_alarms(self) -> list[Alarm]:
         found = {
             worker.name: f"The {worker.name} worker {trouble}. The log has more."
             for worker in self.workers
@@ -112,7 +110,7 @@ class Workers:
         }
         if self.hosting and self.hosting.error:
             found["web"] = f"The dashboard is down. {self.hosting.error}"
-        return found
+        return [Alarm("worker", name, message) for name, message in found.items()]
 
     def devices(self) -> Iterable[Device]:
         return (device for poller in self.pollers.values() for device in poller.devices)

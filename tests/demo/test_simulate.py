@@ -10,7 +10,7 @@ from click.testing import CliRunner
 
 from rainfade.cli import main
 from rainfade.common.files import bundled
-from rainfade.demo.mishaps import timetable
+from rainfade.demo.faults import timetable
 from rainfade.demo.serving import load_replay, serve_replay, serve_testbed
 from rainfade.station import load_station
 from rainfade_drivers.buses import make_bus

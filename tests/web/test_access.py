@@ -5,7 +5,7 @@ import pytest
 from rainfade.errors import RainfadeError
 from rainfade.station import load_station
 from rainfade.web import server
-from rainfade.web.routes import ENDPOINTS
+from rainfade.web.api import ENDPOINTS
 from tests.web.support import STATION
 
 TOKEN = "sésame & 42"

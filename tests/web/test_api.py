@@ -6,7 +6,7 @@ import pytest
 
 from rainfade.health import Alarm, LastReading, SinkHealth
 from rainfade.series.flags import Flag
-from rainfade.web.routes import ENDPOINTS
+from rainfade.web.api import ENDPOINTS
 from rainfade_drivers.contract import Quality
 from tests.support.process import rainfade
 from tests.web.support import NAME, START, STATION, span

@@ -10,7 +10,8 @@ import pytest
 
 from rainfade.errors import RainfadeError
 from rainfade.health import LastReading
-from rainfade.web import connections, stream
+from rainfade.web import server as web_server
+from rainfade.web import stream
 from tests.support.process import rainfade, running
 from tests.support.servers import wait_until
 from tests.web.support import STATION, next_event
@@ -47,7 +48,7 @@ def test_stream_carries_polls_and_new_minutes(site):
 
 @pytest.mark.parametrize("attached", [True, False])
 def test_stream_notices_another_programs_import(site, monkeypatch, attached):
-    monkeypatch.setattr(stream, "_UNANNOUNCED_S", 0.3)
+    monkeypatch.setattr(stream, "_CHECK_ARCHIVE_S", 0.3)
     with ExitStack() as stack:
         events = opened(stack, site.serve(attached=attached))
         assert not has_rain(next_event(events, "minutes"))
@@ -82,7 +83,7 @@ def test_stalled_downloads_are_limited_and_hold_up_nothing(site):
 
 
 def test_client_that_stops_reading_loses_its_seat(site, monkeypatch):
-    monkeypatch.setattr(connections, "PATIENCE_S", 1.0)
+    monkeypatch.setattr(web_server, "IDLE_TIMEOUT_S", 1.0)
     with ExitStack() as stack:
         site.serve()
         for _ in range(4):
@@ -98,7 +99,7 @@ def is_dropped(client):
 
 
 def test_unfinished_request_is_dropped_but_a_stream_is_not(site, monkeypatch):
-    monkeypatch.setattr(connections, "PATIENCE_S", 1.0)
+    monkeypatch.setattr(web_server, "IDLE_TIMEOUT_S", 1.0)
     with ExitStack() as stack:
         events = opened(stack, site.serve())
         client = stack.enter_context(socket.create_connection(("127.0.0.1", site.port), 60))
@@ -109,8 +110,8 @@ def test_unfinished_request_is_dropped_but_a_stream_is_not(site, monkeypatch):
 
 
 def test_connections_past_the_limit_are_dropped(site, monkeypatch):
-    monkeypatch.setattr(connections, "MAX_CONNECTIONS", 1)
-    monkeypatch.setattr(connections, "PATIENCE_S", 600)
+    monkeypatch.setattr(web_server, "MAX_CONNECTIONS", 1)
+    monkeypatch.setattr(web_server, "IDLE_TIMEOUT_S", 600)
     with ExitStack() as stack:
         opened(stack, site.serve())
         assert is_dropped(

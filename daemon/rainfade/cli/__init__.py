@@ -33,7 +33,7 @@ _SECTIONS = {
         "import": "Take in logger files.",
         "export": "Write series as CSV, Parquet or NetCDF.",
         "reprocess": "Derive a span again from its raw readings.",
-        "mark": "Set a span aside.",
+        "mark": "Keep a span out of paths and statistics.",
     },
     "Get results": {
         "events": "List fades, with their class and rain.",

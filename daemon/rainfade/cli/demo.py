@@ -13,7 +13,7 @@ import click
 
 from rainfade.cli.interrupts import stop_on_signals
 from rainfade.cli.options import progress
-from rainfade.demo.show import Show
+from rainfade.demo.run import Demo
 from rainfade.errors import RainfadeError
 
 
@@ -54,7 +54,7 @@ def command(
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal can spell Kępa
     with stop_on_signals() as stop, _folder(keep) as folder:
-        Show(folder, seed, minutes, speed or 1.0, port).run(progress, stop)
+        Demo(folder, seed, minutes, speed or 1.0, port).run(progress, stop)
     if keep:
         station = shlex.quote(str(keep / "station.toml"))
         click.echo(f"\nThe archive is in {keep}. Try:", err=True)

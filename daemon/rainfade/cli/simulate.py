@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from rainfade.cli.interrupts import stop_on_signals
-from rainfade.demo.mishaps import FAULTS, timetable
+from rainfade.demo.faults import FAULTS, timetable
 from rainfade.demo.serving import Served, load_replay, place_of, serve_replay, serve_testbed
 from rainfade_simulators.lines import ModbusTcpLine
 from rainfade_simulators.modbus import ModbusDevice

@@ -2,5 +2,5 @@
 
 
 def counted(count: int, noun: str) -> str:
-    """Spell `1 row`, or `1,200 rows`."""
+    """Return `1 row`, or `1,200 rows`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

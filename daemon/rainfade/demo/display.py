@@ -53,8 +53,8 @@ class Display:
         row += self._bar(main["attenuation_db"], self._console.width - len(row) - 2)
         self._console.print(row, no_wrap=True, crop=False, overflow="ignore")
 
-    def conclude(self, start: int, end: int) -> None:
-        """Set the path against each single gauge, for the deepest fade of a span."""
+    def show_summary(self, start: int, end: int) -> None:
+        """Compare the path with each single gauge, for the deepest fade of a span."""
         events = [
             event
             for event in list_events(self._station, self._archive, start, end)

@@ -44,7 +44,7 @@ def serve_testbed(
 ) -> Iterator[Served]:
     """Serve the Miedzeszyn testbed. Port 0 takes free ones; no `web_port`, no dashboard."""
     with Bench() as bench:
-        with _explaining_ports():
+        with _port_errors():
             rig = wire_testbed(bench, weather, now, port=port, ptys=ptys)
         text = bundled("config/miedzeszyn.toml").read_text(encoding="utf-8")
         text = _HEADING + text[text.index("\n[station]") :]
@@ -74,7 +74,7 @@ def serve_replay(
     tables = _replay_tables(replay, _read_toml(described_in))
     with Bench() as bench:
         device = replay.device(now)
-        with _explaining_ports():
+        with _port_errors():
             bus = bench.modbus_tcp(device, port=port)
         tables["buses.replay"]["address"] = bus.address
         text = "\n".join([_HEADING, *(_toml_table(*table) for table in tables.items())])
@@ -82,12 +82,12 @@ def serve_replay(
 
 
 def place_of(bus: TcpLine | PtyLine) -> str:
-    """Return a bus's address or port, as the station file spells it."""
+    """Return a bus's address or port, as the station file gives it."""
     return bus.address if isinstance(bus, ModbusTcpLine) else bus.port
 
 
 @contextmanager
-def _explaining_ports() -> Iterator[None]:
+def _port_errors() -> Iterator[None]:
     try:
         yield
     except OSError as error:
@@ -144,7 +144,7 @@ def _as_id(column: str) -> str:
 
 
 def _toml_table(name: str, keys: Mapping[str, Any]) -> str:
-    """Spell a table. Dated `changes` are left out, since a replay has dates of its own."""
+    """Write a table as TOML. Dated `changes` are left out, since a replay has dates of its own."""
     lines = [f"{key} = {_toml(value)}\n" for key, value in keys.items() if key != "changes"]
     return f"[{name}]\n{''.join(lines)}"
 

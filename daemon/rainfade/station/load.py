@@ -10,7 +10,7 @@ from rainfade.station.fields import check_id
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.model import ALWAYS, Dated, Period, Station
 from rainfade.station.owners import Gauge, Link, Owner, Weather
-from rainfade.station.rules import Surroundings, Table, owner_faults
+from rainfade.station.rules import KnownIds, Table, owner_faults
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.text import read_tables
@@ -46,11 +46,11 @@ def load_station(path: Path | str) -> Station:
         id_: _device(id_, table, groups["buses"], mistakes)
         for id_, table in groups["devices"].items()
     }
-    around = Surroundings(devices, groups["gauges"])
+    known = KnownIds(devices, groups["gauges"])
 
     def owners(model: type[_Owner], name: str) -> dict[str, Dated[_Owner]]:
         return {
-            id_: _dated(model, f"{name}.{id_}", table, around, mistakes)
+            id_: _dated(model, f"{name}.{id_}", table, known, mistakes)
             for id_, table in groups[name].items()
         }
 
@@ -68,8 +68,8 @@ def load_station(path: Path | str) -> Station:
     station = Station(
         path=path,
         site=site,
-        buses=_sound(buses),
-        devices=_sound(devices),
+        buses=_without_none(buses),
+        devices=_without_none(devices),
         gauges=gauges,
         links=links,
         weather=weather,
@@ -83,7 +83,7 @@ def load_station(path: Path | str) -> Station:
     return station
 
 
-def _sound(items: Mapping[str, _Item | None]) -> dict[str, _Item]:
+def _without_none(items: Mapping[str, _Item | None]) -> dict[str, _Item]:
     return {id_: item for id_, item in items.items() if item is not None}
 
 
@@ -135,13 +135,13 @@ def _device(
 
 
 def _dated(
-    model: type[_Owner], key: str, table: Table, around: Surroundings, mistakes: Mistakes
+    model: type[_Owner], key: str, table: Table, known: KnownIds, mistakes: Mistakes
 ) -> Dated[_Owner]:
     """Check an owner's settings as they stand after each of its changes."""
     current = {name: value for name, value in table.items() if name != "changes"}
     changes = [(-ALWAYS, key, {}), *_changes(key, table.get("changes", []), mistakes)]
     ends = [start for start, _, _ in changes[1:]] + [ALWAYS]
-    periods, told = [], set()
+    periods, reported = [], set()
     for (start, place, change), end in zip(changes, ends, strict=True):
         current |= change
         # TOML has no null, so an empty string takes a setting away.
@@ -149,10 +149,10 @@ def _dated(
         here = Mistakes(mistakes.folder)
         if settings := here.validate(model, current, "", ["changes"]):
             periods.append(Period(start, end, settings))
-        for name, message in owner_faults(model, current, around):
+        for name, message in owner_faults(model, current, known):
             here.add(f".{name}", message)
-        mistakes.found += [place + line for line in here.found if line not in told]
-        told.update(here.found)
+        mistakes.found += [place + line for line in here.found if line not in reported]
+        reported.update(here.found)
     return Dated(periods)
 
 

@@ -1,4 +1,4 @@
-"""Gauges, links and weather sensors: the owners of series."""
+"""Gauges, links and weather sensors. Each is an owner: a thing that has series of its own."""
 
 from typing import ClassVar, Literal
 

@@ -1,6 +1,6 @@
 """Rules that join several keys or tables.
 
-They look at the tables as written, so that they still speak when a table has other mistakes.
+They look at the tables as written, so that they still apply when a table has other mistakes.
 Each gives a key and a message for every fault that it finds.
 """
 
@@ -33,19 +33,19 @@ _UNITS = {
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """What an owner may refer to."""
+class KnownIds:
+    """The devices and gauges that an owner may refer to."""
 
     devices: Mapping[str, Driver | None]  # None where the device has mistakes of its own
     gauges: Mapping[str, Any]
 
 
-def owner_faults(model: type[Owner], table: Table, around: Surroundings) -> Faults:
+def owner_faults(model: type[Owner], table: Table, known: KnownIds) -> Faults:
     channels: dict[str, Channel] = {}
     for key in model.source_keys:
         if isinstance(source := table.get(key), str):
             try:
-                channel = _find_channel(source, around)
+                channel = _find_channel(source, known)
             except LookupError as error:
                 yield key, error.args[0]
                 continue
@@ -57,16 +57,16 @@ def owner_faults(model: type[Owner], table: Table, around: Surroundings) -> Faul
     if model is Link:
         yield from _geometry_faults(table)
         yield from _link_faults(table, channels)
-        yield from _path_faults(table, around)
+        yield from _path_faults(table, known)
 
 
-def _find_channel(source: str, around: Surroundings) -> Channel | None:
+def _find_channel(source: str, known: KnownIds) -> Channel | None:
     device, dot, channel = source.partition(".")
     if not dot:
         raise LookupError(f'write it as "<device>.<channel>", not {source!r}')
-    if device not in around.devices:
-        raise LookupError(f"there is no device `{device}`. {choices(device, around.devices)}")
-    driver = around.devices[device]
+    if device not in known.devices:
+        raise LookupError(f"there is no device `{device}`. {choices(device, known.devices)}")
+    driver = known.devices[device]
     if driver is not None and channel not in driver.channels:
         raise LookupError(
             f"`{device}` has no channel `{channel}`. {choices(channel, driver.channels)}"
@@ -108,13 +108,13 @@ def _link_faults(table: Table, channels: Mapping[str, Channel]) -> Faults:
         yield "coefficients", 'the 1988 tables cover 10 to 30 GHz. Use "p838"'
 
 
-def _path_faults(table: Table, around: Surroundings) -> Faults:
+def _path_faults(table: Table, known: KnownIds) -> Faults:
     listed, length_km = table.get("gauges"), table.get("length_km")
     for gauge in map(str, listed if isinstance(listed, list) else ()):
-        if gauge not in around.gauges:
-            yield "gauges", f"there is no gauge `{gauge}`. {choices(gauge, around.gauges)}"
+        if gauge not in known.gauges:
+            yield "gauges", f"there is no gauge `{gauge}`. {choices(gauge, known.gauges)}"
             continue
-        position_km = around.gauges[gauge].get("position_km")
+        position_km = known.gauges[gauge].get("position_km")
         if position_km is None:
             yield "gauges", f"`{gauge}` has no place on the path. Give it a `position_km`"
         elif _number(position_km) > _number(length_km):

@@ -15,7 +15,9 @@ def _check_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(f'{name!r} is no time zone. Use a name such as "Europe/Warsaw"') from None
+        raise ValueError(
+            f'{name!r} is not a time zone. Use a name such as "Europe/Warsaw"'
+        ) from None
     return name
 
 

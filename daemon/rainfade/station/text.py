@@ -33,7 +33,7 @@ def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
             f"Cannot read the station file {path}: {error.strerror}. `rainfade init` writes one."
         ) from None
     if len(data) > _MAX_BYTES or data.startswith(b"SQLite format"):
-        raise RainfadeError(f"{path} is no station file. Give the TOML file, of 4 MiB at most.")
+        raise RainfadeError(f"{path} is not a station file. Give the TOML file, of 4 MiB at most.")
     try:
         text, guessed = decode_text(data)
     except UnicodeError as error:
@@ -47,7 +47,7 @@ def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
 def _hint(text: str, error: Exception) -> str:
     """Guess at the fix. The line itself is not shown, as it may hold a secret."""
     if "twice" in str(error) or "overwrite" in str(error):
-        return "A table or a key stands twice; remove one."
+        return "A table or a key appears twice; remove one."
     place = re.search(r"at line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1 if place else -1]
     hints = (hint for pattern, hint in _SYNTAX_HINTS if re.search(pattern, line))

@@ -30,7 +30,7 @@ _HEADERS = [
 ]
 
 
-class Guard:
+class AccessControl:
     """Wraps the application. Nothing but the page's own static files gets past it unchecked."""
 
     def __init__(self, app: ASGIApp, settings: WebSettings, station_id: str) -> None:
@@ -38,7 +38,7 @@ class Guard:
         self._public = settings.public
         self._token = (settings.token() or "").encode()
         self._cookie = f"rainfade-{station_id}"
-        self._pass = hmac.new(self._token, b"rainfade dashboard", "sha256").hexdigest()
+        self._cookie_value = hmac.new(self._token, b"rainfade dashboard", "sha256").hexdigest()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def send_with_headers(message: Message) -> None:
@@ -67,13 +67,15 @@ class Guard:
         if scheme.lower() == "bearer":
             return hmac.compare_digest(token.strip().encode("latin-1"), self._token)
         cookie = request.cookies.get(self._cookie, "")
-        return hmac.compare_digest(cookie.encode(), self._pass.encode())
+        return hmac.compare_digest(cookie.encode(), self._cookie_value.encode())
 
     async def _sign_in(self, request: Request) -> Response:
         if not hmac.compare_digest((await _posted_token(request)).encode(), self._token):
             return _sign_in_page("That is not this station's token.")
         response = RedirectResponse("./", 303)
-        response.set_cookie(self._cookie, self._pass, _COOKIE_S, httponly=True, samesite="lax")
+        response.set_cookie(
+            self._cookie, self._cookie_value, _COOKIE_S, httponly=True, samesite="lax"
+        )
         return response
 
 

@@ -51,17 +51,17 @@ class ConcurrencyLimit:
 
 
 class Streamed(StreamingResponse):
-    """Holds a seat while it is sent, and closes its source however the sending ends."""
+    """Counts against a limit while it is sent, and closes its source however the sending ends."""
 
     def __init__(
-        self, pieces: AsyncGenerator[bytes], seats: ConcurrencyLimit, media_type: str
+        self, pieces: AsyncGenerator[bytes], limit: ConcurrencyLimit, media_type: str
     ) -> None:
         super().__init__(pieces, headers={"X-Accel-Buffering": "no"}, media_type=media_type)
         self._pieces = pieces
-        self._seats = seats
+        self._limit = limit
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with self._seats.take():
+        with self._limit.take():
             async with aclosing(self._pieces):
                 if scope["method"] == "HEAD":
                     self.body_iterator = _nothing()

@@ -1,9 +1,9 @@
 """What each address answers. A method's docstring describes it in the OpenAPI document."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from starlette.exceptions import HTTPException
 from starlette.responses import PlainTextResponse, Response
@@ -18,7 +18,7 @@ from rainfade.web.backend import Backend
 from rainfade.web.describe import describe_series, describe_station
 from rainfade.web.query import MAX_SERIES, Query
 from rainfade.web.results import Job, Results
-from rainfade.web.stream import Feed
+from rainfade.web.stream import EventStream
 from rainfade.web.thinning import thin
 
 _MAX_EVERY_VALUES = 2_000_000  # minutes read at once for a single row
@@ -28,7 +28,7 @@ class Api:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._station = backend.station
-        self._feed = Feed(backend)
+        self._event_stream = EventStream(backend)
         self._results = Results(backend)
         self._downloads = ConcurrencyLimit(4, "downloads")
         self._streams = ConcurrencyLimit(100, "event streams")
@@ -92,7 +92,7 @@ class Api:
 
     async def stream(self, query: Query) -> Response:
         """Server-sent events: `time`, `status` and `levels` each second, and `minutes`."""
-        return Streamed(self._feed.listen(), self._streams, "text/event-stream")
+        return Streamed(self._event_stream.listen(), self._streams, "text/event-stream")
 
     async def healthz(self, query: Query) -> Response:
         """200 while the station records, and 503 once it has stopped."""
@@ -121,11 +121,11 @@ class Api:
         return dict(json.loads(text))
 
     async def _rows(
-        self, query: Query, spell: Callable[[Archive, Selection], Iterator[bytes]], media_type: str
+        self, query: Query, encode: Callable[[Archive, Selection], Iterator[bytes]], media_type: str
     ) -> tuple[Response, Selection]:
         def prepare(archive: Archive) -> tuple[Iterator[bytes], Selection]:
             selection = self._select(archive, query, query.every)
-            return spell(archive, selection), selection
+            return encode(archive, selection), selection
 
         pieces, selection = await self._backend.read(prepare)
         return Streamed(ranges.paced(self._backend, pieces), self._downloads, media_type), selection
@@ -137,6 +137,33 @@ class Api:
         if len(names) * every > _MAX_EVERY_VALUES:
             raise RainfadeError("Ask for fewer `series` at once, or for a shorter `every`.")
         return select(archive, names, query.start, query.end, every)
+
+
+class Endpoint(NamedTuple):
+    path: str
+    answer: Callable[[Api, Query], Awaitable[Response]]
+    parameters: tuple[str, ...] = ()
+    media_type: str = JSON
+
+
+_SPAN = ("from", "to")
+
+# The router and the OpenAPI document both read this table.
+ENDPOINTS = (
+    Endpoint("/api/v1/station", Api.station),
+    Endpoint("/api/v1/series", Api.series),
+    Endpoint("/api/v1/latest", Api.latest),
+    Endpoint("/api/v1/status", Api.status),
+    Endpoint("/api/v1/range", Api.range_json, ("series", *_SPAN, "every")),
+    Endpoint("/api/v1/range.csv", Api.range_csv, ("series", *_SPAN, "every"), "text/csv"),
+    Endpoint("/api/v1/plot", Api.plot, ("series", *_SPAN, "points")),
+    Endpoint("/api/v1/correlation", Api.correlation, ("link", *_SPAN, "points")),
+    Endpoint("/api/v1/events", Api.events, _SPAN),
+    Endpoint("/api/v1/statistics", Api.statistics, _SPAN),
+    Endpoint("/api/v1/stream", Api.stream, (), "text/event-stream"),
+    Endpoint("/healthz", Api.healthz, (), "text/plain"),
+    Endpoint("/metrics", Api.metrics, (), "text/plain"),
+)
 
 
 def _json(document: bytes) -> Response:

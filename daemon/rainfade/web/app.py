@@ -1,4 +1,4 @@
-"""Puts the page, the API and the guard together."""
+"""Puts the page, the API and the access control together."""
 
 import asyncio
 from collections.abc import Awaitable
@@ -14,12 +14,11 @@ from starlette.types import ASGIApp
 from rainfade.common.files import plotly_script
 from rainfade.errors import RainfadeError
 from rainfade.station.web import WebSettings
-from rainfade.web.access import STATIC, Guard
+from rainfade.web.access import STATIC, AccessControl
 from rainfade.web.answers import JSON, refusal, to_json
-from rainfade.web.api import Api
+from rainfade.web.api import ENDPOINTS, Api, Endpoint
 from rainfade.web.backend import Backend
 from rainfade.web.query import Query
-from rainfade.web.routes import ENDPOINTS, Endpoint
 
 _CAUSES = {
     404: "There is nothing at this address. /api/v1/openapi.json lists what there is.",
@@ -40,7 +39,7 @@ def build_app(backend: Backend, settings: WebSettings) -> ASGIApp:
         ],
         exception_handlers={HTTPException: _refuse, RainfadeError: _refuse},
     )
-    return Guard(app, settings, backend.station.id)
+    return AccessControl(app, settings, backend.station.id)
 
 
 def _route(api: Api, endpoint: Endpoint) -> Route:

@@ -1,4 +1,4 @@
-"""What requests draw on: the station, the daemon, and one thread that reads the archive.
+"""What requests need: the station, the daemon, and one thread that reads the archive.
 
 The server shares its process with the poll loop. With all reading on one thread, a poll competes
 with that thread alone, however many requests there are.
@@ -21,7 +21,7 @@ from rainfade.station import Station
 from rainfade.web.answers import ConcurrencyLimit, to_json
 
 _Result = TypeVar("_Result")
-_MAX_KEPT_BYTES = 2**21
+_MAX_CACHE_BYTES = 2**21
 
 
 class Backend:
@@ -33,8 +33,8 @@ class Backend:
         self._thread = ThreadPoolExecutor(1, "web-archive")
         self._queries = ConcurrencyLimit(128, "queries")
         self._archive: Archive | None = None
-        self._kept: dict[Hashable, bytes] = {}
-        self._kept_version = -1
+        self._cache: dict[Hashable, bytes] = {}
+        self._cache_version = -1
 
     async def read(self, job: Callable[[Archive], _Result]) -> _Result:
         """Run a short job on the archive's thread."""
@@ -43,7 +43,7 @@ class Backend:
     async def document(self, key: Hashable, job: Callable[[Archive], object]) -> bytes:
         """Return a job's result as JSON. Dashboards that ask the same thing share one answer."""
         with self._queries.take():
-            return await self.read(lambda archive: self._recall(archive, key, job))
+            return await self.read(lambda archive: self._cached(archive, key, job))
 
     def close(self) -> None:
         self._thread.submit(self._close_archive)
@@ -58,16 +58,16 @@ class Backend:
             return job(self._archive)
         except (sqlite3.Error, zlib.error) as error:
             self._archive = None  # the daemon may put a new file in a damaged one's place
-            self._kept.clear()
+            self._cache.clear()
             raise HTTPException(503, f"Cannot read the archive: {error}.") from error
 
-    def _recall(self, archive: Archive, key: Hashable, job: Callable[[Archive], object]) -> bytes:
+    def _cached(self, archive: Archive, key: Hashable, job: Callable[[Archive], object]) -> bytes:
         version = data_version(archive)
-        if version != self._kept_version or sum(map(len, self._kept.values())) > _MAX_KEPT_BYTES:
-            self._kept, self._kept_version = {}, version
-        if key not in self._kept:
-            self._kept[key] = to_json(job(archive))
-        return self._kept[key]
+        if version != self._cache_version or sum(map(len, self._cache.values())) > _MAX_CACHE_BYTES:
+            self._cache, self._cache_version = {}, version
+        if key not in self._cache:
+            self._cache[key] = to_json(job(archive))
+        return self._cache[key]
 
     def _close_archive(self) -> None:
         if self._archive:

@@ -6,9 +6,13 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from typing_extensions import TypedDict
+
 from rainfade.analysis.events import list_events
+from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
+from rainfade.report.blocks import Section
 from rainfade.report.sections import statistics_sections
 from rainfade.station import Station
 from rainfade.web.answers import to_json
@@ -17,12 +21,21 @@ from rainfade.web.results import REFUSED
 MAX_EVENTS = 2000
 
 
+class Events(TypedDict):
+    count: int
+    events: list[Row]
+
+
+class Statistics(TypedDict):
+    sections: list[Section]
+
+
 def _answer(station: Station, view: str, start: int | None, end: int | None) -> object:
     with Archive(station.archive) as archive:
         if view == "statistics":
-            return {"sections": statistics_sections(station, archive, start, end)}
+            return Statistics(sections=statistics_sections(station, archive, start, end))
         events = list_events(station, archive, start, end)
-        return {"count": len(events), "events": events[-MAX_EVENTS:]}
+        return Events(count=len(events), events=events[-MAX_EVENTS:])
 
 
 def _give_way() -> None:

@@ -1,7 +1,6 @@
 """How well a link's attenuation agrees with the rain and with the other links, over a span."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from rainfade.series.columns import Columns
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
 from rainfade.station.geometry import power_law, rain_length_km
+from rainfade.web.models import Correlation
 
 MAX_DAYS = 366
 _MAX_VALUES = 2_000_000
@@ -23,7 +23,7 @@ _PIECE_MINUTES = 14 * DAY_MINUTES
 
 def correlate(
     station: Station, archive: Archive, name: str, start: int, end: int, points: int
-) -> dict[str, Any]:
+) -> Correlation:
     """Compare over the wet minutes. Dry ones would agree for no better reason than being zero."""
     if name not in station.links:
         links = ", ".join(station.links) or "none"

@@ -1,6 +1,6 @@
 """The station and its series, as the API shows them.
 
-Keys are picked one by one, so that no address, path or secret of the station file can leak.
+Only the keys that `models` declares are shown, so no address, path or secret can leak.
 """
 
 from typing import Any
@@ -10,42 +10,35 @@ from rainfade.export.series import known_owners
 from rainfade.series.quantities import QUANTITIES
 from rainfade.station import Link, Station
 from rainfade.version import __version__
-
-_SITE_KEYS = {"id", "name", "latitude", "longitude", "altitude_m", "timezone"}
-_OWNER_KEYS = {
-    *("name", "position_km", "latitude", "longitude", "mm_per_tip", "height_m"),
-    *("kind", "frequency_ghz", "polarization", "length_km", "elevation_deg", "rain_height_km"),
-    *("far_latitude", "far_longitude", "floor_dbm", "event_threshold_db"),
-}
+from rainfade.web import models
+from rainfade_drivers.contract import Settings
 
 
 def describe_station(station: Station, minute: int) -> dict[str, Any]:
     """Describe the settings that hold in a minute."""
 
-    def owner(name: str) -> dict[str, Any]:
-        settings = station.owners[name].at(minute)
-        shown = settings.model_dump(include=_OWNER_KEYS)
-        shown |= {"id": name, "name": settings.name or name, "polled": bool(settings.sources())}
+    def owner(model: type, id_: str) -> dict[str, Any]:
+        settings = station.owners[id_].at(minute)
+        shown = _pick(model, id_, settings) | {"polled": bool(settings.sources())}
         if isinstance(settings, Link):
             shown["gauges"] = list(station.gauges_along(settings, minute))
         return shown
 
-    return {
-        **station.site.model_dump(include=_SITE_KEYS),
-        "name": station.site.name or station.id,
+    return _pick(models.Station, station.id, station.site) | {
         "version": __version__,
-        "gauges": [owner(name) for name in station.gauges],
-        "links": [owner(name) for name in station.links],
-        "weather": [owner(name) for name in station.weather],
-        "devices": [
-            {"id": name, "name": device.settings.name or name}
-            | device.settings.model_dump(include={"bus", "driver", "every_s"})
-            for name, device in station.devices.items()
-        ],
+        "gauges": [owner(models.Gauge, id_) for id_ in station.gauges],
+        "links": [owner(models.Link, id_) for id_ in station.links],
+        "weather": [owner(models.Weather, id_) for id_ in station.weather],
+        "devices": [_pick(models.Device, id_, d.settings) for id_, d in station.devices.items()],
     }
 
 
-def describe_series(station: Station, archive: Archive) -> list[dict[str, str]]:
+def _pick(model: type, id_: str, settings: Settings) -> dict[str, Any]:
+    shown = settings.model_dump(include=set(model.__annotations__))
+    return shown | {"id": id_, "name": shown["name"] or id_}
+
+
+def describe_series(station: Station, archive: Archive) -> list[models.Series]:
     return [
         {
             "name": f"{owner}.{quantity.name}",

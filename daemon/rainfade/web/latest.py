@@ -17,15 +17,16 @@ from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Link, Station
 from rainfade.version import __version__
 from rainfade.web.backend import Backend
+from rainfade.web.models import ArchiveStatus, LastLevel, LastMinutes, LastValue
 from rainfade_drivers.contract import Quality
 
 _FRESH_S = 300  # an archive whose newest minute is older is not being recorded
 _LOCK_LASTS_MS = 60_000
 
 
-def latest_minutes(station: Station, archive: Archive) -> dict[str, Any]:
+def latest_minutes(station: Station, archive: Archive) -> LastMinutes:
     """Return each series' newest value within a day of its owner's last minute, with its time."""
-    series: dict[str, Any] = {}
+    series: dict[str, LastValue] = {}
     spans = []
     with archive.snapshot():
         for owner, kind in station.kinds().items():
@@ -39,10 +40,10 @@ def latest_minutes(station: Station, archive: Archive) -> dict[str, Any]:
     }
 
 
-def _newest(archive: Archive, owner: str, kind: Kind, end: int) -> dict[str, Any]:
+def _newest(archive: Archive, owner: str, kind: Kind, end: int) -> dict[str, LastValue]:
     start = end - DAY_MINUTES
     columns = archive.minutes.read(owner, [q.name for q in QUANTITIES[kind]], start, end)
-    newest = {}
+    newest: dict[str, LastValue] = {}
     for quantity, column in columns.items():
         if len(known := np.flatnonzero(~np.isnan(column))):
             place = int(known[-1])
@@ -55,7 +56,7 @@ def _newest(archive: Archive, owner: str, kind: Kind, end: int) -> dict[str, Any
     return newest
 
 
-def polled_levels(backend: Backend) -> dict[str, Any]:
+def polled_levels(backend: Backend) -> dict[str, LastLevel]:
     """Return each link's level at its last poll."""
     readings = backend.live.last_readings() if backend.live else {}
     minute = int(backend.clock.now_s() // 60)
@@ -63,7 +64,7 @@ def polled_levels(backend: Backend) -> dict[str, Any]:
     return {name: _level(link, readings) for name, link in links.items() if link.source in readings}
 
 
-def _level(link: Link, readings: Mapping[str, LastReading]) -> dict[str, Any]:
+def _level(link: Link, readings: Mapping[str, LastReading]) -> LastLevel:
     """Read one poll as the minutes will: through the calibration, the lock and the floor."""
     level = _sample(readings[link.source or ""])
     if link.calibration:
@@ -87,17 +88,17 @@ def _sample(reading: LastReading) -> Samples:
     return Samples(np.array([time_ms]), np.array([value], float), np.array([int(flags)]))
 
 
-async def status(backend: Backend) -> dict[str, Any]:
+async def status(backend: Backend) -> Mapping[str, Any]:
     """Return the daemon's status. With no daemon here, the archive says if one is recording."""
     if backend.live:
         return {"attached": True, **asdict(backend.live.status())}
     span = await backend.read(lambda archive: archive.minutes.span())
     now_s = backend.clock.now_s()
-    return {
-        "attached": False,
-        "station": backend.station.id,
-        "version": __version__,
-        "time_s": now_s,
-        "recording": span is not None and abs(now_s - span[1] * 60) < _FRESH_S,
-        "last_minute_s": span and (span[1] - 1) * 60,
-    }
+    return ArchiveStatus(
+        attached=False,
+        station=backend.station.id,
+        version=__version__,
+        time_s=now_s,
+        recording=span is not None and abs(now_s - span[1] * 60) < _FRESH_S,
+        last_minute_s=(span[1] - 1) * 60 if span else None,
+    )

@@ -11,6 +11,7 @@ from rainfade.export.csv_out import TIME_HEADER, csv_text, flag_cells
 from rainfade.export.series import Block, Selection, blocks, quantity_of
 from rainfade.web.answers import cells, to_json
 from rainfade.web.backend import Backend
+from rainfade.web.models import RangeHead
 
 _PIECE_VALUES = 4000  # a few milliseconds, in which Python may let no other thread run
 
@@ -20,7 +21,7 @@ def csv_range(archive: Archive, selection: Selection) -> Iterator[bytes]:
 
 
 def json_range(archive: Archive, selection: Selection) -> Iterator[bytes]:
-    head = {
+    head: RangeHead = {
         "columns": [TIME_HEADER, *selection.names],
         "units": ["", *(quantity_of(name).unit for name in selection.names)],
     }

@@ -22,7 +22,7 @@ from rainfade.web.backend import Backend, data_version
 REFUSED = 3  # the child's exit code when its output is a message for the user
 _LIMIT_S = 300.0
 _KEEP_S = 10.0  # even if the archive has changed since
-_MAX_KEPT = 4
+_MAX_CACHED = 4
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +33,7 @@ class Job(NamedTuple):
     end: int | None
 
 
-class _Kept(NamedTuple):
+class _Cached(NamedTuple):
     version: int
     until_s: float
     document: bytes
@@ -45,23 +45,25 @@ class Results:
     def __init__(self, backend: Backend) -> None:
         self._backend = backend
         self._waiting = ConcurrencyLimit(24, "analyses")
-        self._turn = asyncio.Lock()
-        self._kept: dict[Job, _Kept] = {}
+        self._one_child = asyncio.Lock()
+        self._cache: dict[Job, _Cached] = {}
 
     async def document(self, job: Job) -> bytes:
         with self._waiting.take():
-            async with self._turn:
+            async with self._one_child:
                 version = await self._backend.read(data_version)
-                kept = self._kept.pop(job, None)
-                if kept is None or (kept.version != version and time.monotonic() > kept.until_s):
+                cached = self._cache.pop(job, None)
+                if cached is None or (
+                    cached.version != version and time.monotonic() > cached.until_s
+                ):
                     document = await self._run_child(job)
-                    kept = _Kept(version, time.monotonic() + _KEEP_S, document)
-                self._kept = dict([*self._kept.items(), (job, kept)][-_MAX_KEPT:])
-                return kept.document
+                    cached = _Cached(version, time.monotonic() + _KEEP_S, document)
+                self._cache = dict([*self._cache.items(), (job, cached)][-_MAX_CACHED:])
+                return cached.document
 
     async def _run_child(self, job: Job) -> bytes:
         # The station as it was loaded, not its file, which may have been edited since.
-        order = pickle.dumps((replace(self._backend.station, buses={}, devices={}), *job))
+        request = pickle.dumps((replace(self._backend.station, buses={}, devices={}), *job))
         pipe = asyncio.subprocess.PIPE
         child = await asyncio.create_subprocess_exec(
             *(sys.executable, "-P", "-m", "rainfade.web.child"),
@@ -70,7 +72,7 @@ class Results:
             stderr=pipe,
         )
         try:
-            output, errors = await asyncio.wait_for(child.communicate(order), _LIMIT_S)
+            output, errors = await asyncio.wait_for(child.communicate(request), _LIMIT_S)
         except TimeoutError:
             raise RainfadeError("That span takes too long here. Choose a shorter one.") from None
         finally:

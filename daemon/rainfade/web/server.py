@@ -8,6 +8,7 @@ import threading
 from contextlib import suppress
 
 import uvicorn
+from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from rainfade.common.clock import Clock
 from rainfade.errors import RainfadeError
@@ -16,9 +17,10 @@ from rainfade.station import Station
 from rainfade.station.web import WebSettings
 from rainfade.web.app import build_app
 from rainfade.web.backend import Backend
-from rainfade.web.connections import GuardedConnection
 from rainfade_drivers.login import split_address
 
+MAX_CONNECTIONS = 256  # idle clients must not use up the file descriptors of the daemon
+IDLE_TIMEOUT_S = 30.0
 _STOP_WAIT_S = 1.8
 _SWITCH_S = 0.0005
 _MAX_HEAD_BYTES = 16_384
@@ -44,7 +46,7 @@ class WebServer:
         """Bind the address, and return. Port 0 takes a free one, which `url` then names."""
         config = uvicorn.Config(
             build_app(self._backend, self._settings),
-            http=GuardedConnection,
+            http=_Connection,
             ws="none",
             lifespan="off",
             log_config=None,
@@ -105,6 +107,38 @@ class _Server(uvicorn.Server):
             connection.transport.abort()  # an event stream would never end by itself
 
 
+class _Connection(H11Protocol):
+    """Drops a client that neither finishes its request nor reads its answer."""
+
+    _progress = 0
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        self._watch = self.loop.call_later(IDLE_TIMEOUT_S, self._check, self._progress)
+        if len(self.connections) > MAX_CONNECTIONS:
+            transport.abort()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._watch.cancel()
+        super().connection_lost(exc)
+
+    def resume_writing(self) -> None:
+        self._progress += 1
+        super().resume_writing()
+
+    def on_response_complete(self) -> None:
+        self._progress += 1
+        super().on_response_complete()
+
+    def _check(self, progress_before: int) -> None:
+        answering = self.cycle is not None and not self.cycle.response_complete
+        waits_for_client = self.flow.write_paused or not answering
+        if waits_for_client and self._progress == progress_before:
+            self.transport.abort()
+        else:
+            self._watch = self.loop.call_later(IDLE_TIMEOUT_S, self._check, self._progress)
+
+
 def _listen(address: str) -> socket.socket:
     host, port = split_address(address, None, listening=True)
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -114,7 +148,7 @@ def _listen(address: str) -> socket.socket:
         reason = {
             errno.EADDRINUSE: "another program has that port. Stop it, or choose another port",
             errno.EACCES: "the port needs privileges. Choose one above 1023",
-        }.get(error.errno or 0, "it is no address of this machine. Correct it")
+        }.get(error.errno or 0, "it is not an address of this machine. Correct it")
         raise RainfadeError(
             f"Cannot serve the dashboard on {address}: {reason} (`address` under [web])."
         ) from error

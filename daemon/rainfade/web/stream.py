@@ -1,4 +1,4 @@
-"""The live event stream. One loop looks for news for all listeners, and only while any listen."""
+"""The live event stream. One loop serves all listeners, and runs only while there are any."""
 
 import asyncio
 import logging
@@ -12,12 +12,12 @@ from rainfade.web.backend import Backend, data_version
 from rainfade.web.latest import latest_minutes, polled_levels, status
 
 _TICK_S = 1.0
-_UNANNOUNCED_S = 20.0  # most of a daemon's commits hold raw readings alone, so look seldom
+_CHECK_ARCHIVE_S = 20.0  # most of a daemon's commits hold raw readings alone, so look seldom
 
 log = logging.getLogger(__name__)
 
 
-class Feed:
+class EventStream:
     """Keeps only the newest event of each kind. A slow listener skips some, and none queue up."""
 
     def __init__(self, backend: Backend) -> None:
@@ -29,9 +29,9 @@ class Feed:
         self._looked_s = 0.0
 
     async def listen(self) -> AsyncGenerator[bytes]:
-        news = asyncio.Event()
+        updated = asyncio.Event()
         sent: dict[str, bytes] = {}
-        self._listeners.add(news)
+        self._listeners.add(updated)
         self._task = self._task or asyncio.create_task(self._run())
         try:
             yield b"retry: 2000\n\n"
@@ -41,16 +41,16 @@ class Feed:
                 ]
                 sent = dict(self._events)
                 yield b"".join(fresh)
-                await news.wait()
-                news.clear()
+                await updated.wait()
+                updated.clear()
         finally:
-            self._listeners.remove(news)
+            self._listeners.remove(updated)
 
     async def _run(self) -> None:
         looking = None
         try:
             while self._listeners:
-                if looking is None or looking.done():  # a busy archive must not stop the pulse
+                if looking is None or looking.done():  # a busy archive must not delay `time`
                     looking = asyncio.create_task(self._look_at_archive())
                 if self._backend.live:
                     self._post("status", await status(self._backend))
@@ -65,7 +65,7 @@ class Feed:
     async def _look_at_archive(self) -> None:
         backend = self._backend
         notified, backend.notified = backend.notified, False
-        due = time.monotonic() - self._looked_s > _UNANNOUNCED_S
+        due = time.monotonic() - self._looked_s > _CHECK_ARCHIVE_S
         if backend.live and not (notified or due or self._version is None):
             return
         try:
@@ -80,9 +80,9 @@ class Feed:
             if changed or due:
                 self._version, self._looked_s = version, time.monotonic()
         except HTTPException as error:  # the status tells of it, and the next tick tries again
-            log.debug("No news for the dashboard: %s", error.detail)
+            log.debug("Cannot update the dashboard: %s", error.detail)
 
     def _post(self, kind: str, document: object) -> None:
         self._events[kind] = b"event: %s\ndata: %s\n\n" % (kind.encode(), to_json(document))
-        for news in self._listeners:
-            news.set()
+        for updated in self._listeners:
+            updated.set()

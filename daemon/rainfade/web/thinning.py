@@ -11,6 +11,7 @@ from rainfade.errors import RainfadeError
 from rainfade.export.series import Selection, quantity_of
 from rainfade.series.flags import flag_words
 from rainfade.series.times import DAY_MINUTES, iso_minute
+from rainfade.web.models import Plot, Thinned
 
 MAX_VALUES = 120_000  # series times points
 MAX_SERIES_YEARS = 1000
@@ -25,7 +26,7 @@ def step_minutes(start: int, end: int, points: int) -> int:
     return next(fitting, days * DAY_MINUTES)
 
 
-def thin(archive: Archive, selection: Selection, points: int) -> dict[str, Any]:
+def thin(archive: Archive, selection: Selection, points: int) -> Plot:
     """Return each interval's lowest, highest and mean minute, and the flags of any of them.
 
     Intervals are whole, so the first and the last may reach beyond the span.
@@ -42,7 +43,7 @@ def thin(archive: Archive, selection: Selection, points: int) -> dict[str, Any]:
             f"A plot covers up to {MAX_SERIES_YEARS} series-years. "
             "Ask for fewer `series`, or for a shorter span."
         )
-    series: dict[str, object] = {}
+    series: dict[str, Thinned] = {}
     flags = {}
     with archive.snapshot():
         for owner, quantities in grid.by_owner().items():
@@ -100,7 +101,7 @@ def _merge(quantity: str, parts: Hours, width: int) -> Hours:
     )
 
 
-def _shown(name: str, parts: Hours) -> dict[str, NDArray[np.float64]]:
+def _shown(name: str, parts: Hours) -> Thinned:
     quantity = quantity_of(name)
     mean = parts.total / np.where(parts.known > 0, parts.known, np.nan)
     if quantity.combine == "direction":  # 350° and 10° do not average to 180°

@@ -38,7 +38,7 @@ Progress = Callable[[str], AbstractContextManager[Callable[[float], None]]]
 
 
 @dataclass(frozen=True)
-class Show:
+class Demo:
     folder: Path
     seed: int
     minutes: int | None  # None runs live, until stopped
@@ -69,7 +69,7 @@ class Show:
                     self._welcome(messages, daemon.web_url)
                     for minute in self._minutes(first, daemon, clock, stop):
                         display.show(last := minute)
-                display.conclude(first, last + 1)
+                display.show_summary(first, last + 1)
 
     def _station(self, served: Served) -> Station:
         july = f"freezing_height_km = {_JULY_FREEZING_HEIGHT_KM}  # the demo is always in July"

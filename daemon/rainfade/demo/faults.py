@@ -11,7 +11,7 @@ from rainfade_simulators.testbed import Rig
 
 FAULTS = (*map(str, Fault), "unplug")
 
-_SPELLING = re.compile(r"([\w-]+):(\w+)(?:@(\d{1,8}(?:\.\d+)?)(?:\+(\d{1,8}(?:\.\d+)?))?)?")
+_FAULT = re.compile(r"([\w-]+):(\w+)(?:@(\d{1,8}(?:\.\d+)?)(?:\+(\d{1,8}(?:\.\d+)?))?)?")
 
 
 class Step(NamedTuple):
@@ -27,10 +27,10 @@ def timetable(faults: Iterable[str], rig: Rig) -> list[Step]:
 
 
 def _steps(text: str, rig: Rig) -> list[Step]:
-    match = _SPELLING.fullmatch(text)
+    match = _FAULT.fullmatch(text)
     if match is None:
         raise RainfadeError(
-            f"{text!r} is no fault. Write DEVICE:FAULT, or DEVICE:FAULT@START+LENGTH in seconds"
+            f"{text!r} is not a fault. Write DEVICE:FAULT, or DEVICE:FAULT@START+LENGTH in seconds"
         )
     device, fault, start, length = match.groups()
     if device not in rig.devices:

@@ -1,4 +1,4 @@
-import zlib
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from rainfade.archive.codec import is_intact, pack, unpack
+from rainfade.archive.codec import pack, unpack
+from rainfade.errors import DamagedArchiveError
 
 _decimals = st.builds(lambda n, d: n / 10**d, st.integers(-(2**53), 2**53), st.integers(0, 10))
 
@@ -37,8 +38,5 @@ def test_a_flipped_bit_never_gives_a_wrong_value():
     data = pack(np.arange(100) / 10)
     for place in range(len(data)):
         damaged = data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
-        if is_intact(damaged):  # deflate has bits that mean nothing
+        with suppress(DamagedArchiveError):  # deflate has bits that mean nothing
             assert_array_equal(unpack(damaged), unpack(data))
-        else:
-            with pytest.raises(zlib.error):
-                unpack(damaged)

@@ -6,15 +6,14 @@ import pytest
 from click.testing import CliRunner
 
 from rainfade.archive import Archive, schema
-from rainfade.archive.database import BusyArchiveError
 from rainfade.cli import main
-from rainfade.errors import RainfadeError
+from rainfade.errors import RainfadeError, UnavailableArchiveError
 
 VERSION = len(schema.MIGRATIONS)
 
 
-def add_table(connection):
-    connection.execute("CREATE TABLE later (x INTEGER) STRICT")
+def add_table(run):
+    run("CREATE TABLE later (x INTEGER) STRICT")
 
 
 def test_commits_are_durable(archive):
@@ -49,7 +48,7 @@ def test_a_newer_archive_is_refused(archive):
 def test_another_programs_database_is_left_untouched(tmp_path):
     path = tmp_path / "other.db"
     with closing(sqlite3.connect(path)) as other:
-        add_table(other)
+        add_table(other.execute)
     before = path.read_bytes()
     with pytest.raises(RainfadeError, match="another program's"):
         Archive(path, create=True)
@@ -62,7 +61,7 @@ def test_a_reader_blocks_no_writer_and_a_writer_is_named(archive):
             assert archive.state.get("x") is None
             other.state.set("x", 1)
             assert archive.state.get("x") is None
-        with archive.transaction(), pytest.raises(BusyArchiveError, match="locked"):
+        with archive.transaction(), pytest.raises(UnavailableArchiveError, match="locked"):
             other.state.set("x", 2)
 
 

@@ -32,7 +32,7 @@ _write = st.tuples(
 def test_minutes_rollups_and_cursors_match_a_plain_array(tmp_path_factory, writes):
     values, revisions = np.full(SIZE, np.nan), np.zeros(SIZE, int)
     with Archive(tmp_path_factory.mktemp("minutes") / "a.db", create=True) as archive:
-        archive.database.run("PRAGMA synchronous = OFF")
+        archive.database.rows("PRAGMA synchronous = OFF")
         archive.outbox.register("db")
         for start, count, value, tidy in writes:
             part = values[start : start + count]

@@ -29,7 +29,7 @@ def test_reads_match_a_plain_list_however_far_packing_has_got(
     tmp_path_factory, commits, start, length, margin
 ):
     with Archive(tmp_path_factory.mktemp("raw") / "a.db", create=True) as archive:
-        archive.database.run("PRAGMA synchronous = OFF")
+        archive.database.rows("PRAGMA synchronous = OFF")
         stream, rows = archive.readings.stream("io.tips"), []
         for batch, tidy_steps in commits:
             append(archive, stream, batch)

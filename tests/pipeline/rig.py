@@ -61,7 +61,7 @@ class Rig:
         self.path = folder / "station.toml"
         self.edit(text, **keys)
         self.archive = Archive(self.station.archive, create=True)
-        self.archive.database.run("PRAGMA synchronous = OFF")
+        self.archive.database.rows("PRAGMA synchronous = OFF")
 
     def edit(self, text, site="", tips=""):
         self.path.write_text(DEVICE.format(site=site, tips=tips) + text)

@@ -1,5 +1,4 @@
 import gc
-import sqlite3
 import subprocess
 import sys
 import threading
@@ -9,6 +8,7 @@ import pytest
 
 from rainfade.archive import Archive
 from rainfade.archive.outbox import Outbox
+from rainfade.errors import DamagedArchiveError, UnavailableArchiveError
 from rainfade.health import Alarm
 from rainfade.publish import Publisher, make_publishers
 from tests.publish.rig import T0
@@ -20,7 +20,7 @@ def test_a_full_disk_neither_ends_delivery_nor_repeats_it(rig, mosquitto, monkey
 
     def full(*arguments):
         tries.append(1)
-        raise sqlite3.OperationalError("database or disk is full")
+        raise UnavailableArchiveError("database or disk is full")
 
     rig.mqtt(mosquitto)
     rig.rain(T0, [0.1, 0.2])
@@ -41,11 +41,11 @@ def test_an_alarm_goes_out_while_the_archive_is_locked(rig, mosquitto, monkeypat
     rig.rain(T0, [0.2])
     rig.change_status(alarms=[Alarm("disk", "archive", "cannot write")])
     with mosquitto.subscriber() as subscriber, Archive(rig.archive.path) as other:
-        other.database.run("BEGIN IMMEDIATE")
+        other.database.rows("BEGIN IMMEDIATE")
         with rig.publishing() as publisher:
             wait_until(lambda: subscriber.payloads("rainfade/site/alarms"))
             assert "locked" in wait_until(lambda: publisher.health().last_error)
-            other.database.run("ROLLBACK")
+            other.database.rows("ROLLBACK")
             rig.drain(publisher)
         subscriber.flush()
         assert len(subscriber.payloads("rainfade/site/alarms")) == 1
@@ -54,14 +54,14 @@ def test_an_alarm_goes_out_while_the_archive_is_locked(rig, mosquitto, monkeypat
 
 def test_damage_is_raised_and_the_publisher_can_run_again(rig, influxdb, monkeypatch):
     def damaged(*arguments):
-        raise sqlite3.DatabaseError("database disk image is malformed")
+        raise DamagedArchiveError("database disk image is malformed")
 
     (publisher,) = make_publishers(rig.influx(influxdb), rig, rig.clock)
     rig.rain(T0, [0.2])
     stop = threading.Event()
     with monkeypatch.context() as patch:
         patch.setattr(Outbox, "take", damaged)
-        with pytest.raises(sqlite3.DatabaseError):
+        with pytest.raises(DamagedArchiveError):
             publisher.run(stop)
     stop.set()
     publisher.run(stop)

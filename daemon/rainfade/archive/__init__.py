@@ -4,13 +4,12 @@ from pathlib import Path
 from typing import Self
 
 from rainfade.archive.database import Database
-from rainfade.archive.held import HeldReadings
+from rainfade.archive.journal import HeldReadings
 from rainfade.archive.minutes import MinuteStore
 from rainfade.archive.outbox import Outbox
 from rainfade.archive.pending import PendingMinutes
 from rainfade.archive.readings import ReadingStore
-from rainfade.archive.stale import StaleSpans
-from rainfade.archive.tables import Imports, Marks, Provenance, State
+from rainfade.archive.tables import Imports, Marks, Provenance, StaleSpans, State
 
 
 class Archive:
@@ -21,16 +20,20 @@ class Archive:
         self.database = database = Database(path, create=create, lock_wait_s=lock_wait_s)
         self.transaction = database.transaction
         self.snapshot = database.snapshot
-        cursors = PendingMinutes(database)
+        self.pending = PendingMinutes(database)
         self.state = State(database)
         self.stale = StaleSpans(database)
         self.readings = ReadingStore(database, self.stale, self.state)
         self.held = HeldReadings(database)
-        self.minutes = MinuteStore(database, cursors)
-        self.outbox = Outbox(database, cursors, self.minutes)
+        self.minutes = MinuteStore(database, self.pending)
+        self.outbox = Outbox(database, self.pending, self.minutes)
         self.imports = Imports(database)
         self.marks = Marks(database)
         self.provenance = Provenance(database)
+
+    def version(self) -> int:
+        """Return a number that changes whenever another connection, in any process, commits."""
+        return int(self.database.value("PRAGMA data_version"))
 
     def tidy(self, now_ms: int) -> bool:
         """Do one short step of packing. Return False when none is left. Reads are unaffected."""

@@ -5,16 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rainfade.archive.codec import pack, unpack
-from rainfade.archive.database import Database
+from rainfade.archive.codec import decompress, pack, unpack
+from rainfade.archive.database import Table
 from rainfade.archive.raw import Readings
 from rainfade.series.times import DAY_MS
 
 
-class Chunks:
-    def __init__(self, database: Database) -> None:
-        self._db = database
-
+class Chunks(Table):
     def add(self, stream: int, readings: Readings, *, loose: bool) -> None:
         """Store readings. Loose chunks are merged once their day is over."""
         for day in np.unique(readings.time_ms // DAY_MS).tolist():
@@ -102,7 +99,7 @@ def _decode(row: tuple[Any, ...]) -> Readings:
     return Readings(
         np.cumsum(unpack(times).astype(np.int64)) + first_ms,
         unpack(values),
-        np.frombuffer(zlib.decompress(qualities), np.uint8),
+        np.frombuffer(decompress(qualities), np.uint8),
     )
 
 

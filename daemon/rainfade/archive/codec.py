@@ -10,6 +10,8 @@ import zlib
 import numpy as np
 from numpy.typing import NDArray
 
+from rainfade.errors import DamagedArchiveError
+
 _HEADER = struct.Struct("<BBIq")  # decimals, bytes a value, count, first value
 _AS_FLOATS = 255
 _MAX_DECIMALS = 9
@@ -37,8 +39,8 @@ def pack(column: NDArray[np.generic]) -> bytes:
 
 
 def unpack(data: bytes) -> NDArray[np.float64]:
-    """Return the column that `pack` was given. Raises zlib.error if the bytes are damaged."""
-    data = zlib.decompress(data)
+    """Return the column that `pack` was given."""
+    data = decompress(data)
     decimals, width, count, first = _HEADER.unpack_from(data)
     body = np.frombuffer(data, np.uint8, offset=_HEADER.size)
     mask_bytes = (count + 7) // 8
@@ -60,12 +62,12 @@ def unpack(data: bytes) -> NDArray[np.float64]:
     return values
 
 
-def is_intact(data: bytes) -> bool:
+def decompress(data: bytes) -> bytes:
+    """Undo zlib. Its checksum finds damage inside a blob, which SQLite cannot see."""
     try:
-        zlib.decompress(data)
-    except zlib.error:
-        return False
-    return True
+        return zlib.decompress(data)
+    except zlib.error as error:
+        raise DamagedArchiveError(f"The archive is damaged ({error}). Restore a backup.") from error
 
 
 def _as_decimals(values: NDArray[np.float64]) -> tuple[int, NDArray[np.int64]] | None:

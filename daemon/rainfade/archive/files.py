@@ -6,19 +6,24 @@ import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
 from rainfade.archive import Archive
-from rainfade.archive.codec import is_intact
+from rainfade.archive.codec import decompress
 from rainfade.common.files import sync
-from rainfade.errors import RainfadeError
+from rainfade.errors import DamagedArchiveError, RainfadeError
 from rainfade.series.times import iso_time
 
 _SIDE_FILES = ("-wal", "-shm", "")  # the main file last: a WAL must never meet a new database
 _DAMAGED = ".damaged-"
 _PAGES_A_STEP = 4096
 _LOCK_TRIES = 10
+_PACKED_COLUMNS = (
+    "SELECT hours, minutes FROM days",
+    'SELECT times, qualities, "values" FROM chunks',
+)
 
 
 def lock_for_daemon(archive: Path) -> BinaryIO:
@@ -97,7 +102,7 @@ def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -
         with closing(sqlite3.connect(partial)) as copy:
             # Outside one snapshot, each of the daemon's commits would start the copy again.
             with archive.snapshot():
-                archive.state.get("")
+                archive.state.get("")  # a snapshot begins with its first read
                 archive.database.connection.backup(
                     copy,
                     pages=_PAGES_A_STEP,
@@ -122,8 +127,10 @@ def _first_fault(copy: sqlite3.Connection) -> str | None:
     verdict: str = copy.execute("PRAGMA integrity_check(1)").fetchone()[0]
     if verdict != "ok":
         return verdict
-    for sql in ("SELECT hours, minutes FROM days", 'SELECT times, qualities, "values" FROM chunks'):
-        for row in copy.execute(sql):
-            if not all(map(is_intact, row)):
-                return "a packed column is damaged"
+    try:
+        for sql in _PACKED_COLUMNS:
+            for blob in chain.from_iterable(copy.execute(sql)):
+                decompress(blob)
+    except DamagedArchiveError:
+        return "a packed column is damaged"
     return None

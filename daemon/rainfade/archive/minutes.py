@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.codec import pack, unpack
+from rainfade.archive.codec import decompress, pack, unpack
 from rainfade.archive.columns import (
     INTEGER_BLANKS,
     REVISION,
@@ -37,9 +37,9 @@ _unpack_day = lru_cache(maxsize=64)(unpack)  # under 1 MB
 
 
 class MinuteStore:
-    def __init__(self, database: Database, cursors: PendingMinutes) -> None:
+    def __init__(self, database: Database, pending: PendingMinutes) -> None:
         self._db = database
-        self._cursors = cursors
+        self._pending = pending
 
     def owners(self) -> dict[str, Kind]:
         """Return each owner that has had a minute, in the station file or not."""
@@ -72,9 +72,7 @@ class MinuteStore:
         with self._db.snapshot():
             sql = f"SELECT day, hours FROM days {_SERIES} AND day >= ? AND day < ?"
             for day, data in self._db.rows(sql, owner, quantity, first_day, end_day):
-                days[:, day - first_day] = np.frombuffer(zlib.decompress(data), "<f8").reshape(
-                    4, 24
-                )
+                days[:, day - first_day] = np.frombuffer(decompress(data), "<f8").reshape(4, 24)
             for day in self._tail_days(owner):
                 if first_day <= day < end_day:
                     column = self._read_day(owner, [quantity], day)[quantity]
@@ -123,7 +121,7 @@ class MinuteStore:
             self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
             store = self._write_tail if len(places) <= _TAIL_MINUTES else self._write_days
             store(owner, start + places, {name: column[places] for name, column in merged.items()})
-            self._cursors.add(owner, start + places, start + np.flatnonzero(lost))
+            self._pending.add(owner, start + places, start + np.flatnonzero(lost))
         return len(places)
 
     def tidy(self) -> bool:

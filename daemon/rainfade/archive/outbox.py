@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -45,14 +46,14 @@ class Refusal(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, database: Database, cursors: PendingMinutes, minutes: MinuteStore) -> None:
+    def __init__(self, database: Database, pending: PendingMinutes, minutes: MinuteStore) -> None:
         self._db = database
-        self._cursors = cursors
+        self._pending = pending
         self._minutes = minutes
 
     def register(self, sink: str) -> None:
         """Start a sink's cursors, if it has none. All that the archive holds then waits for it."""
-        if sink not in self._cursors.sinks():
+        if sink not in self._pending.sinks():
             self.refill(sink)
 
     def refill(self, sink: str, start: int | None = None, end: int | None = None) -> int:
@@ -69,9 +70,18 @@ class Outbox:
                     first, last = max(day * DAY_MINUTES, start), min((day + 1) * DAY_MINUTES, end)
                     if first < last:
                         minutes = first + np.flatnonzero(self._revisions(owner, first, last))
-                        self._cursors.add(owner, minutes, sink=sink)
+                        self._pending.add(owner, minutes, sink=sink)
                         count += len(minutes)
         return count
+
+    def retry_refused(self, sink: str, start: int, end: int) -> int:
+        """Make the rejected minutes of a span wait for a sink again, and return how many."""
+        sql = "SELECT owner, minute FROM refusals WHERE sink = ? AND minute >= ? AND minute < ?"
+        with self._db.transaction():
+            rows = sorted(self._db.rows(sql, sink, start, end))
+            for owner, group in groupby(rows, lambda row: row[0]):
+                self._pending.add(owner, np.array([minute for _, minute in group]), sink=sink)
+        return len(rows)
 
     def take(self, sink: str, limit: int, since: int = _EARLIEST_MINUTE) -> list[MinuteBatch]:
         """Return up to `limit` waiting minutes from `since` on, the oldest day first.
@@ -81,8 +91,8 @@ class Outbox:
         parcels: list[MinuteBatch] = []
         with self._db.snapshot():
             kinds = self._minutes.owners()
-            for day, owner in self._cursors.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
-                minutes, withdrawn = self._cursors.waiting(sink, day, owner)
+            for day, owner in self._pending.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
+                minutes, withdrawn = self._pending.waiting(sink, day, owner)
                 chosen = np.flatnonzero(minutes >= since)[:limit]
                 if len(chosen):
                     parcels.append(
@@ -110,7 +120,7 @@ class Outbox:
                 first, last = int(parcel.minutes[0]), int(parcel.minutes[-1])
                 current = self._revisions(parcel.owner, first, last + 1)[parcel.minutes - first]
                 sent = parcel.minutes[current == parcel.columns[REVISION]]
-                self._cursors.remove(sink, parcel.owner, sent)
+                self._pending.remove(sink, parcel.owner, sent)
                 where = "WHERE sink = ? AND owner = ? AND minute BETWEEN ? AND ?"
                 refused = self._db.rows(
                     f"SELECT minute FROM refusals {where}", sink, parcel.owner, first, last
@@ -130,7 +140,7 @@ class Outbox:
             )
 
     def backlog(self, sink: str) -> int:
-        return self._cursors.count(sink)
+        return self._pending.count(sink)
 
     def refused_count(self, sink: str) -> int:
         return int(self._db.value("SELECT count(*) FROM refusals WHERE sink = ?", sink))

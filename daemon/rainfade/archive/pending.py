@@ -7,7 +7,7 @@ a minute revised twice is sent once, and today need not wait for last month.
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.database import Database
+from rainfade.archive.database import Table
 from rainfade.series.times import DAY_MINUTES
 
 Minutes = NDArray[np.int64]
@@ -15,10 +15,7 @@ _NONE = np.empty(0, np.int64)
 _KEY = "WHERE sink = ? AND day = ? AND owner = ?"
 
 
-class PendingMinutes:
-    def __init__(self, database: Database) -> None:
-        self._db = database
-
+class PendingMinutes(Table):
     def sinks(self) -> list[str]:
         return [name for (name,) in self._db.rows("SELECT name FROM sinks")]
 

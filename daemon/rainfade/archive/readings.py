@@ -11,8 +11,7 @@ from rainfade.archive.chunks import Chunks
 from rainfade.archive.database import Database
 from rainfade.archive.journal import Journal
 from rainfade.archive.raw import LIVE, Readings, Stream
-from rainfade.archive.stale import StaleSpans
-from rainfade.archive.tables import State
+from rainfade.archive.tables import StaleSpans, State
 from rainfade.series.quantities import device_owner
 from rainfade.series.times import DAY_MS, MINUTE_MS
 
@@ -39,7 +38,7 @@ class ReadingStore:
                 return known[0]
             meta = dict(meta or {})
             sql = "INSERT INTO streams VALUES (NULL, ?, ?, ?)"
-            return Stream(self._db.run(sql, name, origin, json.dumps(meta)), name, origin, meta)
+            return Stream(self._db.insert(sql, name, origin, json.dumps(meta)), name, origin, meta)
 
     def streams(self, name: str | None = None) -> list[Stream]:
         """Return every stream, or those of one name: the live one first, then imports by age."""

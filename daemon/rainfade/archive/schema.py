@@ -4,7 +4,6 @@ A released migration is never edited. To change the format, append one: an archi
 version then passes through each later step, in one transaction.
 """
 
-import sqlite3
 from collections.abc import Callable
 
 APPLICATION_ID = 0x52464144  # "RFAD"
@@ -87,11 +86,11 @@ CREATE TABLE provenance (
 """
 
 
-def _create(connection: sqlite3.Connection) -> None:
+def _create(run: Callable[[str], None]) -> None:
     # `executescript` would commit the transaction that makes a migration all or nothing.
     for statement in _VERSION_1.split(";"):
-        connection.execute(statement)
-    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+        run(statement)
+    run(f"PRAGMA application_id = {APPLICATION_ID}")
 
 
-MIGRATIONS: list[Callable[[sqlite3.Connection], None]] = [_create]
+MIGRATIONS: list[Callable[[Callable[[str], None]], None]] = [_create]

@@ -1,15 +1,10 @@
-"""The archive's small records: state, imports, marks, and which settings made which span."""
+"""The archive's small records: state, stale spans, imports, marks and provenance."""
 
 import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rainfade.archive.database import Database
-
-
-class Table:
-    def __init__(self, database: Database) -> None:
-        self._db = database
+from rainfade.archive.database import Table
 
 
 class State(Table):
@@ -20,8 +15,45 @@ class State(Table):
         return default if text is None else json.loads(text)
 
     def set(self, key: str, value: Any) -> None:
+        self._db.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, json.dumps(value))
+
+
+class StaleSpan(NamedTuple):
+    subject: str  # `device:<id>`, or an owner
+    start: int
+    end: int
+
+
+class StaleSpans(Table):
+    """Spans whose minutes must be derived again. The commit that stores readings adds them."""
+
+    def add(self, subject: str, start: int, end: int) -> None:
+        """Mark a span. It joins those that it touches."""
         with self._db.transaction():
-            self._db.run("INSERT OR REPLACE INTO state VALUES (?, ?)", key, json.dumps(value))
+            touching = self._touching(subject, start, end)
+            if any(span.start <= start and end <= span.end for span in touching):
+                return
+            bounds = [start, end, *(bound for span in touching for bound in span[1:])]
+            self._replace(touching, [StaleSpan(subject, min(bounds), max(bounds))])
+
+    def clear(self, subject: str, start: int, end: int) -> None:
+        """Unmark a span. Do it in the transaction that read the readings and wrote the minutes."""
+        with self._db.transaction():
+            touching = self._touching(subject, start, end)
+            before = [span._replace(end=start) for span in touching if span.start < start]
+            after = [span._replace(start=end) for span in touching if span.end > end]
+            self._replace(touching, before + after)
+
+    def spans(self) -> list[StaleSpan]:
+        return [StaleSpan(*row) for row in self._db.rows("SELECT * FROM stale ORDER BY start")]
+
+    def _touching(self, subject: str, start: int, end: int) -> list[StaleSpan]:
+        sql = 'SELECT * FROM stale WHERE subject = ? AND start <= ? AND "end" >= ?'
+        return [StaleSpan(*row) for row in self._db.rows(sql, subject, end, start)]
+
+    def _replace(self, old: list[StaleSpan], new: list[StaleSpan]) -> None:
+        self._db.run_many("DELETE FROM stale WHERE subject = ? AND start = ?", (s[:2] for s in old))
+        self._db.run_many("INSERT INTO stale VALUES (?, ?, ?)", new)
 
 
 class Import(NamedTuple):
@@ -36,9 +68,8 @@ class Imports(Table):
     """Files that were taken in. An import's id is the origin of its streams."""
 
     def add(self, name: str, digest: str, time_s: float, details: Mapping[str, Any]) -> int:
-        with self._db.transaction():
-            sql = "INSERT INTO imports VALUES (NULL, ?, ?, ?, ?)"
-            return self._db.run(sql, name, digest, time_s, json.dumps(dict(details)))
+        sql = "INSERT INTO imports VALUES (NULL, ?, ?, ?, ?)"
+        return self._db.insert(sql, name, digest, time_s, json.dumps(dict(details)))
 
     def all(self) -> list[Import]:
         rows = self._db.rows("SELECT * FROM imports ORDER BY id")
@@ -65,16 +96,14 @@ class Marks(Table):
     """Spans that a person set aside. The caller marks a changed span stale."""
 
     def add(self, owner: str, start: int, end: int, reason: str, time_s: float) -> int:
-        with self._db.transaction():
-            sql = "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?)"
-            return self._db.run(sql, owner, start, end, reason, time_s)
+        sql = "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?)"
+        return self._db.insert(sql, owner, start, end, reason, time_s)
 
     def all(self) -> list[Mark]:
         return [Mark(*row) for row in self._db.rows("SELECT * FROM marks ORDER BY start, id")]
 
     def remove(self, mark_id: int) -> None:
-        with self._db.transaction():
-            self._db.run("DELETE FROM marks WHERE id = ?", mark_id)
+        self._db.run("DELETE FROM marks WHERE id = ?", mark_id)
 
 
 class SettingsSpan(NamedTuple):

@@ -1,13 +1,11 @@
 """The `rainfade` command. Each subcommand is a module, imported only when it runs."""
 
 import importlib
-import sqlite3
-import zlib
 from typing import Any
 
 import click
 
-from rainfade.errors import RainfadeError
+from rainfade.errors import RainfadeError, UnavailableArchiveError
 from rainfade.version import __version__
 
 # The summaries stand here so that `--help` imports no command.
@@ -63,22 +61,10 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except UnavailableArchiveError as error:
+            raise click.ClickException(f"{error} A second run stores nothing twice.") from error
         except RainfadeError as error:
             raise click.ClickException(str(error)) from error
-        except (sqlite3.DatabaseError, zlib.error) as error:
-            raise click.ClickException(_archive_fault(error)) from error
-
-
-def _archive_fault(error: Exception) -> str:
-    """Word a fault that any command can meet in the middle of its work."""
-    from rainfade.archive.database import is_damage
-
-    if is_damage(error):
-        return f"The archive is damaged ({error}). Restore a backup."
-    return (
-        f"Cannot use the archive: {error}. Check that its disk has room and may be written to, "
-        "then run the command again. Nothing is stored twice."
-    )
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

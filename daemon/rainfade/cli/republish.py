@@ -1,6 +1,7 @@
 """`rainfade republish`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import click
 
@@ -10,7 +11,7 @@ from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
 from rainfade.export.csv_out import text_cell
 from rainfade.publish import make_sinks
-from rainfade.publish.refill import deliver, queue_refused, queue_span
+from rainfade.publish.refill import deliver, queue_span
 from rainfade.publish.sink import Sink, SinkError
 from rainfade.series.times import iso_minute
 from rainfade.station import Station
@@ -48,7 +49,8 @@ def command(
             _list_refused(archive, sinks, start, end)
             return
         for sink in sinks:
-            count = (queue_refused if refused else queue_span)(archive, sink.id, start, end)
+            queue = archive.outbox.retry_refused if refused else partial(queue_span, archive)
+            count = queue(sink.id, start, end)
             click.echo(f"{sink.id}: {counted(count, 'point')} queued.")
         faults = [fault for sink in sinks if (fault := _send(archive, sink))]
     if faults:

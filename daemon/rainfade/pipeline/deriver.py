@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import POLL_CHANNEL
-from rainfade.archive.stale import StaleSpan
+from rainfade.archive.tables import StaleSpan
 from rainfade.pipeline.gauges import Gauges
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.links import Links, Work

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from rainfade.archive import Archive
 from rainfade.archive.readings import subject_of
-from rainfade.archive.stale import StaleSpan
-from rainfade.archive.tables import Mark
+from rainfade.archive.tables import Mark, StaleSpan
 from rainfade.errors import RainfadeError
 from rainfade.pipeline.deriver import PAUSE_S, Deriver, mark_subject, time_s
 from rainfade.pipeline.inputs import Inputs

@@ -1,7 +1,6 @@
 """What a station tells on MQTT besides its minutes: its status, alarms and finished events."""
 
 import logging
-import sqlite3
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,7 +9,7 @@ from typing import Any
 
 from rainfade.analysis.events import finished_events
 from rainfade.archive import Archive
-from rainfade.archive.database import BusyArchiveError
+from rainfade.errors import UnavailableArchiveError
 from rainfade.health import Status
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
@@ -67,7 +66,7 @@ class _Memory:
 
     def save(self, archive: Archive) -> None:
         self._saved = False
-        with suppress(BusyArchiveError, sqlite3.OperationalError):
+        with suppress(UnavailableArchiveError):
             archive.state.set(self._key, self._content)
             self._saved = True
 

@@ -1,7 +1,6 @@
 """The loop that keeps one sink up to date, through every outage."""
 
 import logging
-import sqlite3
 import threading
 import time
 from contextlib import suppress
@@ -9,15 +8,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from rainfade.archive import Archive
-from rainfade.archive.database import BusyArchiveError, is_damage
 from rainfade.common.clock import Clock
+from rainfade.errors import UnavailableArchiveError
 from rainfade.health import SinkHealth
 from rainfade.publish.sender import BatchSender
 from rainfade.publish.sink import Sink, SinkError
 
 _log = logging.getLogger(__name__)
 
-_ARCHIVE_FAULTS = (BusyArchiveError, sqlite3.OperationalError)  # a lock, or a full disk
 _LOCK_WAIT_S = 1.0
 _IDLE_S = 2.0  # `import` and `republish` add minutes from outside, and cannot wake us
 _STOP_POLL_S = 1.0  # to be heard sooner, set `signal` after `stop`
@@ -81,9 +79,7 @@ class Publisher:
                 self._recover()
         except SinkError as error:
             self._fail(error)
-        except _ARCHIVE_FAULTS as error:
-            if is_damage(error):
-                raise
+        except UnavailableArchiveError as error:
             self._complain(f"Cannot note deliveries in the archive ({str(error).rstrip('.')}).")
         if courier.accepted > accepted:
             self._health = replace(self._health, last_delivery_s=self._clock.now_s())
@@ -92,7 +88,7 @@ class Publisher:
 
     def _deliver(self, archive: Archive, courier: BatchSender) -> bool:
         if not self._connected:
-            with suppress(*_ARCHIVE_FAULTS):  # the status must go out even then
+            with suppress(UnavailableArchiveError):  # the status must go out even then
                 archive.outbox.register(self.id)
                 self._count(archive, refusals=True)
             self._sink.connect()
@@ -106,7 +102,7 @@ class Publisher:
         return courier.carry_backlog() or live
 
     def _count(self, archive: Archive, *, refusals: bool) -> None:
-        with suppress(*_ARCHIVE_FAULTS):
+        with suppress(UnavailableArchiveError):
             refused = self._health.refused
             if refusals:  # there can be millions, so they are not counted each idle turn
                 refused = archive.outbox.refused_count(self.id)

@@ -3,11 +3,8 @@
 import time
 from collections.abc import Callable
 
-import numpy as np
-
 from rainfade.archive import Archive
 from rainfade.archive.files import lock_for_daemon
-from rainfade.archive.pending import PendingMinutes
 from rainfade.errors import RainfadeError
 from rainfade.publish.sender import BatchSender
 from rainfade.publish.sent import SENT_ONCE, SentMinutes
@@ -31,20 +28,6 @@ def queue_span(archive: Archive, sink: str, start: int, end: int) -> int:
                 if sink == "influxdb":
                     SentMinutes(archive, SENT_ONCE).forget(first, last)
             time.sleep(_GIVE_WAY_S)
-    return count
-
-
-def queue_refused(archive: Archive, sink: str, start: int, end: int) -> int:
-    """Make the minutes of a span that were set aside wait again, and return how many."""
-    count, cursors = 0, PendingMinutes(archive.database)
-    sql = "SELECT minute FROM refusals WHERE sink = ? AND owner = ? AND minute >= ? AND minute < ?"
-    for owner in archive.minutes.owners():
-        with archive.transaction():
-            minutes = np.sort(
-                np.array(archive.database.rows(sql, sink, owner, start, end), int), None
-            )
-            cursors.add(owner, minutes, sink=sink)
-        count += len(minutes)
     return count
 
 

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from rainfade.archive import Archive
 from rainfade.archive.outbox import MinuteBatch
-from rainfade.archive.pending import PendingMinutes
 from rainfade.series.times import DAY_MINUTES
 
 SENT_ONCE = "influxdb/sent"  # under `settled_only`
@@ -17,7 +16,7 @@ UNDELETED = "influxdb/undeleted"  # points that keep a withdrawn value
 class SentMinutes:
     def __init__(self, archive: Archive, name: str) -> None:
         self._archive = archive
-        self._cursors = PendingMinutes(archive.database)
+        self._cursors = archive.pending
         self._name = name
 
     def holds(self, parcel: MinuteBatch) -> NDArray[np.bool_]:

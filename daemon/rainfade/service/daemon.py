@@ -3,7 +3,6 @@
 import errno
 import logging
 import shutil
-import sqlite3
 from contextlib import ExitStack, suppress
 from typing import Self
 
@@ -12,9 +11,8 @@ from rainfade.acquire.recorder import Recorder
 from rainfade.acquire.unsaved import keep_unsaved
 from rainfade.alarms import ActiveAlarms
 from rainfade.archive import Archive, files
-from rainfade.archive.database import BusyArchiveError, is_damage
 from rainfade.common.clock import Clock
-from rainfade.errors import RainfadeError
+from rainfade.errors import DamagedArchiveError, RainfadeError, UnavailableArchiveError
 from rainfade.health import Alarm, ClockHealth, LastReading, Status, StorageHealth
 from rainfade.health.status_socket import StatusServer
 from rainfade.service.storing import LOCK_WAIT_S
@@ -23,7 +21,6 @@ from rainfade.station import Station, load_station
 from rainfade.version import __version__
 
 _STALLED_S = 150.0  # with no commit or no minute for this long, recording has stopped
-_DISK_FAULTS = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, sqlite3.SQLITE_BUSY)
 
 log = logging.getLogger(__name__)
 
@@ -199,13 +196,11 @@ class Daemon:
         try:
             Archive(self.station.archive, create=True, lock_wait_s=LOCK_WAIT_S).close()
             self._inode = files.inode(self.station.archive)
-        except RainfadeError as error:
-            code = getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF
-            if is_damage(error):
-                self._rename_damaged()
-                self._prepare_archive()
-            elif code not in _DISK_FAULTS and not isinstance(error, BusyArchiveError):
-                raise
+        except DamagedArchiveError:
+            self._rename_damaged()
+            self._prepare_archive()
+        except UnavailableArchiveError:
+            pass
 
     def _rename_damaged(self) -> None:
         self._inode = None

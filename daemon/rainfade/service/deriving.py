@@ -8,11 +8,11 @@ from collections.abc import Callable, Collection
 from rainfade.alarms import ActiveAlarms
 from rainfade.alarms.series import SeriesChecks
 from rainfade.archive import Archive
-from rainfade.archive.database import is_damage
 from rainfade.common.clock import Clock
+from rainfade.errors import DamagedArchiveError, RainfadeError
 from rainfade.pipeline import Deriver
 from rainfade.series.times import DAY_MINUTES, DAY_MS
-from rainfade.service.storing import LOCK_WAIT_S, STORAGE_ERRORS
+from rainfade.service.storing import LOCK_WAIT_S
 from rainfade.station import Station
 
 _RETRY_S = 20.0
@@ -75,9 +75,9 @@ class Deriving:
                 checks.check(end, self._dead_sources())
             self._tidy(archive, stop)
             self.error = None
-        except STORAGE_ERRORS as error:
-            if is_damage(error):
-                raise
+        except DamagedArchiveError:
+            raise
+        except (OSError, RainfadeError) as error:
             self.error = str(error)
             log.error("Cannot store minutes; they will be derived later: %s", error)
 

@@ -1,7 +1,6 @@
 """The loop that commits readings, and closes each minute."""
 
 import logging
-import sqlite3
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -12,11 +11,9 @@ from rainfade.acquire.poller import Poller
 from rainfade.acquire.recorder import Recorder
 from rainfade.acquire.unsaved import store_unsaved
 from rainfade.archive import Archive
-from rainfade.archive.database import is_damage
 from rainfade.common.clock import Clock
-from rainfade.errors import RainfadeError
+from rainfade.errors import DamagedArchiveError, RainfadeError
 
-STORAGE_ERRORS = (sqlite3.Error, OSError, RainfadeError)
 LOCK_WAIT_S = 2.0
 
 _EVERY_S = 12.0  # the most that a power cut can lose; a minute is a whole number of these
@@ -84,9 +81,9 @@ class Storing:
             if self.last_commit_s is None:
                 store_unsaved(self._archive)
             late = self._recorder.commit(self._archive)
-        except STORAGE_ERRORS as error:
-            if is_damage(error):
-                raise
+        except DamagedArchiveError:
+            raise
+        except (OSError, RainfadeError) as error:
             self.error = str(error)
             log.error("Cannot store readings, so they wait in memory: %s", error)
             return

@@ -5,9 +5,8 @@ import threading
 import time
 from typing import Protocol
 
-from rainfade.archive.database import is_damage
 from rainfade.common.clock import Clock
-from rainfade.errors import RainfadeError
+from rainfade.errors import DamagedArchiveError, RainfadeError
 
 _HUNG_S = 180.0  # far longer than any timeout of a bus or a sink
 _FIRST_PAUSE_S = 1.0
@@ -70,7 +69,7 @@ class Worker:
             except Exception as error:
                 foreseen = isinstance(error, RainfadeError)
                 log.error("The %s worker died: %s", self.name, error, exc_info=not foreseen)
-                self.met_damage |= is_damage(error)
+                self.met_damage |= isinstance(error, DamagedArchiveError)
                 pause_s = min(2 * pause_s, _LONGEST_PAUSE_S) if self.trouble() else _FIRST_PAUSE_S
                 self._death = (self._clock.monotonic_s(), type(error).__name__)
             if self._clock.sleep(pause_s, self._stop):

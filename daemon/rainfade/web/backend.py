@@ -5,8 +5,6 @@ with that thread alone, however many requests there are.
 """
 
 import asyncio
-import sqlite3
-import zlib
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -15,7 +13,7 @@ from starlette.exceptions import HTTPException
 
 from rainfade.archive import Archive
 from rainfade.common.clock import Clock
-from rainfade.errors import RainfadeError
+from rainfade.errors import ArchiveError
 from rainfade.health import Live
 from rainfade.station import Station
 from rainfade.web.answers import ConcurrencyLimit, to_json
@@ -52,17 +50,14 @@ class Backend:
     def _run(self, job: Callable[[Archive], _Result]) -> _Result:
         try:
             self._archive = self._archive or Archive(self.station.archive)
-        except RainfadeError as error:
-            raise HTTPException(503, str(error)) from error
-        try:
             return job(self._archive)
-        except (sqlite3.Error, zlib.error) as error:
+        except ArchiveError as error:
             self._archive = None  # the daemon may put a new file in a damaged one's place
             self._cache.clear()
-            raise HTTPException(503, f"Cannot read the archive: {error}.") from error
+            raise HTTPException(503, str(error)) from error
 
     def _cached(self, archive: Archive, key: Hashable, job: Callable[[Archive], object]) -> bytes:
-        version = data_version(archive)
+        version = archive.version()
         if version != self._cache_version or sum(map(len, self._cache.values())) > _MAX_CACHE_BYTES:
             self._cache, self._cache_version = {}, version
         if key not in self._cache:
@@ -72,8 +67,3 @@ class Backend:
     def _close_archive(self) -> None:
         if self._archive:
             self._archive.close()
-
-
-def data_version(archive: Archive) -> int:
-    """Return a number that changes whenever another connection, in any process, commits."""
-    return int(archive.database.value("PRAGMA data_version"))

@@ -15,9 +15,10 @@ from typing import NamedTuple
 
 from starlette.exceptions import HTTPException
 
+from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.web.answers import ConcurrencyLimit
-from rainfade.web.backend import Backend, data_version
+from rainfade.web.backend import Backend
 
 REFUSED = 3  # the child's exit code when its output is a message for the user
 _LIMIT_S = 300.0
@@ -51,7 +52,7 @@ class Results:
     async def document(self, job: Job) -> bytes:
         with self._waiting.take():
             async with self._one_child:
-                version = await self._backend.read(data_version)
+                version = await self._backend.read(Archive.version)
                 cached = self._cache.pop(job, None)
                 if cached is None or (
                     cached.version != version and time.monotonic() > cached.until_s

@@ -7,8 +7,9 @@ from collections.abc import AsyncGenerator
 
 from starlette.exceptions import HTTPException
 
+from rainfade.archive import Archive
 from rainfade.web.answers import to_json
-from rainfade.web.backend import Backend, data_version
+from rainfade.web.backend import Backend
 from rainfade.web.latest import latest_minutes, polled_levels, status
 
 _TICK_S = 1.0
@@ -69,7 +70,7 @@ class EventStream:
         if backend.live and not (notified or due or self._version is None):
             return
         try:
-            version = await backend.read(data_version)
+            version = await backend.read(Archive.version)
             changed = notified or version != self._version
             if not backend.live and (changed or due):
                 self._post("status", await status(backend))

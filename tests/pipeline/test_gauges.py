@@ -5,7 +5,7 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_allclose
 
-from rainfade.archive.raw import DOUBTFUL_TIME
+from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade_drivers.contract import Quality
 from tests.pipeline.rig import DAY, GAUGE
 

@@ -26,7 +26,7 @@ from rainfade.archive.database import Database
 from rainfade.archive.pending import PendingMinutes
 from rainfade.series.columns import Columns
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind
+from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 
 _TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
@@ -44,6 +44,12 @@ class MinuteStore:
     def owners(self) -> dict[str, Kind]:
         """Return each owner that has had a minute, in the station file or not."""
         return dict(self._db.rows("SELECT name, kind FROM owners"))
+
+    def quantities(self, owner: str, kind: Kind) -> list[Quantity]:
+        """Return the quantities of an owner's outputs: an optional one only if it has a value."""
+        declared = QUANTITIES[kind]
+        stored = self._quantities(owner) if any(each.optional for each in declared) else set()
+        return [each for each in declared if not each.optional or each.name in stored]
 
     def read(self, owner: str, quantities: Iterable[str], start: int, end: int) -> Columns:
         """Return one value a minute. A minute with nothing recorded is NaN, and flagged missing."""

@@ -13,7 +13,7 @@ from rainfade.archive.database import Database
 from rainfade.archive.minutes import MinuteStore
 from rainfade.archive.pending import Minutes, PendingMinutes
 from rainfade.series.columns import Columns
-from rainfade.series.quantities import QUANTITIES, Kind
+from rainfade.series.quantities import Kind
 from rainfade.series.times import DAY_MINUTES
 
 _EARLIEST_MINUTE = -(2**40)
@@ -107,7 +107,7 @@ class Outbox:
         self, owner: str, kind: Kind, minutes: Minutes, withdrawn: NDArray[np.bool_]
     ) -> MinuteBatch:
         """Read some sorted minutes, whether or not they wait."""
-        names = [REVISION, *(quantity.name for quantity in QUANTITIES[kind])]
+        names = [REVISION, *(quantity.name for quantity in self._minutes.quantities(owner, kind))]
         first = int(minutes[0])
         columns = self._minutes.read(owner, names, first, int(minutes[-1]) + 1)
         columns = {name: column[minutes - first] for name, column in columns.items()}

@@ -7,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-LIVE = 0  # the origin of what the daemon recorded; any other is an import's id
+from rainfade.series.flags import DOUBTFUL_TIME
 
-# Added to a quality: the clock stepped, so the time since the reading before is not known.
-DOUBTFUL_TIME = 0x80
+LIVE = 0  # the origin of what the daemon recorded; any other is an import's id
 
 RECORD = np.dtype([("stream", "<u4"), ("time_ms", "<i8"), ("value", "<f8"), ("quality", "u1")])
 

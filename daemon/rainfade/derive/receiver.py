@@ -8,9 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.derive.samples import Samples
-from rainfade.series.flags import Flag
-
-DEEP = int(Flag.UNLOCKED | Flag.FLOOR)
+from rainfade.series.flags import DEEP, Flag
 
 
 def calibrated(volts: Samples, table: Sequence[Sequence[float]]) -> Samples:

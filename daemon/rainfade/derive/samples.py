@@ -8,7 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.series.flags import DEEP, DOUBTFUL_TIME, Flag
 from rainfade.series.times import MINUTE_MS
+from rainfade_drivers.contract import Quality
+
+# The flags of each quality. They have the same names; a quality that is not known is a fault.
+_FLAGS = np.full(2 * DOUBTFUL_TIME, int(Flag.FAULT), np.int64)
+_FLAGS[list(Quality)] = [
+    sum(Flag[word] for word in quality.name.split("_AND_")) if quality else 0 for quality in Quality
+]
+_FLAGS[DOUBTFUL_TIME:] = _FLAGS[:DOUBTFUL_TIME] | int(Flag.DOUBTFUL_TIME)
+_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP | Flag.LOWER_BOUND))
+_ABSURD = 1e12  # no instrument measures this, and sums of it would overflow
 
 
 @dataclass(frozen=True)
@@ -18,6 +29,17 @@ class Samples:
     time_ms: Ints
     value: Floats
     flags: Ints
+
+    @classmethod
+    def of(cls, time_ms: Ints, value: Floats, quality: NDArray[Any]) -> Self:
+        """Build from raw readings. Each one's `Quality` becomes its flags."""
+        sane = np.abs(value) < _ABSURD
+        if sane.all() and not quality.any():
+            return cls(time_ms, value, np.zeros(len(value), np.int64))
+        flags = _FLAGS[quality]
+        odd = ~sane & (quality % DOUBTFUL_TIME == Quality.GOOD)
+        flags[odd] |= np.where(np.isnan(value[odd]), Flag.NO_READING, Flag.OUT_OF_RANGE)
+        return cls(time_ms, np.where(sane & (flags & _UNUSABLE == 0), value, np.nan), flags)
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:

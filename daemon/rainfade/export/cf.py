@@ -12,19 +12,6 @@ TIME_UNITS = "seconds since 1970-01-01 00:00:00 UTC"
 # UDUNITS has no decibel of a ratio, but CF tools know "dB".
 _UNITS = {"": "1", "mm/h": "mm h-1", "°C": "degC", "m/s": "m s-1", "°": "degree", "N": "1"}
 _METHODS = {"sum": "sum", "min": "minimum", "max": "maximum", "mean": "mean"}
-_STANDARD_NAMES = {
-    "rain_mm": "thickness_of_rainfall_amount",
-    "rain_rate_mm_h": "rainfall_rate",
-    "rain_rate_spread_mm_h": "rainfall_rate",
-    "path_rain_rate_mm_h": "rainfall_rate",
-    "link_rain_rate_mm_h": "rainfall_rate",
-    "temperature_c": "air_temperature",
-    "humidity_pct": "relative_humidity",
-    "pressure_hpa": "air_pressure",
-    "wind_speed_m_s": "wind_speed",
-    "wind_direction_deg": "wind_from_direction",
-    "wind_gust_m_s": "wind_speed_of_gust",
-}
 
 
 def variable_attributes(quantity: Quantity) -> dict[str, Any]:
@@ -36,8 +23,8 @@ def variable_attributes(quantity: Quantity) -> dict[str, Any]:
             "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
         }
     attributes = {"long_name": quantity.meaning, "units": _UNITS.get(quantity.unit, quantity.unit)}
-    if quantity.name in _STANDARD_NAMES:
-        attributes["standard_name"] = _STANDARD_NAMES[quantity.name]
+    if quantity.cf_name:
+        attributes["standard_name"] = quantity.cf_name
     if quantity.combine in _METHODS:
         attributes["cell_methods"] = f"time: {_METHODS[quantity.combine]}"
     return attributes

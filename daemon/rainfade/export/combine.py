@@ -10,7 +10,6 @@ from rainfade.series.columns import Columns
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import BY_NAME, Quantity
 
-_COMES_AND_GOES = ("r2", "level_std_db")  # blank in many minutes that lack nothing
 _CALM = 1e-9
 
 
@@ -57,7 +56,7 @@ def _direction_deg(direction_deg: Floats, speed_m_s: Floats | None) -> Floats:
 
 def _flags(groups: Columns) -> NDArray[Any]:
     missing = (groups["flags"] & Flag.MISSING) != 0
-    holes = [missing] + [np.isnan(g) for name, g in groups.items() if name not in _COMES_AND_GOES]
+    holes = [missing] + [np.isnan(g) for name, g in groups.items() if not BY_NAME[name].sparse]
     partial = np.logical_or.reduce([hole.any(axis=1) & ~hole.all(axis=1) for hole in holes])
     union = np.bitwise_or.reduce(groups["flags"], axis=1) & ~int(Flag.MISSING)
     flags: NDArray[Any] = (

@@ -15,7 +15,7 @@ from rainfade.export.opensense import opensense_selection, write_opensense
 from rainfade.export.parquet import write_parquet, write_raw_parquet
 from rainfade.export.provenance import attributes
 from rainfade.export.raw import RawBlock, raw_blocks, raw_csv_text, resolve_streams
-from rainfade.export.series import Block, Selection, blocks, known_owners, resolve_series, select
+from rainfade.export.series import Block, Selection, blocks, known_series, resolve_series, select
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
 
@@ -57,7 +57,7 @@ class Export:
         return self._write_raw(archive) if self.raw else self._write_series(archive, progress)
 
     def _write_series(self, archive: Archive, progress: Callable[[float], None]) -> int:
-        names = resolve_series(known_owners(archive, self.station), self.wanted)
+        names = resolve_series(known_series(archive, self.station), self.wanted)
         selection = select(archive, names, self.start, self.end, self.every)
         if self.opensense:
             selection = opensense_selection(self.station, selection)

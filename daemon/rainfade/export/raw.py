@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.archive.raw import DOUBTFUL_TIME, LIVE, POLL_CHANNEL, Stream
+from rainfade.archive.raw import LIVE, POLL_CHANNEL, Stream
 from rainfade.errors import RainfadeError
 from rainfade.export.csv_out import lines, number_cells, spelled, text_cell
 from rainfade.export.series import nearest, owner_of
 from rainfade.propagation.arrays import Floats, Ints
+from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade.series.times import DAY_MS, MINUTE_MS
 from rainfade.station import Station
 from rainfade_drivers.contract import Quality
@@ -31,7 +32,7 @@ class RawBlock(NamedTuple):
 
 def resolve_streams(archive: Archive, station: Station, wanted: Iterable[str]) -> list[Stream]:
     """Return the streams that names stand for. A series or an owner stands for all that feed it."""
-    streams, series = archive.readings.streams(), station.series()
+    streams, series = archive.readings.streams(), station.series(archive.minutes.quantities)
     measured = [stream for stream in streams if not stream.name.endswith(POLL_CHANNEL)]
     found: list[Stream] = []
     for word in (word.strip() for words in wanted for word in words.split(",")):

@@ -40,8 +40,8 @@ class Records(Mapping[str, NDArray[Any]]):
         span = (_minute(start), _minute(end), series.parse_every(every))
         station = None if _is_archive(path) else load_station(path)
         self._archive = Archive(station.archive if station else path)
-        self._owners = series.known_owners(self._archive, station)
-        self._names = series.resolve_series(self._owners)
+        self._kinds = series.known_series(self._archive, station)
+        self._names = series.resolve_series(self._kinds)
         whole = series.select(self._archive, self._names, *span)
         self._span = (whole.start, whole.end, whole.every)
         minutes = whole.first + np.arange(whole.rows) * whole.every
@@ -103,7 +103,7 @@ class Records(Mapping[str, NDArray[Any]]):
         self.close()
 
     def _read(self, wanted: list[str]) -> Columns:
-        names = series.resolve_series(self._owners, wanted)
+        names = series.resolve_series(self._kinds, wanted)
         selection = series.select(self._archive, names, *self._span)
         columns = {
             name: blank(series.quantity_of(name).name, selection.rows) for name in selection.names

@@ -14,7 +14,7 @@ from rainfade.archive.columns import blank
 from rainfade.errors import RainfadeError
 from rainfade.export.combine import combine
 from rainfade.series.columns import Columns
-from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
+from rainfade.series.quantities import BY_NAME, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
 from rainfade_drivers.textfile import did_you_mean
@@ -22,7 +22,7 @@ from rainfade_drivers.textfile import did_you_mean
 MAX_EVERY = 366 * DAY_MINUTES
 MAX_SPAN = 200 * 366 * DAY_MINUTES
 _BLOCK_VALUES = 500_000
-_WITHOUT_LEVEL = ("path_rain_rate_mm_h", "tx_level_dbm")  # what a `missing` link can still have
+_WHEN_MISSING = [quantity.name for quantity in BY_NAME.values() if quantity.when_missing]
 _MAX_BLOCK_MINUTES = 32 * DAY_MINUTES
 _MINUTES_IN = {"": 1, "m": 1, "min": 1, "h": 60, "d": DAY_MINUTES}
 
@@ -71,19 +71,23 @@ def quantity_of(name: str) -> Quantity:
     return BY_NAME[name.rpartition(".")[2]]
 
 
-def known_owners(archive: Archive, station: Station | None = None) -> dict[str, Kind]:
-    """Return the station's owners, then those that only the archive still knows."""
+def known_series(archive: Archive, station: Station | None = None) -> dict[str, Kind]:
+    """Return each series and its owner's kind: the station's, then those of the archive alone."""
     listed = station.kinds(devices=True) if station else {}
-    return listed | {o: kind for o, kind in archive.minutes.owners().items() if o not in listed}
+    return {
+        f"{owner}.{quantity.name}": kind
+        for owner, kind in (listed | archive.minutes.owners() | listed).items()
+        for quantity in archive.minutes.quantities(owner, kind)
+    }
 
 
-def resolve_series(owners: Mapping[str, Kind], wanted: Iterable[str] = ()) -> list[str]:
+def resolve_series(kinds: Mapping[str, Kind], wanted: Iterable[str] = ()) -> list[str]:
     """Return the series that names stand for: a series, an owner, or a pattern like `*.rain_mm`.
 
     With no name, that is all but the devices' health.
     """
-    known = [f"{owner}.{q.name}" for owner, kind in owners.items() for q in QUANTITIES[kind]]
-    measured = [name for name in known if owners[owner_of(name)] != "device"]
+    known = list(kinds)
+    measured = [name for name in known if kinds[name] != "device"]
     found: list[str] = []
     for word in (word.strip() for words in wanted for word in words.split(",")):
         pool = known if word.startswith("device:") else measured
@@ -132,7 +136,7 @@ def select(
     if every > 1:
         names = list(dict.fromkeys([*names, *(f"{owner}.flags" for owner in owners)]))
     if start is None or end is None:
-        recorded = archive.minutes.span(*owners, also=_WITHOUT_LEVEL) if owners else None
+        recorded = archive.minutes.span(*owners, also=_WHEN_MISSING) if owners else None
         if recorded is None:
             return Selection(names, 0, 0, every)
         start, end = (recorded[0] if start is None else start, recorded[1] if end is None else end)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.derive.correlation import running_r2
-from rainfade.pipeline.gauges import INTERVAL
 from rainfade.propagation.events import find_events
 from rainfade.propagation.path import link_rain_rate_mm_h
 from rainfade.series.columns import Columns, has, rounded
 from rainfade.series.flags import Flag
+from rainfade.series.quantities import INTERVAL
 from rainfade.station import Link, Period
 from rainfade.station.geometry import power_law, rain_length_km
 

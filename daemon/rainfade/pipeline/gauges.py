@@ -14,10 +14,9 @@ from rainfade.pipeline.rain import SINK_MINUTES, RainSources, Source
 from rainfade.pipeline.writer import MinuteWriter
 from rainfade.series.columns import Columns, cut, flagged_missing, has, rounded
 from rainfade.series.flags import Flag
+from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.station import Station
-
-INTERVAL = "interval_min"  # stored beside a gauge's series: how long its rain took, if over 1
 
 _CONFIRM_MINUTES = 5  # for later reads to show that one was bad
 _BACK = COARSE_MINUTES + SPREAD_MINUTES + 2  # how far a reading bears on other minutes

@@ -2,25 +2,13 @@
 
 from collections import defaultdict
 
-import numpy as np
-
 from rainfade.archive import Archive
-from rainfade.archive.raw import DOUBTFUL_TIME, LIVE, Stream
-from rainfade.derive.receiver import DEEP
+from rainfade.archive.raw import LIVE, Stream
 from rainfade.derive.samples import Samples, overlay
-from rainfade.series.flags import Flag
 from rainfade.series.spans import Span
 from rainfade.series.times import MINUTE_MS
 from rainfade.station import Station
-from rainfade_drivers.contract import Quality
 
-_FLAGS = np.full(256, int(Flag.FAULT), np.int64)  # by a reading's quality
-_FLAGS[list(Quality)] = [
-    sum(Flag[word] for word in quality.name.split("_AND_")) if quality else 0 for quality in Quality
-]
-_FLAGS[DOUBTFUL_TIME:] = _FLAGS[:DOUBTFUL_TIME] | int(Flag.DOUBTFUL_TIME)
-_UNUSABLE = ~(DEEP | int(Flag.DOUBTFUL_TIME | Flag.COARSE | Flag.GAP | Flag.LOWER_BOUND))
-_ABSURD = 1e12  # no instrument measures this, and sums of it would overflow
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
 
 
@@ -71,14 +59,7 @@ class Inputs:
         delay_ms = round(1000 * delay_s)
         start_ms, end_ms = (minute * MINUTE_MS + delay_ms for minute in span)
         raw = self._readings.read(stream, start_ms, end_ms, before=around, after=around)
-        value, flags = raw.value, np.zeros(len(raw), np.int64)
-        sane = np.abs(value) < _ABSURD
-        if raw.quality.any() or not sane.all():
-            flags = _FLAGS[raw.quality]
-            odd = raw.good & ~sane
-            flags[odd] |= np.where(np.isnan(value[odd]), Flag.NO_READING, Flag.OUT_OF_RANGE)
-            value = np.where(sane & (flags & _UNUSABLE == 0), value, np.nan)
-        return Samples(raw.time_ms - delay_ms if delay_ms else raw.time_ms, value, flags)
+        return Samples.of(raw.time_ms - delay_ms, raw.value, raw.quality)
 
     def read_live(self, source: str | None, span: Span) -> Samples:
         """Return a channel's instant readings. Of those that share a time, the last one stands."""

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from rainfade.derive.receiver import DEEP, calibrated, with_floor, with_lock
+from rainfade.derive.receiver import calibrated, with_floor, with_lock
 from rainfade.derive.samples import Samples, fill_minutes, summarise
 from rainfade.pipeline.inputs import Inputs
 from rainfade.series.columns import Columns, flagged_missing, has, rounded
+from rainfade.series.flags import DEEP
 from rainfade.series.spans import Span
 from rainfade.station import Link, Station
 

@@ -11,17 +11,16 @@ from rainfade.archive import Archive
 from rainfade.archive.columns import differs
 from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
 from rainfade.derive.correlation import MEMORY_MINUTES
-from rainfade.derive.receiver import DEEP
 from rainfade.derive.windows import window_sum
 from rainfade.pipeline.fades import BASELINE_FLAGS, FADE_SERIES, fade_columns
-from rainfade.pipeline.gauges import INTERVAL
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.levels import level_columns
 from rainfade.pipeline.paths import PATH_FLAGS, Paths
 from rainfade.pipeline.writer import MinuteWriter
 from rainfade.propagation.arrays import Ints
 from rainfade.series.columns import Columns, cut, has
-from rainfade.series.flags import Flag
+from rainfade.series.flags import DEEP, Flag
+from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span, span_of
 from rainfade.station import Link, Period, Station
 

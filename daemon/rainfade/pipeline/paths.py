@@ -7,12 +7,12 @@ import numpy as np
 
 from rainfade.archive import Archive
 from rainfade.derive.baseline import GaugeWetness
-from rainfade.pipeline.gauges import INTERVAL
 from rainfade.pipeline.writer import settings_spans
 from rainfade.propagation import path
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.series.columns import Columns, cut, has, rounded
 from rainfade.series.flags import Flag
+from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span
 from rainfade.station import Link, Station
 from rainfade.station.geometry import power_law

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import BY_NAME
+from rainfade.series.quantities import BY_NAME, INTERVAL, QUANTITIES, Kind
 from rainfade.series.spans import Span
 
 Columns = dict[str, NDArray[Any]]
@@ -27,6 +27,19 @@ def flagged_missing(flags: Ints, measured: Bools) -> Ints:
 def rounded(quantity: str, column: Floats) -> Floats:
     """Return values as the archive stores them, so that fresh and stored ones give one result."""
     return np.round(column, BY_NAME[quantity].decimals) + 0.0
+
+
+def complete(kind: Kind, columns: Columns) -> Columns:
+    """Return an owner's columns as stored. They must be just the quantities declared for it."""
+    declared = {quantity.name for quantity in QUANTITIES[kind]}
+    if names := declared - columns.keys():
+        raise LookupError(f"nothing computes the {kind} quantities {sorted(names)}")
+    if names := columns.keys() - declared - {INTERVAL}:
+        raise LookupError(f"series/quantities.py does not declare {sorted(names)} for a {kind}")
+    return {
+        name: rounded(name, column) if name in declared and column.dtype.kind == "f" else column
+        for name, column in columns.items()
+    }
 
 
 def cut(columns: Columns, start: int, span: Span) -> Columns:

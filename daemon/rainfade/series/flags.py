@@ -29,6 +29,11 @@ class Flag(IntFlag):
     PARTIAL = 1 << 30
 
 
+DEEP = int(Flag.UNLOCKED | Flag.FLOOR)  # a fade too deep to measure; the level is an upper bound
+
+# Added to a raw reading's quality: the clock stepped, so the time since the last one is not known.
+DOUBTFUL_TIME = 0x80
+
 MEANINGS = {
     Flag.MISSING: "The minute has no measured value. Alone, it means that nothing was recorded.",
     Flag.NO_ANSWER: "The instrument did not answer, or its answer could not be trusted.",
@@ -43,7 +48,7 @@ MEANINGS = {
     Flag.BAD_READ: "A count that later reads contradicted was left out.",
     Flag.UNLOCKED: "The receiver lost lock. The fade was at least this deep.",
     Flag.FLOOR: "The receiver sat at its floor. The fade was at least this deep.",
-    Flag.MARKED: "A person set the minute aside. It stays out of paths, baselines and statistics.",
+    Flag.MARKED: "A person marked the minute. It stays out of paths, baselines and statistics.",
     Flag.DOUBTFUL_TIME: "The clock stepped, so the minute's time is in doubt.",
     Flag.NO_BASELINE: "There is too little dry history for a baseline.",
     Flag.ASSUMED_BASELINE: "The baseline is the link's `clear_air_dbm`.",

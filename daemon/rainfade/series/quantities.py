@@ -1,4 +1,7 @@
-"""Every quantity, declared once. A series is `<owner>.<quantity>` in every output."""
+"""Every quantity, declared once. A series is `<owner>.<quantity>` in every output.
+
+To add a quantity, declare it here, and compute it in its owner's function in `rainfade.derive`.
+"""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -9,13 +12,20 @@ Combine = Literal["sum", "mean", "min", "max", "direction", "union"]
 
 @dataclass(frozen=True)
 class Quantity:
+    """All that the archive and the outputs need to know of a quantity."""
+
     name: str
     unit: str
     meaning: str
     decimals: int = 3  # minutes are stored rounded to this
     combine: Combine = "mean"  # how minutes make a longer interval
+    cf_name: str | None = None  # its standard name in the CF conventions, for NetCDF
+    sparse: bool = False  # it is empty in many minutes that lack nothing
+    when_missing: bool = False  # it can have a value where the owner's own instrument gave none
+    optional: bool = False  # it appears in an owner's outputs only once it has had a value there
 
 
+_RAIN_RATE = "rainfall_rate"
 _COMMON = (
     Quantity("samples", "", "Readings that the minute rests on", 0, "sum"),
     Quantity("flags", "", "Words joined by `+` that qualify the minute", 0, "union"),
@@ -23,10 +33,21 @@ _COMMON = (
 
 QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
     "gauge": (
-        Quantity("rain_mm", "mm", "Rain in the minute, as counted", 9, "sum"),
-        Quantity("rain_rate_mm_h", "mm/h", "60 times the minute's rain", 4),
         Quantity(
-            "rain_rate_spread_mm_h", "mm/h", "Each tip spread over the time since the last", 4
+            "rain_mm",
+            "mm",
+            "Rain in the minute, as counted",
+            9,
+            "sum",
+            "thickness_of_rainfall_amount",
+        ),
+        Quantity("rain_rate_mm_h", "mm/h", "60 times the minute's rain", 4, cf_name=_RAIN_RATE),
+        Quantity(
+            "rain_rate_spread_mm_h",
+            "mm/h",
+            "Each tip spread over the time since the last",
+            4,
+            cf_name=_RAIN_RATE,
         ),
         *_COMMON,
     ),
@@ -34,29 +55,58 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
         Quantity("level_dbm", "dBm", "Mean received level"),
         Quantity("level_min_dbm", "dBm", "Lowest received level", combine="min"),
         Quantity("level_max_dbm", "dBm", "Highest received level", combine="max"),
-        Quantity("level_std_db", "dB", "Standard deviation of the level within the minute"),
-        Quantity("tx_level_dbm", "dBm", "Mean transmit power"),
+        Quantity(
+            "level_std_db", "dB", "Standard deviation of the level within the minute", sparse=True
+        ),
+        Quantity("tx_level_dbm", "dBm", "Mean transmit power", when_missing=True),
         Quantity("baseline_dbm", "dBm", "Clear-air level at the minute's transmit power"),
         Quantity("attenuation_db", "dB", "Baseline minus level"),
         Quantity("xpd_db", "dB", "Co-polar minus cross-polar level"),
-        Quantity("path_rain_rate_mm_h", "mm/h", "Gauges' rain rate, averaged along the path", 4),
+        Quantity(
+            "path_rain_rate_mm_h",
+            "mm/h",
+            "Gauges' rain rate, averaged along the path",
+            4,
+            cf_name=_RAIN_RATE,
+            when_missing=True,
+        ),
         Quantity("path_coverage", "", "Share of the path whose gauges gave a rate", 4),
         Quantity("modelled_attenuation_db", "dB", "Attenuation that the gauges' rain predicts"),
-        Quantity("link_rain_rate_mm_h", "mm/h", "Uniform rain rate that explains the attenuation"),
         Quantity(
-            "r2", "", "Squared correlation of attenuation and path rain, in the event so far", 4
+            "link_rain_rate_mm_h",
+            "mm/h",
+            "Uniform rain rate that explains the attenuation",
+            cf_name=_RAIN_RATE,
+        ),
+        Quantity(
+            "r2",
+            "",
+            "Squared correlation of attenuation and path rain, in the event so far",
+            4,
+            sparse=True,
         ),
         *_COMMON,
     ),
     "weather": (
-        Quantity("temperature_c", "°C", "Mean air temperature"),
-        Quantity("humidity_pct", "%", "Mean relative humidity"),
-        Quantity("pressure_hpa", "hPa", "Mean air pressure"),
-        Quantity("wind_speed_m_s", "m/s", "Mean wind speed"),
+        Quantity("temperature_c", "°C", "Mean air temperature", cf_name="air_temperature"),
+        Quantity("humidity_pct", "%", "Mean relative humidity", cf_name="relative_humidity"),
+        Quantity("pressure_hpa", "hPa", "Mean air pressure", cf_name="air_pressure"),
+        Quantity("wind_speed_m_s", "m/s", "Mean wind speed", cf_name="wind_speed"),
         Quantity(
-            "wind_direction_deg", "°", "Vector mean of where the wind is from", 1, "direction"
+            "wind_direction_deg",
+            "°",
+            "Vector mean of where the wind is from",
+            1,
+            "direction",
+            "wind_from_direction",
         ),
-        Quantity("wind_gust_m_s", "m/s", "Highest wind speed", combine="max"),
+        Quantity(
+            "wind_gust_m_s",
+            "m/s",
+            "Highest wind speed",
+            combine="max",
+            cf_name="wind_speed_of_gust",
+        ),
         Quantity("refractivity", "N", "Radio refractivity", 2),
         *_COMMON,
     ),
@@ -69,6 +119,9 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
 }
 
 BY_NAME = {quantity.name: quantity for group in QUANTITIES.values() for quantity in group}
+
+# Stored beside a gauge's series, and not published: the minutes that its rain took, if over 1.
+INTERVAL = "interval_min"
 
 _DEVICE_PREFIX = "device:"
 

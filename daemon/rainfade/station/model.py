@@ -1,11 +1,11 @@
 """A station, as loaded from a checked file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from rainfade.series.quantities import QUANTITIES, Kind, device_owner
+from rainfade.series.quantities import Kind, Quantity, device_owner
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
@@ -80,12 +80,12 @@ class Station:
         kinds = {owner: dated.latest.series_kind for owner, dated in self.owners.items()}
         return kinds | {device_owner(device): "device" for device in self.devices if devices}
 
-    def series(self) -> list[str]:
-        """Return the name of every series of the gauges, links and weather sensors."""
+    def series(self, quantities: Callable[[str, Kind], Sequence[Quantity]]) -> list[str]:
+        """Name every series of the gauges, links and weather sensors, given their quantities."""
         return [
             f"{owner}.{quantity.name}"
             for owner, kind in self.kinds().items()
-            for quantity in QUANTITIES[kind]
+            for quantity in quantities(owner, kind)
         ]
 
     def channel(self, source: str) -> Channel:

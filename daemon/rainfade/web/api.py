@@ -10,7 +10,7 @@ from starlette.responses import PlainTextResponse, Response
 
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
-from rainfade.export.series import Selection, known_owners, resolve_series, select
+from rainfade.export.series import Selection, known_series, resolve_series, select
 from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.web import latest, metrics, ranges
 from rainfade.web.answers import JSON, ConcurrencyLimit, Streamed, to_json
@@ -131,7 +131,7 @@ class Api:
         return Streamed(ranges.paced(self._backend, pieces), self._downloads, media_type), selection
 
     def _select(self, archive: Archive, query: Query, every: int) -> Selection:
-        names = resolve_series(known_owners(archive, self._station), query.series)
+        names = resolve_series(known_series(archive, self._station), query.series)
         if len(names) > MAX_SERIES:
             raise RainfadeError(f"That is {len(names)} series. Ask for up to {MAX_SERIES} at once.")
         if len(names) * every > _MAX_EVERY_VALUES:

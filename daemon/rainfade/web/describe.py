@@ -6,8 +6,7 @@ Only the keys that `models` declares are shown, so no address, path or secret ca
 from typing import Any
 
 from rainfade.archive import Archive
-from rainfade.export.series import known_owners
-from rainfade.series.quantities import QUANTITIES
+from rainfade.export.series import known_series, owner_of, quantity_of
 from rainfade.station import Link, Station
 from rainfade.version import __version__
 from rainfade.web import models
@@ -38,16 +37,15 @@ def _pick(model: type, id_: str, settings: Settings) -> dict[str, Any]:
     return shown | {"id": id_, "name": shown["name"] or id_}
 
 
-def describe_series(station: Station, archive: Archive) -> list[models.Series]:
+def describe_series(station: Station, archive: Archive) -> list[dict[str, str]]:
     return [
         {
-            "name": f"{owner}.{quantity.name}",
-            "owner": owner,
+            "name": name,
+            "owner": owner_of(name),
             "kind": kind,
-            "quantity": quantity.name,
+            "quantity": (quantity := quantity_of(name)).name,
             "unit": quantity.unit,
             "meaning": quantity.meaning,
         }
-        for owner, kind in known_owners(archive, station).items()
-        for quantity in QUANTITIES[kind]
+        for name, kind in known_series(archive, station).items()
     ]

@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.derive.receiver import DEEP, calibrated, with_floor, with_lock
+from rainfade.derive.receiver import calibrated, with_floor, with_lock
 from rainfade.derive.samples import Samples
 from rainfade.health import LastReading
-from rainfade.series.flags import Flag, flag_words
+from rainfade.series.flags import flag_words
 from rainfade.series.quantities import QUANTITIES, Kind
 from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Link, Station
 from rainfade.version import __version__
 from rainfade.web.backend import Backend
 from rainfade.web.models import ArchiveStatus, LastLevel, LastMinutes, LastValue
-from rainfade_drivers.contract import Quality
 
 _FRESH_S = 300  # an archive whose newest minute is older is not being recorded
 _LOCK_LASTS_MS = 60_000
@@ -29,6 +28,7 @@ def latest_minutes(station: Station, archive: Archive) -> LastMinutes:
     series: dict[str, LastValue] = {}
     spans = []
     with archive.snapshot():
+        names = station.series(archive.minutes.quantities)
         for owner, kind in station.kinds().items():
             if span := archive.minutes.span(owner):
                 spans.append(span)
@@ -36,7 +36,7 @@ def latest_minutes(station: Station, archive: Archive) -> LastMinutes:
     return {
         "from": iso_minute(min(start for start, _ in spans)) if spans else None,
         "to": iso_minute(max(end for _, end in spans)) if spans else None,
-        "series": {name: series.get(name) for name in station.series()},
+        "series": {name: series.get(name) for name in names},
     }
 
 
@@ -82,10 +82,8 @@ def _level(link: Link, readings: Mapping[str, LastReading]) -> LastLevel:
 
 
 def _sample(reading: LastReading) -> Samples:
-    flags = Flag[Quality(reading.quality).name] if reading.quality else 0
-    value = math.nan if flags & ~DEEP else reading.value
-    time_ms = round(reading.time_s * 1000)
-    return Samples(np.array([time_ms]), np.array([value], float), np.array([int(flags)]))
+    fields = (round(reading.time_s * 1000), float(reading.value), reading.quality)
+    return Samples.of(*(np.array([field]) for field in fields))
 
 
 async def status(backend: Backend) -> Mapping[str, Any]:

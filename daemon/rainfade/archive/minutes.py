@@ -51,6 +51,10 @@ class MinuteStore:
         stored = self._quantities(owner) if any(each.optional for each in declared) else set()
         return [each for each in declared if not each.optional or each.name in stored]
 
+    def column_names(self, owner: str, kind: Kind) -> set[str]:
+        """Return every column that an owner has, or that its kind declares."""
+        return {REVISION, *(each.name for each in QUANTITIES[kind]), *self._quantities(owner)}
+
     def read(self, owner: str, quantities: Iterable[str], start: int, end: int) -> Columns:
         """Return one value a minute. A minute with nothing recorded is NaN, and flagged missing."""
         with self._db.snapshot():
@@ -113,9 +117,8 @@ class MinuteStore:
         """
         new = {name: _rounded(name, column) for name, column in columns.items()}
         count = len(next(iter(new.values())))
-        names = {*new, REVISION, *(quantity.name for quantity in QUANTITIES[kind])}
         with self._db.transaction():
-            old = self.read(owner, names | self._quantities(owner), start, start + count)
+            old = self.read(owner, {*new, *self.column_names(owner, kind)}, start, start + count)
             changed = np.logical_or.reduce([differs(old[name], new[name]) for name in new])
             if not changed.any():
                 return 0

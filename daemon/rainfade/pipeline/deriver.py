@@ -1,22 +1,42 @@
-"""Finds what is due, and derives it piece by piece."""
+"""Finds the minutes that are due, and derives them piece by piece.
+
+The window of a derivation. A new reading can change minutes other than its own, and those
+minutes depend on older readings still. So each kind of owner widens a stale span twice: to the
+minutes that can change, which it yields, and then to all that those depend on, which it reads.
+Nothing is carried from one derivation to the next, so the order of the pieces does not matter.
+
+Settling. A minute is `provisional` while readings still to come can change it. Time alone can end
+that, so the provisional span of each owner is derived again once a minute, until it is empty.
+
+A worked case. A gauge's tip is spread back over at most 30 minutes, and 5 more are allowed for
+later reads to show that a count was bad. The gauge tips at 10:00:20 and at 10:20:30.
+
+    At 10:21  10:20 is stale. The window reaches back past 10:00, so the second tip is spread
+              over 10:01 to 10:20. Those 20 minutes change: they are written, and published
+              again. The links along the gauge are then derived around them.
+    At 10:36  10:00 is 35 minutes past. It loses the flag, and is published a last time.
+    At 10:56  So does 10:20, even if the gauge has not answered since.
+"""
 
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.archive.tables import StaleSpan
-from rainfade.pipeline.gauges import Gauges
-from rainfade.pipeline.inputs import Inputs
-from rainfade.pipeline.links import Links, Work
-from rainfade.pipeline.paths import Paths
-from rainfade.pipeline.weather import device_columns, weather_columns
-from rainfade.pipeline.writer import MinuteWriter, settings_spans
+from rainfade.derive.samples import summarise
+from rainfade.pipeline import gauges, links, weather
+from rainfade.pipeline.inputs import Inputs, Work
+from rainfade.pipeline.writer import MinuteWriter
+from rainfade.series.columns import Columns, has
+from rainfade.series.flags import Flag
 from rainfade.series.quantities import bare_id, device_owner
-from rainfade.series.spans import Span, hull, joined
+from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
@@ -24,7 +44,8 @@ from rainfade.station.model import ALWAYS
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
 _UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
-_NEAR_MINUTES = 240  # stale spans this close are derived as one
+
+# One piece is one transaction. These limits keep it well under a second, and its memory small.
 _PIECE_READINGS = 3_000_000
 _PIECE_OWNER_DAYS = 120
 _LONGEST_PIECE_DAYS = 60
@@ -32,11 +53,25 @@ _LONGEST_PIECE_DAYS = 60
 _Spans = defaultdict[str, list[Span]]
 
 
+class _Kind(NamedTuple):
+    minutes: Callable[[Inputs, str, Work], Iterator[tuple[int, Columns]]]
+    near_minutes: int  # spans this close are derived as one, since their windows would overlap
+
+
+_KINDS = {
+    "gauge": _Kind(gauges.minutes, 240),
+    "link": _Kind(links.minutes, DAY_MINUTES),
+    "weather": _Kind(weather.minutes, 0),
+}
+
+
 class _Use(NamedTuple):
+    """An owner that reads a subject during [start, end)."""
+
     owner: str
     start: int
     end: int
-    delay_minutes: int
+    delay_minutes: int  # a reading tells of a time up to this much earlier
 
 
 class Deriver:
@@ -46,10 +81,7 @@ class Deriver:
         self._station = station
         self._archive = archive
         self._inputs = Inputs(station, archive)
-        self._writer = MinuteWriter(station, archive, self._inputs)
-        self._gauges = Gauges(station, self._inputs, self._writer)
-        self._links = Links(station, archive, self._inputs, self._writer)
-        self._devices = set(map(device_owner, station.devices))
+        self._writer = MinuteWriter(archive, self._inputs)
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
         self.changed_minutes = self._writer.changed_minutes
@@ -66,7 +98,7 @@ class Deriver:
         return True
 
     def due(self, now: int) -> list[StaleSpan]:
-        """Return the stale minutes that have ended. Unknown subjects are left to who knows them."""
+        """Return the stale minutes that have ended. A subject that the station lacks must wait."""
         return [
             span._replace(end=min(span.end, now))
             for span in self._archive.stale.spans()
@@ -77,11 +109,11 @@ class Deriver:
         """Derive some spans in one transaction, with whatever has come to settle."""
         with self._archive.transaction():
             self._inputs.refresh()
-            measure: _Spans = defaultdict(list)
+            measure: _Spans = defaultdict(list)  # where readings or marks are new
             asked: _Spans = defaultdict(list)  # where today's settings may replace older ones
             for subject, start, end in piece:
                 self._archive.stale.clear(subject, start, end)
-                if subject in self._devices:
+                if subject != bare_id(subject):
                     self._derive_device(subject, start, end)
                 for owner, first, last, delay in self._users[subject]:
                     spans = joined([(max(start - delay, first), min(end, last))])
@@ -107,24 +139,22 @@ class Deriver:
         return spans
 
     def _derive_owners(self, measure: _Spans, asked: _Spans, now: int) -> None:
-        """Derive gauges, then the links that rest on them. Note what stays provisional."""
+        """Derive each owner. Gauges come first, so a link sees their new minutes."""
         settle = self._to_settle(now)
         changed: _Spans = defaultdict(list)
         waiting: _Spans = defaultdict(list)
-        for gauge in self._station.gauges:
-            for span in _clustered(measure[gauge] + settle[gauge], _NEAR_MINUTES):
-                written, provisional = self._gauges.derive(gauge, span, asked[gauge], now)
-                changed[gauge] += written
-                waiting[gauge] += provisional
-        paths = Paths(self._station, self._archive)
-        for link, gauges in self._gauges_of.items():
-            rain = [span for gauge in gauges for span in changed[gauge]]
-            allowed = asked[link] + [span for gauge in gauges for span in measure[gauge]]
-            for span in _clustered(measure[link] + settle[link] + rain, DAY_MINUTES):
-                own = [each for each in joined(measure[link]) if span[0] <= each[0] < span[1]]
-                waiting[link] += self._links.derive(link, Work(span, own, allowed), paths, now)
-        for sensor in self._station.weather:
-            self._derive_weather(sensor, joined(measure[sensor]), asked[sensor])
+        for owner, kind in self._station.kinds().items():
+            along = self._gauges_of.get(owner, ())
+            new = (
+                measure[owner] + settle[owner] + [span for each in along for span in changed[each]]
+            )
+            allowed = asked[owner] + [span for each in along for span in measure[each]]
+            for span in _clustered(new, _KINDS[kind].near_minutes):
+                own = [each for each in joined(measure[owner]) if span[0] <= each[0] < span[1]]
+                work = Work(span, own, now)
+                for start, columns in _KINDS[kind].minutes(self._inputs, owner, work):
+                    changed[owner] += self._writer.write(owner, start, columns, allowed)
+                    waiting[owner] += span_of(has(columns["flags"], Flag.PROVISIONAL), start)
 
         unsettled = self._archive.state.get(_UNSETTLED, {})
         for owner in self._station.owners:
@@ -136,22 +166,22 @@ class Deriver:
                 unsettled[owner] = [*hull(waiting[owner]), now]
         self._archive.state.set(_UNSETTLED, unsettled)
 
-    def _derive_weather(self, owner: str, spans: Sequence[Span], asked: Sequence[Span]) -> None:
-        for span in spans:
-            for period in self._station.weather[owner].during(*span):
-                part = (period.start, period.end)
-                columns = weather_columns(self._inputs, owner, period.settings, part)
-                columns = self._writer.keep_pruned(owner, period.start, columns)
-                columns["flags"] = self._writer.with_marks(owner, period.start, columns["flags"])
-                self._writer.write(owner, period.start, columns, asked)
-
     def _derive_device(self, owner: str, start: int, end: int) -> None:
-        polls = self._inputs.live(f"{bare_id(owner)}.{POLL_CHANNEL}")
-        if (pruned_ms := self._archive.readings.pruned_before_ms()) is not None:
-            start = max(start, pruned_ms // MINUTE_MS)
-        if polls and start < end:
-            columns = device_columns(self._inputs, polls, (start, end))
-            self._archive.minutes.write(owner, "device", start, columns)
+        """Store how often a device was polled, how often it failed, and how soon it answered."""
+        start = max(start, (self._archive.readings.pruned_before_ms() or 0) // MINUTE_MS)
+        stream = self._inputs.live(f"{bare_id(owner)}.{POLL_CHANNEL}")
+        if stream is None or start >= end:
+            return
+        polls = self._inputs.read(stream, (start, end))
+        replies, due = summarise(polls, start, end), np.diff(polls.minute_edges(start, end))
+        columns = {
+            "polls": np.where(due > 0, due, np.nan),
+            "errors": np.where(due > 0, due - replies.samples, np.nan),
+            "reply_ms": replies.mean,
+            "samples": replies.samples,
+            "flags": np.where(due > 0, replies.flags, int(Flag.MISSING)),
+        }
+        self._archive.minutes.write(owner, "device", start, columns)
 
 
 def derive_pending(
@@ -195,7 +225,7 @@ def _gauges_of(station: Station, link: str) -> set[str]:
     dated = station.links[link]
     return {
         gauge
-        for start, _ in settings_spans(station, link)
+        for start, _ in station.settings_spans(link)
         for gauge in station.gauges_along(dated.at(start), start)
     }
 
@@ -215,7 +245,6 @@ def _users(station: Station) -> Mapping[str, list[_Use]]:
 
 
 def _piece_minutes(station: Station) -> int:
-    """Return a length of piece that takes well under a second, and little memory."""
     a_minute = sum(
         60 / driver.settings.every_s * (len(driver.channels) + 1)
         for driver in station.devices.values()

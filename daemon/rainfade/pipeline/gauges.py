@@ -1,7 +1,7 @@
 """A gauge's minutes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,13 +9,12 @@ from rainfade.derive.amounts import COARSE_MINUTES, Amounts, book
 from rainfade.derive.counters import LOOK_READS
 from rainfade.derive.rates import SPREAD_MINUTES, corrected, counted_rate_mm_h, spread_rate_mm_h
 from rainfade.derive.samples import Samples, minute_flags
-from rainfade.pipeline.inputs import Inputs
+from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.pipeline.rain import SINK_MINUTES, RainSources, Source
-from rainfade.pipeline.writer import MinuteWriter
 from rainfade.series.columns import Columns, cut, flagged_missing, has, rounded
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import INTERVAL
-from rainfade.series.spans import Span, hull, joined, span_of
+from rainfade.series.spans import Span, hull, joined
 from rainfade.station import Station
 
 _CONFIRM_MINUTES = 5  # for later reads to show that one was bad
@@ -23,28 +22,28 @@ _BACK = COARSE_MINUTES + SPREAD_MINUTES + 2  # how far a reading bears on other 
 _AHEAD = COARSE_MINUTES + SPREAD_MINUTES + 2
 
 
+def minutes(inputs: Inputs, owner: str, work: Work) -> Iterator[tuple[int, Columns]]:
+    gauges = inputs.cache.setdefault(Gauges, Gauges(inputs.station, inputs))
+    yield from gauges.derive(owner, work.changed, work.now)
+
+
 class Gauges:
-    def __init__(self, station: Station, inputs: Inputs, writer: MinuteWriter) -> None:
+    def __init__(self, station: Station, inputs: Inputs) -> None:
         self._station = station
-        self._writer = writer
+        self._inputs = inputs
         self._sources = RainSources(station, inputs)
 
-    def derive(
-        self, gauge: str, stale: Span, asked: Sequence[Span], now: int
-    ) -> tuple[list[Span], list[Span]]:
-        """Derive all that a span bears on. Return what changed, and what is provisional."""
+    def derive(self, gauge: str, stale: Span, now: int) -> Iterator[tuple[int, Columns]]:
+        """Derive all that a span bears on."""
         # An amount that is stamped on the minute fell in the minute before.
         stale = (stale[0] - 1 - self._delay_minutes(gauge), stale[1])
         # Mostly this takes in the neighbouring reads too, and nothing has to be gathered twice.
         near = (stale[0] - _CONFIRM_MINUTES - _BACK, min(stale[1] + _CONFIRM_MINUTES + _AHEAD, now))
         sources = self._sources.gather(gauge, _with_context(near))
         far = [(start, min(end, now)) for start, end in self._far_reach(gauge, sources, stale)]
-        changed, provisional = [], []
         for span in joined([near, *far]):
             columns = self._columns(gauge, span, sources if span == near else None, now)
-            changed += self._writer.write(gauge, span[0], columns, asked)
-            provisional += span_of(has(columns["flags"], Flag.PROVISIONAL), span[0])
-        return changed, provisional
+            yield span[0], columns
 
     def _delay_minutes(self, gauge: str) -> int:
         delays_s = [
@@ -82,8 +81,9 @@ class Gauges:
 
     def _columns(self, gauge: str, span: Span, sources: list[Source] | None, now: int) -> Columns:
         start, end = _with_context(span)
-        columns = self._writer.keep_pruned(gauge, start, self._booked(gauge, (start, end), sources))
-        flags = self._writer.with_marks(gauge, start, columns["flags"] & ~int(Flag.PROVISIONAL))
+        history = self._inputs.history(gauge, (start, end))
+        columns = history.keep(self._booked(gauge, (start, end), sources))
+        flags = history.mark(columns["flags"] & ~int(Flag.PROVISIONAL))
         # The next tip may still spread back into a recent minute.
         settling = SPREAD_MINUTES + _CONFIRM_MINUTES + self._delay_minutes(gauge)
         recent = (np.arange(start, end) >= now - settling) & ~has(flags, Flag.MISSING)

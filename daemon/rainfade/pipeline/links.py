@@ -1,27 +1,24 @@
 """A link's minutes: its own levels, then all that follows from them and from the gauges."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
-from rainfade.archive import Archive
 from rainfade.archive.columns import differs
 from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
 from rainfade.derive.correlation import MEMORY_MINUTES
 from rainfade.derive.windows import window_sum
 from rainfade.pipeline.fades import BASELINE_FLAGS, FADE_SERIES, fade_columns
-from rainfade.pipeline.inputs import Inputs
+from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.pipeline.levels import level_columns
 from rainfade.pipeline.paths import PATH_FLAGS, Paths
-from rainfade.pipeline.writer import MinuteWriter
 from rainfade.propagation.arrays import Ints
 from rainfade.series.columns import Columns, cut, has
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.quantities import INTERVAL
-from rainfade.series.spans import Span, span_of
+from rainfade.series.spans import Span
 from rainfade.station import Link, Period, Station
 
 _DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
@@ -35,31 +32,31 @@ _AHEAD = AHEAD_MINUTES + _EVENT_MINUTES
 _Fresh = list[tuple[int, Columns]]  # measured series, each from its first minute
 
 
-class Work(NamedTuple):
-    changed: Span  # where any input is new
-    measure: Sequence[Span]  # where the link's own readings are
-    asked: Sequence[Span]  # where today's settings may replace older ones
+def minutes(inputs: Inputs, owner: str, work: Work) -> Iterator[tuple[int, Columns]]:
+    return Links(inputs.station, inputs).derive(
+        owner, work, Paths(inputs.station, inputs), work.now
+    )
 
 
 @dataclass(frozen=True)
 class Links:
     station: Station
-    archive: Archive
     inputs: Inputs
-    writer: MinuteWriter
 
-    def derive(self, owner: str, work: Work, paths: Paths, now: int) -> list[Span]:
-        """Derive all that a changed span bears on, and return the spans left provisional."""
-        unsettled = []
+    def derive(
+        self, owner: str, work: Work, paths: Paths, now: int
+    ) -> Iterator[tuple[int, Columns]]:
+        """Derive all that a changed span bears on."""
         for first, last in _eras(self.station.links[owner].periods):
             era = (first, min(last, now))
             start, end = max(work.changed[0], era[0]), min(work.changed[1], era[1])
             if start < end:
                 part = work._replace(changed=(start, end))
-                unsettled += self._derive_era(owner, part, era, paths, now)
-        return unsettled
+                yield self._derive_era(owner, part, era, paths, now)
 
-    def _derive_era(self, owner: str, work: Work, era: Span, paths: Paths, now: int) -> list[Span]:
+    def _derive_era(
+        self, owner: str, work: Work, era: Span, paths: Paths, now: int
+    ) -> tuple[int, Columns]:
         # Read far enough around the change for every value to come out as it always would.
         end = min(work.changed[1] + _BACK, era[1])
         origin = (work.changed[0] - _AHEAD - _BACK) // 60 * 60
@@ -84,8 +81,7 @@ class Links:
         waiting = recorded & (final_at[start - origin : end - origin] > now)
         columns["flags"] |= waiting * int(Flag.PROVISIONAL)
         columns["path_coverage"][~recorded] = columns["r2"][~recorded] = np.nan
-        self._write(owner, start, columns, fresh, work.asked)
-        return span_of(waiting, start)
+        return start, self._steadied(owner, start, columns, fresh)
 
     def _measure(self, owner: str, spans: Sequence[Span], era: Span) -> _Fresh:
         fresh = []
@@ -94,9 +90,10 @@ class Links:
                 if period.start < period.end:
                     span = (period.start, period.end)
                     columns = level_columns(self.station, self.inputs, owner, period.settings, span)
-                    columns = self.writer.keep_pruned(owner, period.start, columns)
+                    history = self.inputs.history(owner, span)
+                    columns = history.keep(columns)
                     flags = columns["flags"] & ~_DERIVED_FLAGS
-                    columns["flags"] = self.writer.with_marks(owner, period.start, flags)
+                    columns["flags"] = history.mark(flags)
                     fresh.append((period.start, columns))
         return fresh
 
@@ -104,7 +101,7 @@ class Links:
         self, owner: str, span: Span, era: Span, fresh: _Fresh, paths: Paths
     ) -> Columns:
         """Return the levels of whole hours, with the fields of their baseline."""
-        own = self.archive.minutes.read(owner, _FOR_BASELINE, *span)
+        own = self.inputs.stored(owner, _FOR_BASELINE, span)
         _overwrite(own, span[0], fresh)
         own["flags"] &= ~_DERIVED_FLAGS
         minute = np.arange(*span)
@@ -114,12 +111,10 @@ class Links:
         found = find_baseline(own["level_dbm"], own["tx_level_dbm"], clear, paths.sky(owner, span))
         return own | found._asdict()
 
-    def _write(
-        self, owner: str, start: int, columns: Columns, fresh: _Fresh, asked: Sequence[Span]
-    ) -> None:
-        """Write the minutes. One that is still provisional changes only if its inputs did."""
+    def _steadied(self, owner: str, start: int, columns: Columns, fresh: _Fresh) -> Columns:
+        """A minute that is still provisional changes only if its inputs did."""
         end = start + len(columns["flags"])
-        stored = self.archive.minutes.read(owner, [*columns, *_DETAILS], start, end)
+        stored = self.inputs.stored(owner, [*columns, *_DETAILS], (start, end))
         details = {name: stored[name].copy() for name in _DETAILS}
         _overwrite(details, start, fresh)
         columns |= details
@@ -127,9 +122,8 @@ class Links:
         same &= stored["flags"] | BASELINE_FLAGS == columns["flags"] | BASELINE_FLAGS
         for name in columns.keys() - {*FADE_SERIES, "flags"}:
             same &= ~differs(stored[name], columns[name])
-        same &= ~self.writer.outdated(owner, start, end)
-        columns = {name: np.where(same, stored[name], new) for name, new in columns.items()}
-        self.writer.write(owner, start, columns, asked, stored)
+        same &= ~self.inputs.outdated(owner, (start, end))
+        return {name: np.where(same, stored[name], new) for name, new in columns.items()}
 
 
 def _final_at(own: Columns, origin: int, periods: Sequence[Period[Link]]) -> Ints:

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rainfade.archive import Archive
 from rainfade.derive.baseline import GaugeWetness
-from rainfade.pipeline.writer import settings_spans
+from rainfade.pipeline.inputs import Inputs
 from rainfade.propagation import path
 from rainfade.propagation.arrays import Floats, Ints
-from rainfade.series.columns import Columns, cut, has, rounded
+from rainfade.series.columns import Columns, has, rounded
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span
@@ -30,12 +29,9 @@ class GaugeMinutes(NamedTuple):
 
 
 class Paths:
-    """Reads each gauge once for all links, so make a new one after any gauge is written."""
-
-    def __init__(self, station: Station, archive: Archive) -> None:
+    def __init__(self, station: Station, inputs: Inputs) -> None:
         self._station = station
-        self._archive = archive
-        self._read: dict[str, tuple[Span, Columns]] = {}
+        self._inputs = inputs
 
     def sky(self, owner: str, span: Span) -> GaugeWetness:
         """Return where any of a link's gauges had rain, and where any gave a rate."""
@@ -54,7 +50,7 @@ class Paths:
 
     def _parts(self, owner: str, span: Span) -> list[tuple[Link, dict[str, float], Span]]:
         parts = []
-        for first, last in settings_spans(self._station, owner):
+        for first, last in self._station.settings_spans(owner):
             if (start := max(first, span[0])) < (end := min(last, span[1])):
                 link = self._station.links[owner].at(start)
                 parts.append((link, self._station.gauges_along(link, start), (start, end)))
@@ -99,18 +95,13 @@ class Paths:
         )
 
     def _minutes(self, gauges: Mapping[str, float], span: Span) -> GaugeMinutes:
-        stored = [self._stored(gauge, span) for gauge in gauges]
+        stored = [
+            self._inputs.stored(gauge, ("rain_rate_mm_h", "flags", INTERVAL), span)
+            for gauge in gauges
+        ]
         rate_mm_h, flags, interval_min = (
             np.array([each[name] for each in stored], kind).reshape(-1, span[1] - span[0])
             for name, kind in (("rain_rate_mm_h", float), ("flags", int), (INTERVAL, float))
         )
         rate_mm_h[has(flags, Flag.MARKED)] = np.nan
         return GaugeMinutes(rate_mm_h, flags, interval_min)
-
-    def _stored(self, gauge: str, span: Span) -> Columns:
-        (start, end), columns = self._read.get(gauge, ((0, 0), {}))
-        if not (columns and start <= span[0] and span[1] <= end):
-            start, names = span[0], ("rain_rate_mm_h", "flags", INTERVAL)
-            columns = self._archive.minutes.read(gauge, names, *span)
-            self._read[gauge] = (span, columns)
-        return cut(columns, start, span)

@@ -1,13 +1,13 @@
-"""The minutes of weather sensors, and of the devices' own health."""
+"""The minutes of weather sensors."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from rainfade.archive.raw import Stream
 from rainfade.derive.samples import fill_minutes, mean_direction_deg, summarise
-from rainfade.pipeline.inputs import Inputs
+from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.propagation.refractivity import refractivity
 from rainfade.series.columns import Columns, flagged_missing, rounded
-from rainfade.series.flags import Flag
 from rainfade.series.spans import Span
 from rainfade.station import Weather
 
@@ -36,14 +36,9 @@ def weather_columns(inputs: Inputs, owner: str, settings: Weather, span: Span) -
     return columns | {"samples": samples, "flags": flagged_missing(flags, samples > 0)}
 
 
-def device_columns(inputs: Inputs, polls: Stream, span: Span) -> Columns:
-    """Return how often a device was polled, how often it failed, and how soon it answered."""
-    readings = inputs.read(polls, span)
-    replies, due = summarise(readings, *span), np.diff(readings.minute_edges(*span))
-    return {
-        "polls": np.where(due > 0, due, np.nan),
-        "errors": np.where(due > 0, due - replies.samples, np.nan),
-        "reply_ms": replies.mean,
-        "samples": replies.samples,
-        "flags": np.where(due > 0, replies.flags, int(Flag.MISSING)),
-    }
+def minutes(inputs: Inputs, owner: str, work: Work) -> Iterator[tuple[int, Columns]]:
+    for period in inputs.station.weather[owner].during(*work.changed):
+        span = (period.start, period.end)
+        history = inputs.history(owner, span)
+        columns = history.keep(weather_columns(inputs, owner, period.settings, span))
+        yield period.start, columns | {"flags": history.mark(columns["flags"])}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -87,6 +88,12 @@ class Station:
             for owner, kind in self.kinds().items()
             for quantity in quantities(owner, kind)
         ]
+
+    def settings_spans(self, owner: str) -> list[tuple[int, int]]:
+        """Return the spans in which an owner's settings, and a link's gauges, stay the same."""
+        dated = [self.owners[owner], *(self.gauges.values() if owner in self.links else ())]
+        edges = sorted({period.start for each in dated for period in each.periods} | {ALWAYS})
+        return list(pairwise(edges))
 
     def channel(self, source: str) -> Channel:
         """Return the channel that a source such as `io.tips` names."""

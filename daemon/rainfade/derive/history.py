@@ -1,0 +1,33 @@
+"""What the archive already says of the minutes that are being derived."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rainfade.propagation.arrays import Bools, Ints
+from rainfade.series.columns import Columns, has
+from rainfade.series.flags import Flag
+
+
+class History(NamedTuple):
+    """One owner's span of minutes."""
+
+    marked: Bools  # a person marked them
+    frozen: Bools  # their readings are out of reach, so they cannot be measured again
+    stored: Columns  # as the archive has them; empty if none is frozen
+
+    def keep(self, columns: Columns) -> Columns:
+        """Put the frozen minutes back into newly measured ones. An import may still fill a hole."""
+        if not self.frozen.any():
+            return columns
+        filled = has(self.stored["flags"], Flag.MISSING) & ~has(columns["flags"], Flag.MISSING)
+        kept = self.frozen & ~filled
+        return {
+            name: np.where(kept, self.stored.get(name, np.nan), new)
+            for name, new in columns.items()
+        }
+
+    def mark(self, flags: Ints) -> Ints:
+        """Flag the marked minutes, and no others. A minute with nothing recorded stays blank."""
+        flags = flags & ~int(Flag.MARKED)
+        return np.where(self.marked & (flags != Flag.MISSING), flags | int(Flag.MARKED), flags)

@@ -3,6 +3,8 @@
 import numpy as np
 from click.testing import CliRunner
 
+from rainfade.analysis.accumulator import StatisticsAccumulator
+from rainfade.analysis.statistics import tabulate
 from rainfade.archive import Archive
 from rainfade.cli import main
 from rainfade.series.flags import Flag
@@ -82,6 +84,10 @@ class Minutes:
     def ask(self, function, *arguments):
         with Archive(self.save().station.archive) as archive:
             return function(self.station, archive, *arguments)
+
+
+def statistics(station, archive, start=None, end=None):
+    return tabulate(StatisticsAccumulator(station, archive, start, end))
 
 
 def shower(peak, minutes=20):

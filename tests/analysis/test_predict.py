@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rainfade.analysis.rows import select
-from tests.analysis.stations import Minutes, rainfade, shower
+from tests.analysis.stations import TWO_GAUGES, Minutes, rainfade, shower
 
 HOP = ["--frequency", 18.6, "--polarization", "horizontal", "--length", 15.4]
 OWN_LAW = ["--a", 0.06, "--b", 1.11]
@@ -49,6 +49,21 @@ def test_a_distribution_from_a_file(rain_file):
     slant = rows(*BEACON, *OWN_LAW, "--rain", rain_file, "--latitude", 52)
     assert curve(slant, "exponential")[0.1] == pytest.approx(17.19, abs=0.006)
     assert {row["model"] for row in slant} == {"crane", "exponential", "p618"}
+
+
+def test_rain_reaches_360_m_above_the_freezing_height(rain_file):
+    slant = ["--frequency", 11.5, "--elevation", 23, *OWN_LAW, "--rain", rain_file]
+    found = rows(*slant, "--rain-height", 3.76)
+    assert curve(found, "exponential")[0.1] == pytest.approx(17.19, abs=0.006)  # H0 = 3.4 km
+    assert curve(rows(*slant, "--freezing-height", 3.4), "crane") == curve(found, "crane")
+
+
+def test_a_station_with_no_freezing_height_takes_it_from_the_rain_height(tmp_path):
+    slant = 'kind = "satellite"\nelevation_deg = 30\nrain_height_km = 3.36'
+    text = TWO_GAUGES.replace('kind = "terrestrial"', slant).replace("length_km = 10", "")
+    path = Minutes(tmp_path, 2000, text).rain(100, [8] * 100).save().path
+    # 0.1 dB/km for each mm/h, over 3 km / sin 30°.
+    assert curve(rows(path)["attenuation"], "exponential")[1] == pytest.approx(0.8 * 6)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import pytest
 
 from rainfade.analysis.events import list_events
 from rainfade.analysis.rows import select
-from rainfade.analysis.statistics import statistics
 from rainfade.archive import Archive
 from rainfade.common.files import bundled
 from rainfade.demo.history import write_history
@@ -16,6 +15,7 @@ from rainfade.pipeline import derive_pending
 from rainfade.series.times import parse_minute
 from rainfade.station import load_station
 from rainfade_simulators.weather import Weather
+from tests.analysis.stations import statistics
 
 START, END = parse_minute("2027-06-01"), parse_minute("2027-09-01")
 GAUGES = ("miedzeszyn", "julianow", "kepa", "powsin", "kierszek")

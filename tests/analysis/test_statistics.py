@@ -5,10 +5,18 @@ import pytest
 
 from rainfade.analysis import record
 from rainfade.analysis.rows import select
-from rainfade.analysis.statistics import TABLES, statistics
+from rainfade.analysis.statistics import TABLES
 from rainfade.series.flags import Flag
 from rainfade.series.times import parse_minute
-from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower
+from tests.analysis.stations import (
+    LOW_LINK,
+    START,
+    TWO_GAUGES,
+    Minutes,
+    rainfade,
+    shower,
+    statistics,
+)
 
 NAN = np.nan
 FADE = "high.attenuation_db"
@@ -87,6 +95,14 @@ def test_a_large_bucket_can_give_its_spread_rates(tmp_path):
 def test_a_lower_bound_is_no_rate(week):
     stats = week.put("near", 100, [90] * 100, Flag.LOWER_BOUND).ask(statistics)
     assert above(stats, "near.rain_rate_mm_h") == above(stats, "high.path_rain_rate_mm_h") == {}
+
+
+def test_marked_rain_enters_no_statistic(week):
+    stats = week.put("near", 100, [90] * 1000, Flag.MARKED).ask(statistics)
+    for series in ("near.rain_rate_mm_h", "high.pooled_rain_rate_mm_h"):
+        assert above(stats, series) == {}
+    (row,) = select(stats["availability"], series="near.rain_rate_mm_h", period="all")
+    assert row["valid_minutes"] == 9000
 
 
 def test_coarse_rates_stay_out_of_a_one_minute_record(week):

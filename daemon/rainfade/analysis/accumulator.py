@@ -1,21 +1,15 @@
 """One pass over the archive that keeps only what the statistics and the ranking need."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
-from datetime import UTC, datetime
+from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
-from rainfade.analysis.periods import Monthly, months
-from rainfade.analysis.record import (
-    Rain,
-    Record,
-    recorded_span,
-    records,
-)
-from rainfade.analysis.shapes import Shapes
+from rainfade.analysis.histograms import FadeHistograms
+from rainfade.analysis.periods import MonthlyTally, months
+from rainfade.analysis.record import Rain, Record, recorded_span, records
 from rainfade.archive import Archive
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import Tally, block_means
@@ -23,15 +17,15 @@ from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
 from rainfade.station.geometry import gauge_weights, geometry
 
-INTEGRATION_MIN = (5, 10, 20)
-_SPREAD_MIN = 30
+INTEGRATION_MIN = (5, 10, 20)  # the integration times of Kawecki (1995)
+_LONGEST_FILL_MIN = 30  # a bucket that tips again within this time was filling all along
 
 
 class RainAccumulator:
-    """A rain series. The interval that most of its record has stands for it."""
+    """The rain rates of one gauge or path. Its results use the interval that most of them have."""
 
     def __init__(self) -> None:
-        self.by_interval: dict[int, Monthly] = defaultdict(Monthly, {1: Monthly()})
+        self.by_interval: dict[int, MonthlyTally] = defaultdict(MonthlyTally, {1: MonthlyTally()})
         self.total_mm = 0.0
         self._raining_min: Counter[int] = Counter()
 
@@ -40,16 +34,17 @@ class RainAccumulator:
             self.by_interval[interval_min].add(rates, parts)
             wet = np.flatnonzero(rates > 0)
             self.total_mm += float(rates[wet].sum()) / 60
-            # A bucket fills between tips: it rains since the tip before, or for one minute.
-            gaps = np.diff(wet, prepend=-_SPREAD_MIN - 1)
-            self._raining_min[interval_min] += int(np.where(gaps <= _SPREAD_MIN, gaps, 1).sum())
+            # Tips in minutes 0, 10 and 100 mean 1 + 10 + 1 minutes of rain.
+            gaps = np.diff(wet, prepend=-_LONGEST_FILL_MIN - 1)
+            raining_min = np.where(gaps <= _LONGEST_FILL_MIN, gaps, 1)
+            self._raining_min[interval_min] += int(raining_min.sum())
 
     @property
     def interval_min(self) -> int:
         return max(self.by_interval, key=lambda minutes: self.by_interval[minutes].minutes)
 
     @property
-    def monthly(self) -> Monthly:
+    def monthly(self) -> MonthlyTally:
         return self.by_interval[self.interval_min]
 
     @property
@@ -62,36 +57,93 @@ class RainAccumulator:
 
 
 class LinkAccumulator:
+    """The fades of one link, on the path that it had at the end of the span."""
+
     def __init__(self, station: Station, name: str, last_minute: int) -> None:
-        self.settings = station.links[name].at(last_minute)
+        self.name, self.settings = name, station.links[name].at(last_minute)
         self.weights = gauge_weights(station, self.settings, last_minute)
+        # The models predict from the link's own gauges, or else from all gauges equally.
+        own = {gauge: weight for gauge, weight in self.weights.items() if weight}
+        self.climate_weights = own or dict.fromkeys(station.gauges, 1.0)
         self.path = RainAccumulator()
-        self.attenuation, self.rain_attenuation, self.multipath = Monthly(), Monthly(), Monthly()
-        self.shapes = Shapes()
+        self.attenuation, self.rain_attenuation = MonthlyTally(), MonthlyTally()
+        self.multipath = MonthlyTally()
+        self.histograms = FadeHistograms(ZoneInfo(station.site.timezone))
         self.causes: Counter[str] = Counter()
-        self.provisional_min = 0
-        self.earlier_path_min = 0
+        self.provisional_min = self.earlier_path_min = 0
         self.missed_mm = 0.0  # of the path's rain, while the link had no valid level
         # For the ranking: each gauge's rain while the link recorded, and the reverse.
         self.concurrent_rain: dict[tuple[str, int], list[Tally]] = defaultdict(list)
         self.concurrent_fades: list[Tally] = []
-        # The minutes of rain fades, by interval. Each piece is a matrix with a row a column name.
-        self.columns = ["attenuation", "xpd", "path", *self.weights]
-        self.pairs: dict[int, list[Floats]] = defaultdict(list)
+        # The minutes of rain fades: this link's attenuation above another link's.
         self.other_links: dict[str, list[Floats]] = defaultdict(list)
+        self._rain_fades: dict[int, list[Floats]] = defaultdict(list)  # by the gauges' interval
 
     def rain_minutes(self) -> tuple[int, Floats]:
-        """Return the interval that most of the rain fades have, and their columns."""
-        minutes = {
-            n: n * sum(piece.shape[1] for piece in pieces) for n, pieces in self.pairs.items()
-        }
+        """Return the interval that most of the rain fades have, and a matrix of those fades.
+
+        Its rows are the attenuation, the XPD, the path's rain rate, and each gauge's rain rate.
+        """
+        minutes = {n: n * sum(m.shape[1] for m in parts) for n, parts in self._rain_fades.items()}
         interval_min = max(minutes, key=minutes.__getitem__, default=1)
-        empty = np.empty((len(self.columns), 0))
-        return interval_min, np.hstack([empty, *self.pairs.get(interval_min, [])])
+        empty = np.empty((3 + len(self.weights), 0))
+        return interval_min, np.hstack([empty, *self._rain_fades.get(interval_min, [])])
+
+    def add(self, record: Record, parts: list[tuple[str, slice]], others: list[str]) -> None:
+        """Count a record. `others` are the links to compare this one with."""
+        link, fades = record.links[self.name], find_fades(record, self.name)
+        self._add_fades(record, fades, parts)
+        raining = minutes_of(fades, "rain", record.end - record.start)
+        self._add_rain_fades(record, raining)
+        for other in others:
+            pair = [link.measured_db[raining], record.links[other].measured_db[raining]]
+            self.other_links[other].append(np.array(pair))
+        covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
+        self.missed_mm += float(np.nansum(covered[np.isnan(link.attenuation_db)])) / 60
+        self.path.add(Rain(covered, link.path.interval_min), parts)
+
+    def _add_fades(self, record: Record, fades: list[Fade], parts: list[tuple[str, slice]]) -> None:
+        link = record.links[self.name]
+        depth_db, valid = link.attenuation_db, ~np.isnan(link.attenuation_db)
+        multipath = minutes_of(fades, "multipath", len(depth_db))
+        rain_db, at_least = np.where(multipath & valid, 0.0, depth_db), link.at_least & ~multipath
+        self.attenuation.add(depth_db, parts, link.at_least)
+        self.rain_attenuation.add(rain_db, parts, at_least)
+        if link.settings.kind == "terrestrial":
+            multipath_db = np.where(multipath, depth_db, 0.0)
+            multipath_db[~valid | (link.coverage < COVERED)] = np.nan
+            self.multipath.add(multipath_db, parts, link.at_least & multipath)
+        self.causes.update(fade.cause for fade in fades)
+        self.provisional_min += int(link.provisional.sum())
+        self.histograms.add(rain_db, link.at_least)
+        for start, end, cause in fades:
+            if cause == "multipath":
+                self.histograms.add_multipath(depth_db[start:end], record.start + start)
+
+        gauged = np.zeros(len(depth_db), bool)
+        for gauge in self.climate_weights:
+            gauged |= record.gauges[gauge].rate_mm_h >= 0
+            for interval_min, rates in record.gauges[gauge].by_interval.items():
+                self.concurrent_rain[gauge, interval_min].append(Tally.of(rates[valid]))
+        self.concurrent_fades.append(Tally.of(rain_db[gauged], at_least[gauged]))
+
+    def _add_rain_fades(self, record: Record, raining: Bools) -> None:
+        link = record.links[self.name]
+        interval = link.path.usual_interval(record.start, raining)
+        rains = [link.path, *(record.gauges[gauge] for gauge in self.weights)]
+        series = [link.measured_db, link.xpd_db, *(rain.rate_mm_h for rain in rains)]
+        wanted = raining & (link.path.interval_min == interval.minutes)
+        if interval.minutes > 1:
+            series = [interval.means(row, record.start) for row in series]
+            wanted = interval.means(wanted.astype(float), record.start) > 0.5
+        self._rain_fades[interval.minutes].append(np.array([row[wanted] for row in series]))
 
 
 class StatisticsAccumulator:
-    """With nothing recorded in the span, `start` equals `end` and every tally is empty."""
+    """The totals of a station's gauges and links over a span, read piece by piece.
+
+    If nothing is recorded in the span, `start` equals `end` and every tally is empty.
+    """
 
     def __init__(
         self,
@@ -113,11 +165,6 @@ class StatisticsAccumulator:
             self._add(record)
             progress((record.end - self.start) / (self.end - self.start))
 
-    def ranked_weights(self, link: str) -> dict[str, float]:
-        """Return the gauges that stand for a link's climate: its own, or else all alike."""
-        own = {gauge: weight for gauge, weight in self.links[link].weights.items() if weight}
-        return own or dict.fromkeys(self.gauges, 1.0)
-
     def _add(self, record: Record) -> None:
         parts = list(months(record.start, record.end))
         for name, rain in record.gauges.items():
@@ -126,72 +173,17 @@ class StatisticsAccumulator:
             fine = rain.over(1)[-record.start % 60 :]
             for minutes in INTEGRATION_MIN:
                 self.integrated[minutes].append(Tally.of(block_means(fine, minutes).round(3)))
+        current = []
         for name, link in record.links.items():
-            survey = self.links[name]
-            if geometry(link.settings) != geometry(survey.settings):
-                survey.earlier_path_min += int((~np.isnan(link.attenuation_db)).sum())
-                continue
-            self._add_days(name, link.attenuation_db, record.start)
-            fades = find_fades(record, name)
-            self._add_fades(record, name, fades, parts)
-            self._add_pairs(record, name, minutes_of(fades, "rain", record.end - record.start))
-            covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
-            survey.missed_mm += float(np.nansum(covered[np.isnan(link.attenuation_db)])) / 60
-            survey.path.add(Rain(covered, link.path.interval_min), parts)
+            if geometry(link.settings) == geometry(self.links[name].settings):
+                current.append(name)
+            else:
+                self.links[name].earlier_path_min += int((~np.isnan(link.attenuation_db)).sum())
+        for name in current:
+            self._add_days(name, record.links[name].attenuation_db, record.start)
+            self.links[name].add(record, parts, [other for other in current if other != name])
 
     def _add_days(self, owner: str, series: Floats, start: int) -> None:
         firsts = np.arange(-(start % DAY_MINUTES), len(series), DAY_MINUTES).clip(0)
         valid = np.add.reduceat(~np.isnan(series), firsts, dtype=np.int32).tolist()
         self.valid_by_day[owner].update(dict(enumerate(valid, start // DAY_MINUTES)))
-
-    def _add_fades(
-        self, record: Record, name: str, fades: list[Fade], parts: list[tuple[str, slice]]
-    ) -> None:
-        link, survey = record.links[name], self.links[name]
-        depth_db, valid = link.attenuation_db, ~np.isnan(link.attenuation_db)
-        multipath = minutes_of(fades, "multipath", len(depth_db))
-        rain_db = np.where(multipath & valid, 0.0, depth_db)
-        survey.attenuation.add(depth_db, parts, link.at_least)
-        survey.rain_attenuation.add(rain_db, parts, link.at_least & ~multipath)
-        if link.settings.kind == "terrestrial":
-            multipath_db = np.where(multipath, depth_db, 0.0)
-            multipath_db[~valid | (link.coverage < COVERED)] = np.nan
-            survey.multipath.add(multipath_db, parts, link.at_least & multipath)
-        survey.causes.update(fade.cause for fade in fades)
-        survey.provisional_min += int(link.provisional.sum())
-        survey.shapes.add(rain_db, link.at_least)
-        for local_minute, fade in self._local_starts(record, fades):
-            survey.shapes.add_multipath(depth_db[fade.start : fade.end], local_minute)
-
-        gauged = np.zeros(len(depth_db), bool)
-        for gauge in self.ranked_weights(name):
-            rain = record.gauges[gauge]
-            gauged |= rain.rate_mm_h >= 0
-            for interval_min, rates in rain.by_interval.items():
-                survey.concurrent_rain[gauge, interval_min].append(Tally.of(rates[valid]))
-        at_least = link.at_least & ~multipath
-        survey.concurrent_fades.append(Tally.of(rain_db[gauged], at_least[gauged]))
-
-    def _local_starts(self, record: Record, fades: list[Fade]) -> Iterator[tuple[int, Fade]]:
-        zone = ZoneInfo(self.station.site.timezone)
-        for fade in fades:
-            if fade.cause == "multipath":
-                local = datetime.fromtimestamp((record.start + fade.start) * 60, UTC).astimezone(
-                    zone
-                )
-                yield local.hour * 60 + local.minute, fade
-
-    def _add_pairs(self, record: Record, name: str, raining: Bools) -> None:
-        link, survey = record.links[name], self.links[name]
-        for other, minutes in record.links.items():
-            if other != name and geometry(minutes.settings) == geometry(self.links[other].settings):
-                pair = [link.measured_db[raining], minutes.measured_db[raining]]
-                survey.other_links[other].append(np.array(pair))
-        interval = link.path.usual_interval(record.start, raining)
-        rains = [link.path, *(record.gauges[gauge] for gauge in survey.weights)]
-        series = [link.measured_db, link.xpd_db, *(rain.rate_mm_h for rain in rains)]
-        wanted = raining & (link.path.interval_min == interval.minutes)
-        if interval.minutes > 1:
-            series = [interval.means(column, record.start) for column in series]
-            wanted = interval.means(wanted.astype(float), record.start) > 0.5
-        survey.pairs[interval.minutes].append(np.array([column[wanted] for column in series]))

@@ -1,7 +1,8 @@
-"""Predictions for one path in one climate. Where a model is silent, a note says why."""
+"""Predictions for one path in one climate. Where a model gives no value, a note says why."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -20,16 +21,15 @@ from rainfade.propagation.models import (
     Terrestrial,
 )
 from rainfade.propagation.path import link_rain_rate_mm_h, wet_length_km
-from rainfade.propagation.rain import Curve, LogNormal, fit_lognormal
 
 TABLES = ("attenuation", "xpd", "phase", "multipath", "frequency", "length", "hop")
-FREEZING_TO_RAIN_KM = 0.36  # ITU-R P.839
+FREEZING_TO_RAIN_KM = 0.36  # rain reaches this far above the 0 °C level: ITU-R P.839
 _MULTIPATH_DB = (15, 16, 20, 25, 26, 30, 35, 40)
-_LONGEST_HOP_KM = 60.0
+_LONGEST_HOP_KM = 60.0  # the end of P.530's range
 
 
 @dataclass(frozen=True)
-class Question:
+class Request:
     """What to predict. With no models named, all that are defined for the path answer."""
 
     models: Sequence[str] = ()
@@ -40,39 +40,31 @@ class Question:
     canting_deg: float = xpd.CANTING_DEG
 
 
-def climate_of(rain: Curve, raining_pct: float) -> Climate:
-    """Fit the log-normal law to the rarest quarter of the rain, which is what fades a link."""
-    tail = rain.percent <= raining_pct / 4
-    return Climate(rain, fit_lognormal(Curve(rain.percent[tail], rain.values[tail]), raining_pct))
-
-
-def lognormal_climate(law: LogNormal) -> Climate:
-    """Tabulate a log-normal law, far enough into the tail for every model."""
-    percent = np.union1d(np.geomspace(1e-6, law.raining_pct, 200)[:-1], PERCENTS)
-    rates = law.exceeded_for(percent)
-    return Climate(Curve.through(percent, np.where(rates < 2000, rates, 0)), law)
-
-
 class Calculator:
-    """Each table is a method. `curves` holds the attenuation at the question's shares of time."""
+    """Each table is a method. `curves` holds the attenuation at the request's shares of time."""
 
-    def __init__(self, path: Path, climate: Climate, question: Question) -> None:
-        self.path, self.climate, self.question = path, climate, question
+    def __init__(self, path: Path, climate: Climate, request: Request) -> None:
+        self.path, self.climate, self.request = path, climate, request
+        if isinstance(path, Slant):
+            self._elevation_deg = path.elevation_deg
+            self._wet_km = wet_length_km(path.rain_height_km, path.elevation_deg)
+        else:
+            self._elevation_deg, self._wet_km = 0.0, path.length_km
         self.curves: dict[str, Floats] = {}
-        self._silences: list[str] = []
-        self._reaches: dict[str, list[str]] = {}
+        self._model_notes: list[str] = []
+        self._models_by_range: dict[str, list[str]] = {}
         self._notes: list[str] = []
         fitting = [name for name, model in MODELS.items() if isinstance(path, model.paths)]
-        self._models = list(dict.fromkeys(question.models)) or fitting
+        self._models = list(dict.fromkeys(request.models)) or fitting
         for name in self._models:
             self._run(name)
-        if self._reaches:
-            reaches = (f"{' and '.join(who)} for {reach}" for reach, who in self._reaches.items())
-            self._silences.append(f"The rain rates are enough to work out {'; '.join(reaches)}.")
+        if self._models_by_range:
+            ranges = (f"{' and '.join(m)} for {span}" for span, m in self._models_by_range.items())
+            self._model_notes.append(f"The rain rates are enough to work out {'; '.join(ranges)}.")
 
     def table(self, name: str) -> tuple[list[Row], list[str]]:
         """Return one of TABLES, with its notes."""
-        self._notes = [] if name in ("multipath", "hop") else list(self._silences)
+        self._notes = [] if name in ("multipath", "hop") else list(self._model_notes)
         build: Callable[[], Iterator[Row]] = getattr(self, f"_{name}")
         try:
             rows = list(build())
@@ -81,25 +73,25 @@ class Calculator:
         return rows, list(dict.fromkeys(self._notes))
 
     def _run(self, name: str) -> None:
-        model, percents = MODELS[name], self.question.percents
+        model, percents = MODELS[name], self.request.percents
         try:
             self.curves[name] = model.attenuation_db(self.path, self.climate, percents)
         except NotApplicableError as error:
-            self._silences.append(f"{model.title} {error}.")
+            self._model_notes.append(f"{model.title} {error}.")
             return
         least, most = model.percent_range
         inside = (percents >= least) & (percents <= most)
         if not inside.all():
-            self._silences.append(f"{model.title} holds from {least:g} to {most:g} % only.")
+            self._model_notes.append(f"{model.title} holds from {least:g} to {most:g} % only.")
         if np.isnan(self.curves[name][inside]).any():
             reached = percents[self.curves[name] > 0]
             ends = " to ".join(f"{end:g}" for end in dict.fromkeys([*reached[-1:], *reached[:1]]))
             reach = f"{ends} % only" if ends else "none of these shares"
-            self._reaches.setdefault(reach, []).append(model.title)
+            self._models_by_range.setdefault(reach, []).append(model.title)
 
     def _points(self) -> Iterator[tuple[Row, float, float]]:
         for name, curve in self.curves.items():
-            for percent, depth_db in zip(self.question.percents, curve, strict=True):
+            for percent, depth_db in zip(self.request.percents, curve, strict=True):
                 if depth_db > 0:
                     row = {"model": name, "percent": float(percent)}
                     yield {**row, "attenuation_db": number(depth_db)}, percent, depth_db
@@ -108,13 +100,12 @@ class Calculator:
         return (row for row, _, _ in self._points())
 
     def _xpd(self) -> Iterator[Row]:
-        path = self.path
-        elevation_deg = path.elevation_deg if isinstance(path, Slant) else 0.0
+        path, elevation_deg = self.path, self._elevation_deg
         if elevation_deg > xpd.STEEPEST_DEG:
             raise ValueError("the XPD laws hold up to 60° of elevation")
 
         def of_1988(percent: float, depth_db: float) -> Floats:
-            geometry = path.tilt_deg, elevation_deg, self.question.canting_deg
+            geometry = path.tilt_deg, elevation_deg, self.request.canting_deg
             return xpd.law_1988(path.frequency_ghz, *geometry).at(depth_db)
 
         def of_p618(percent: float, depth_db: float) -> Floats:
@@ -140,8 +131,8 @@ class Calculator:
             "The phase shift is that of the uniform rain that gives the attenuation."
         )
         for row, _, depth_db in self._points():
-            rate = link_rain_rate_mm_h(depth_db, self._wet_km(), self.path.law)
-            horizontal, vertical = (law.per_km(rate) * self._wet_km() for law in laws)
+            rate = link_rain_rate_mm_h(depth_db, self._wet_km, self.path.law)
+            horizontal, vertical = (law.per_km(rate) * self._wet_km for law in laws)
             yield row | {
                 "phase_horizontal_deg": number(horizontal),
                 "phase_vertical_deg": number(vertical),
@@ -157,40 +148,32 @@ class Calculator:
                 yield {"model": "multipath", "percent": number(percent), "attenuation_db": depth_db}
 
     def _frequency(self) -> Iterator[Row]:
-        path, to_ghz = self.path, self.question.to_frequency_ghz
+        path, to_ghz = self.path, self.request.to_frequency_ghz
         if to_ghz is None:
             raise ValueError("give --to-frequency")
-        elevation_deg = path.elevation_deg if isinstance(path, Slant) else 0.0
-        laws = [p838(f, path.tilt_deg, elevation_deg) for f in (path.frequency_ghz, to_ghz)]
+        laws = [p838(f, path.tilt_deg, self._elevation_deg) for f in (path.frequency_ghz, to_ghz)]
         ratio = scaling.ccir_ratio(path.frequency_ghz, to_ghz)
         if not all(7 <= f <= 50 for f in (path.frequency_ghz, to_ghz)):
             self._notes.append("Left empty: the CCIR ratio is used from 7 to 50 GHz only.")
             ratio = math.nan
         for row, _, depth_db in self._points():
-            yield row | {
-                "to_frequency_ghz": to_ghz,
-                "power_law_db": number(
-                    scaling.power_law_scaled_db(depth_db, self._wet_km(), *laws)
-                ),
-                "ccir_db": number(depth_db * ratio),
-            }
+            scaled_db = scaling.power_law_scaled_db(depth_db, self._wet_km, *laws)
+            scaled = {"power_law_db": number(scaled_db), "ccir_db": number(depth_db * ratio)}
+            yield row | {"to_frequency_ghz": to_ghz} | scaled
 
     def _length(self) -> Iterator[Row]:
-        path, to_km = self._terrestrial("length scaling"), self.question.to_length_km
+        path, to_km = self._terrestrial("length scaling"), self.request.to_length_km
         if to_km is None:
             raise ValueError("give --to-length")
         self._notes.append("Length scaling is empirical, with r = 0.9 and s = 0.4.")
         for row, percent, depth_db in self._points():
             share, scaled_db = scaling.length_scaled(percent, depth_db, path.length_km, to_km)
             if share < 100:
-                yield row | {
-                    "to_length_km": to_km,
-                    "scaled_percent": number(share),
-                    "scaled_db": number(scaled_db),
-                }
+                scaled = {"scaled_percent": number(share), "scaled_db": number(scaled_db)}
+                yield row | {"to_length_km": to_km} | scaled
 
     def _hop(self) -> Iterator[Row]:
-        path, margin_db = self._terrestrial("the longest hop"), self.question.margin_db
+        path, margin_db = self._terrestrial("the longest hop"), self.request.margin_db
         if margin_db is None:
             raise ValueError("give --margin")
         for name in self._models:
@@ -216,13 +199,10 @@ class Calculator:
 
         def fade_db(length_km: float, percent: float) -> float:
             hop = replace(path, length_km=length_km)
-            try:
-                inside = length_km <= _LONGEST_HOP_KM
-                return (
-                    float(model.attenuation_db(hop, self.climate, percent)) if inside else math.nan
-                )
-            except NotApplicableError:
-                return math.nan
+            with suppress(NotApplicableError):
+                if length_km <= _LONGEST_HOP_KM:
+                    return float(model.attenuation_db(hop, self.climate, percent))
+            return math.nan
 
         return scaling.longest_hop_km(fade_db, margin_db, path.length_km, _LONGEST_HOP_KM)
 
@@ -230,9 +210,3 @@ class Calculator:
         if not isinstance(self.path, Terrestrial):
             raise ValueError(f"{what} is for terrestrial paths")
         return self.path
-
-    def _wet_km(self) -> float:
-        path = self.path
-        if isinstance(path, Terrestrial):
-            return path.length_km
-        return wet_length_km(path.rain_height_km, path.elevation_deg)

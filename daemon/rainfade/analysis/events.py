@@ -11,7 +11,7 @@ from rainfade.analysis.record import (
     LinkMinutes,
     Rain,
     Record,
-    quiet_hour,
+    hour_between_events,
     recorded_span,
     records,
 )
@@ -46,8 +46,8 @@ def list_events(
     span = recorded_span(station, archive, start, end)
     if whole is None or span is None:
         return []
-    first = max(quiet_hour(station, archive, span[0], -1), whole[0])
-    last = min(quiet_hour(station, archive, span[1], +1), whole[1])
+    first = max(hour_between_events(station, archive, span[0], -1), whole[0])
+    last = min(hour_between_events(station, archive, span[1], +1), whole[1])
     events = []
     for record in records(station, archive, first, last):
         events += [

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rainfade.analysis.accumulator import INTEGRATION_MIN, StatisticsAccumulator
-from rainfade.analysis.climate import alike, measured_climate, pool
+from rainfade.analysis.climate import measured_climate, pool, poolable
 from rainfade.analysis.rows import PERCENTS, Row, number
 from rainfade.propagation import scaling, xpd
 from rainfade.propagation.coefficients import TILT_DEG
@@ -15,29 +15,29 @@ from rainfade.propagation.rain import one_minute_ratio
 from rainfade.station import Link
 from rainfade.station.geometry import geometry, power_law, rain_length_km
 
-_LEAST_MM_H = 5.0  # in lighter rain, single tips and wet antennas rule
-_LEAST_DB = 1.0
+_LEAST_MM_H = 5.0  # in lighter rain, single tips and wet antennas outweigh the rain
+_LEAST_DB = 1.0  # a shallower fade is within the baseline's error
 _LEAST_XPD_FADE_DB = 5.0  # in shallower fades, the antennas' own isolation sets the XPD
 
 
-def lognormal(survey: StatisticsAccumulator) -> Iterator[Row]:
-    groups = {f"{gauge}.rain_rate_mm_h": {gauge: 1.0} for gauge in survey.gauges}
-    groups |= {f"{n}.pooled_rain_rate_mm_h": link.weights for n, link in survey.links.items()}
+def lognormal(totals: StatisticsAccumulator) -> Iterator[Row]:
+    groups = {f"{gauge}.rain_rate_mm_h": {gauge: 1.0} for gauge in totals.gauges}
+    groups |= {f"{n}.pooled_rain_rate_mm_h": link.weights for n, link in totals.links.items()}
     for series, weights in groups.items():
-        if weights := alike(survey, weights):
-            rains = {name: survey.gauges[name].monthly.whole().distribution() for name in weights}
-            if law := measured_climate(survey, pool(rains, weights), weights).lognormal:
+        if weights := poolable(totals, weights):
+            rains = {name: totals.gauges[name].monthly.whole().distribution() for name in weights}
+            if law := measured_climate(totals, pool(rains, weights), weights).lognormal:
                 yield {"series": series} | {key: number(v, 4) for key, v in law._asdict().items()}
 
 
-def integration(survey: StatisticsAccumulator) -> Iterator[Row]:
+def integration(totals: StatisticsAccumulator) -> Iterator[Row]:
     """R(1 min) / R(T), from the one-minute rates of all gauges together."""
-    tallies = [gauge.by_interval[1].whole() for gauge in survey.gauges.values()]
+    tallies = [gauge.by_interval[1].whole() for gauge in totals.gauges.values()]
     fine = Tally.merged(tallies).distribution()
     # Neighbouring gauges see the same storms, so their minutes do not add up to a longer record.
     longest = max((tally.minutes for tally in tallies), default=0)
     for minutes in INTEGRATION_MIN:
-        averaged = Tally.merged(survey.integrated[minutes]).distribution()
+        averaged = Tally.merged(totals.integrated[minutes]).distribution()
         for percent in PERCENTS[(PERCENTS <= 0.2) & (PERCENTS / 100 * longest >= 10)].tolist():
             if (slow_mm_h := float(averaged.exceeded_for(percent))) > 0:
                 yield {
@@ -48,9 +48,9 @@ def integration(survey: StatisticsAccumulator) -> Iterator[Row]:
                 }
 
 
-def agreement(survey: StatisticsAccumulator) -> Iterator[Row]:
+def agreement(totals: StatisticsAccumulator) -> Iterator[Row]:
     """r2 of each link's attenuation over all its rain fades."""
-    for name, link in survey.links.items():
+    for name, link in totals.links.items():
         interval_min, (depth_db, _, *rains) = link.rain_minutes()
         sources = [("path", name), *(("gauge", gauge) for gauge in link.weights)]
         series = [
@@ -66,8 +66,8 @@ def agreement(survey: StatisticsAccumulator) -> Iterator[Row]:
                 yield row | {"pairs": len(paired(first, second)[0]), "interval_min": minutes}
 
 
-def coefficients(survey: StatisticsAccumulator) -> Iterator[Row]:
-    for name, link in survey.links.items():
+def coefficients(totals: StatisticsAccumulator) -> Iterator[Row]:
+    for name, link in totals.links.items():
         interval_min, (depth_db, _, path_mm_h, *_) = link.rain_minutes()
         specific_db_km = (depth_db - link.settings.wet_antenna_db) / rain_length_km(link.settings)
         if fitted := scaling.fit_power_law(*paired(path_mm_h, specific_db_km), _LEAST_MM_H):
@@ -82,24 +82,22 @@ def coefficients(survey: StatisticsAccumulator) -> Iterator[Row]:
             }
 
 
-def frequency_scaling(survey: StatisticsAccumulator) -> Iterator[Row]:
+def frequency_scaling(totals: StatisticsAccumulator) -> Iterator[Row]:
     """A2/A1 = m A1^-n, from the lower frequency to the higher, and from the ground to a slant."""
 
     def order(name: str) -> tuple[bool, float, str]:
-        link = survey.links[name].settings
+        link = totals.links[name].settings
         return link.kind == "satellite", link.frequency_ghz, name
 
-    for name, link in survey.links.items():
+    for name, link in totals.links.items():
         for other, pieces in link.other_links.items():
             first, second = paired(*np.hstack(pieces))
             if order(name) < order(other) and (fit := scaling.fit_ratio(first, second, _LEAST_DB)):
-                one, two = link.settings, survey.links[other].settings
+                one, two = link.settings, totals.links[other].settings
                 frequencies = one.frequency_ghz, two.frequency_ghz
                 exponent = ccir = None
-                if (
-                    geometry(one).shares_path_with(geometry(two))
-                    and frequencies[1] > 1.1 * frequencies[0]
-                ):
+                same_path = geometry(one).shares_path_with(geometry(two))
+                if same_path and frequencies[1] > 1.1 * frequencies[0]:
                     sums = (series[first >= _LEAST_DB].sum() for series in (first, second))
                     exponent = scaling_exponent(next(sums), next(sums), *frequencies)
                     ccir = scaling.ccir_ratio(*frequencies)
@@ -113,8 +111,8 @@ def frequency_scaling(survey: StatisticsAccumulator) -> Iterator[Row]:
                 }
 
 
-def cross_polar(survey: StatisticsAccumulator) -> Iterator[Row]:
-    for name, link in survey.links.items():
+def cross_polar(totals: StatisticsAccumulator) -> Iterator[Row]:
+    for name, link in totals.links.items():
         depth_db, xpd_db = paired(*link.rain_minutes()[1][:2])
         deep = depth_db >= _LEAST_XPD_FADE_DB
         if deep.sum() >= 30 and depth_db.max() >= 2 * depth_db[deep].min():
@@ -132,8 +130,7 @@ def cross_polar(survey: StatisticsAccumulator) -> Iterator[Row]:
 
 def _published_xpd(link: Link) -> xpd.XpdLaw | None:
     try:
-        return xpd.law_1988(
-            link.frequency_ghz, TILT_DEG[link.polarization], link.elevation_deg or 0
-        )
+        tilt_deg = TILT_DEG[link.polarization]
+        return xpd.law_1988(link.frequency_ghz, tilt_deg, link.elevation_deg or 0)
     except ValueError:
         return None

@@ -1,4 +1,4 @@
-"""What a reader must know before using a survey's results."""
+"""What a reader must know before using the statistics."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -11,13 +11,13 @@ from rainfade.propagation.exceedance import MIN_MINUTES
 from rainfade.series.times import DAY_MINUTES
 
 YEAR_MINUTES = 365 * DAY_MINUTES
-_WIDEST_UNSEEN_KM = 4.0
-_MISSED_RAIN_PCT = 5.0
+_WIDEST_UNSEEN_KM = 4.0  # about the diameter of a rain cell of 20 mm/h
+_MISSED_RAIN_PCT = 5.0  # of the path's rain; less than this is not worth a note
 _ROUGH_STEP_MM_H = 6.0  # a tip of 0.1 mm
 
 
-def survey_notes(survey: StatisticsAccumulator) -> list[str]:
-    minutes = survey.end - survey.start
+def record_notes(totals: StatisticsAccumulator) -> list[str]:
+    minutes = totals.end - totals.start
     if not minutes:
         return ["Nothing is recorded in this span."]
     short = (
@@ -25,10 +25,10 @@ def survey_notes(survey: StatisticsAccumulator) -> list[str]:
         f"average year. Those under {min(100 * MIN_MINUTES / minutes, 100):.3g} % would rest on "
         "fewer than 10 minutes, and are not given."
     )
-    notes = [(name, words) for name, gauge in survey.gauges.items() for words in _of_gauge(gauge)]
-    notes += [(n, words) for n, link in survey.links.items() for words in _of_link(survey, link)]
+    notes = [(name, words) for name, gauge in totals.gauges.items() for words in _of_gauge(gauge)]
+    notes += [(n, words) for n, link in totals.links.items() for words in _of_link(totals, link)]
     spread = "The gauges' rates are spread: each tip is shared over the time since the one before."
-    return [short] * (minutes < YEAR_MINUTES) + [spread] * survey.spread + grouped(notes)
+    return [short] * (minutes < YEAR_MINUTES) + [spread] * totals.spread + grouped(notes)
 
 
 def grouped(notes: Iterable[tuple[str, str]]) -> list[str]:
@@ -76,7 +76,7 @@ def _of_gauge(gauge: RainAccumulator) -> Iterator[str]:
         )
 
 
-def _of_link(survey: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[str]:
+def _of_link(totals: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[str]:
     whole = link.attenuation.whole()
     distribution = whole.distribution()
     if len(whole.bounds):
@@ -100,7 +100,7 @@ def _of_link(survey: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[s
             f"The link had another frequency or path for {spell_minutes(link.earlier_path_min)}, "
             "which is left out. End the span before the change to see that time."
         )
-    places_km = list(survey.station.gauges_along(link.settings, survey.end - 1).values())
+    places_km = list(totals.station.gauges_along(link.settings, totals.end - 1).values())
     if link.causes["multipath"] and places_km and (length_km := link.settings.length_km):
         unseen_km = max(places_km[0], length_km - places_km[-1], *np.diff(places_km) / 2)
         if unseen_km > _WIDEST_UNSEEN_KM:

@@ -12,7 +12,7 @@ from rainfade.propagation.exceedance import Distribution, Tally, worst_month
 WHOLE = "all"
 WORST_MONTH = "worst-month"
 SEASONS = ("DJF", "MAM", "JJA", "SON")
-_MONTH_NEEDS = 0.75  # of its minutes, to compete for the worst month
+_LEAST_MONTH_SHARE = 0.75  # of its minutes, to compete for the worst month
 
 
 class Period(NamedTuple):
@@ -49,7 +49,9 @@ def with_worst_month(periods: dict[str, Period]) -> dict[str, Period]:
     """Add the worst month: of the whole years if there are any, or else of all good months."""
     years: dict[str, dict[str, Distribution]] = defaultdict(dict)
     for label, period in periods.items():
-        if "-" in label and period.distribution.minutes >= _MONTH_NEEDS * _month_minutes(label):
+        if "-" in label and period.distribution.minutes >= _LEAST_MONTH_SHARE * _month_minutes(
+            label
+        ):
             years[label[:4]][label] = period.distribution
     if not years:
         return periods
@@ -60,7 +62,7 @@ def with_worst_month(periods: dict[str, Period]) -> dict[str, Period]:
     return periods | {WORST_MONTH: Period(worst, float(minutes))}
 
 
-class Monthly:
+class MonthlyTally:
     """A series' tally for each month."""
 
     def __init__(self) -> None:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rainfade.analysis.accumulator import StatisticsAccumulator
-from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Question
-from rainfade.analysis.climate import alike, convertible, measured_climate, pool
+from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Request
+from rainfade.analysis.climate import convertible, measured_climate, pool, poolable
 from rainfade.analysis.notes import YEAR_MINUTES, grouped, saturation_note, spell_minutes
 from rainfade.analysis.periods import months
 from rainfade.analysis.rows import PERCENTS, Row, number
@@ -16,21 +17,14 @@ from rainfade.analysis.statistics import heading
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Distribution, Tally
-from rainfade.propagation.models import (
-    MODELS,
-    Climate,
-    Path,
-    Slant,
-    Terrestrial,
-    fit_exponential_g,
-)
+from rainfade.propagation.models import MODELS, Climate, Path, Slant, Terrestrial, fit_exponential_g
 from rainfade.propagation.rain import Curve
 from rainfade.propagation.score import Score, ccir_error_pct, p311_error
 from rainfade.station.geometry import power_law
 
 MEASURED = "measured"
 FITTED = "exponential-fitted"
-_SCORED = PERCENTS[PERCENTS <= 0.1]
+_SCORED = PERCENTS[PERCENTS <= 0.1]  # the range over which Kawecki (1988) scores the models
 _LEAST_POINTS = 2
 
 
@@ -40,32 +34,32 @@ def model_title(name: str) -> str:
 
 
 def predictions(
-    survey: StatisticsAccumulator,
-    question: Question,
+    totals: StatisticsAccumulator,
+    request: Request,
     table: str = TABLES[0],
     links: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return `scores`, `notes`, and one of the calculator's tables, for some links or for all."""
-    result: dict[str, Any] = heading(survey) | {"notes": [], table: [], "scores": []}
+    result: dict[str, Any] = heading(totals) | {"notes": [], table: [], "scores": []}
     concerned = []
-    for name in dict.fromkeys(links or survey.links):
-        rows, scores, notes = _for_link(survey, name, question, table)
+    for name in dict.fromkeys(links or totals.links):
+        rows, scores, notes = _for_link(totals, name, request, table)
         result[table] += [{"link": name} | row for row in rows]
         result["scores"] += [{"link": name} | row for row in scores]
         concerned += [(name, words) for words in notes]
     result["notes"] = grouped(concerned)
-    if not survey.links:
+    if not totals.links:
         result["notes"].append("The station has no link to predict for.")
     return result
 
 
 def _for_link(
-    survey: StatisticsAccumulator, name: str, question: Question, table: str
+    totals: StatisticsAccumulator, name: str, request: Request, table: str
 ) -> tuple[list[Row], list[Row], list[str]]:
-    path = _path(survey, name)
-    measured = Tally.merged(survey.links[name].concurrent_fades).distribution()
-    climate, notes = _climate(survey, name, concurrent=measured.minutes > 0)
-    calculator = Calculator(path, climate, question)
+    path = _path(totals, name)
+    measured = Tally.merged(totals.links[name].concurrent_fades).distribution()
+    climate, notes = _climate(totals, name, concurrent=measured.minutes > 0)
+    calculator = Calculator(path, climate, request)
     if not len(climate.rain.percent) and table != "multipath":
         return [], [], notes or ["Too little rain has been measured to predict from."]
 
@@ -74,58 +68,55 @@ def _for_link(
     if saturation_db := measured.piles_up_from():
         measured_db[measured_db >= saturation_db] = np.nan
         notes.append(saturation_note(saturation_db))
-    curves = Calculator(path, climate, replace(question, percents=_SCORED)).curves
+    curves = Calculator(path, climate, replace(request, percents=_SCORED)).curves
     g = _fit_g(path, climate, curves, measured_db)
     if g is not None:
-        fitted = replace(climate, g=g)
-        curves[FITTED] = MODELS["exponential"].attenuation_db(path, fitted, _SCORED)
-        calculator.curves[FITTED] = MODELS["exponential"].attenuation_db(
-            path, fitted, question.percents
-        )
-    calculator.curves = {MEASURED: measured.exceeded_for(question.percents), **calculator.curves}
+        fitted_db = partial(MODELS["exponential"].attenuation_db, path, replace(climate, g=g))
+        curves[FITTED], calculator.curves[FITTED] = fitted_db(_SCORED), fitted_db(request.percents)
+    calculator.curves = {MEASURED: measured.exceeded_for(request.percents), **calculator.curves}
     scores = list(_scores(curves, measured_db, g))
-    if provisional_min := survey.links[name].provisional_min:
+    if provisional_min := totals.links[name].provisional_min:
         notes.append(f"The attenuation is provisional for {spell_minutes(provisional_min)}.")
-    rows, silences = calculator.table(table)
-    return rows, scores, [*notes, *_score_notes(measured, scores, g), *silences]
+    rows, model_notes = calculator.table(table)
+    return rows, scores, [*notes, *_score_notes(measured, scores, g), *model_notes]
 
 
-def _path(survey: StatisticsAccumulator, name: str) -> Path:
-    link, site = survey.links[name].settings, survey.station.site
+def _path(totals: StatisticsAccumulator, name: str) -> Path:
+    link, site = totals.links[name].settings, totals.station.site
     radio = link.frequency_ghz, TILT_DEG[link.polarization], power_law(link)
     if link.length_km is not None:
         return Terrestrial(*radio, link.length_km)
     assert link.elevation_deg is not None
     assert link.rain_height_km is not None
     freezing_km = link.rain_height_km - FREEZING_TO_RAIN_KM
-    if site.freezing_height_km and (wetness := _rain_by_month(survey)).any():
-        freezing_km = float(np.average(site.freezing_height_km, weights=wetness))
+    if site.freezing_height_km and (rain_by_month := _monthly_rain(totals)).any():
+        freezing_km = float(np.average(site.freezing_height_km, weights=rain_by_month))
     return Slant(*radio, link.elevation_deg, link.rain_height_km, freezing_km, site.latitude)
 
 
-def _rain_by_month(survey: StatisticsAccumulator) -> Floats:
+def _monthly_rain(totals: StatisticsAccumulator) -> Floats:
     """Return each calendar month's rain, to weigh the freezing heights with."""
-    wetness = np.zeros(12)
-    for month, _ in months(survey.start, survey.end):
-        for gauge in survey.gauges.values():
-            wetness[int(month[5:]) - 1] += gauge.monthly.total(month)
-    return wetness
+    rain_by_month = np.zeros(12)
+    for month, _ in months(totals.start, totals.end):
+        for gauge in totals.gauges.values():
+            rain_by_month[int(month[5:]) - 1] += gauge.monthly.total(month)
+    return rain_by_month
 
 
 def _climate(
-    survey: StatisticsAccumulator, name: str, *, concurrent: bool
+    totals: StatisticsAccumulator, name: str, *, concurrent: bool
 ) -> tuple[Climate, list[str]]:
     """Return the pooled rain: of the minutes that the link recorded, if there are any."""
-    weights = alike(survey, survey.ranked_weights(name))
+    weights = poolable(totals, totals.links[name].climate_weights)
     if not weights:
         return Climate(Curve.through([], [])), ["No gauge has measured rain rates to predict from."]
     rains = {}
     for gauge in weights:
-        tallies = survey.links[name].concurrent_rain[gauge, survey.gauges[gauge].interval_min]
-        tally = Tally.merged(tallies) if concurrent else survey.gauges[gauge].monthly.whole()
+        tallies = totals.links[name].concurrent_rain[gauge, totals.gauges[gauge].interval_min]
+        tally = Tally.merged(tallies) if concurrent else totals.gauges[gauge].monthly.whole()
         rains[gauge] = tally.distribution()
-    interval_min, notes = survey.gauges[next(iter(weights))].interval_min, []
-    if survey.spread:
+    interval_min, notes = totals.gauges[next(iter(weights))].interval_min, []
+    if totals.spread:
         notes.append("The models run on spread rain rates.")
     if not convertible(interval_min):
         notes.append(
@@ -133,17 +124,15 @@ def _climate(
         )
     elif interval_min != 1:
         notes.append(f"The rain rates are converted from {interval_min}-minute totals.")
-    return measured_climate(survey, pool(rains, weights), weights), notes
+    return measured_climate(totals, pool(rains, weights), weights), notes
 
 
 def _fit_g(
     path: Path, climate: Climate, curves: dict[str, Floats], measured_db: Floats
 ) -> float | None:
-    if "exponential" not in curves:
-        return None
     # The constant acts on rain above 10 mm/h only.
     used = (climate.rain.at(_SCORED) > 10) & (measured_db > 0)
-    if used.sum() < _LEAST_POINTS:
+    if "exponential" not in curves or used.sum() < _LEAST_POINTS:
         return None
     return fit_exponential_g(path, climate, _SCORED[used], measured_db[used])
 

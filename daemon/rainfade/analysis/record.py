@@ -37,7 +37,7 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Rain:
-    """Rates, NaN where none was measured, and the minutes that each was measured over."""
+    """Each minute's rain rate, or NaN, and the interval that it was measured over."""
 
     rate_mm_h: Floats
     interval_min: NDArray[np.uint8]
@@ -54,7 +54,11 @@ class Rain:
         return {n: self.over(n) for n in np.unique(self.interval_min).tolist()}
 
     def usual_interval(self, start: int, part: slice | Bools) -> Interval:
-        """Return the interval that most of some minutes have. Its edges show as changes of rate."""
+        """Return the interval that most of some minutes have.
+
+        The archive does not keep its phase, but the rate changes only between intervals.
+        Ten-minute rates that change at 12:05 and 12:25 give Interval(10, phase=5).
+        """
         minutes = int(np.bincount(self.interval_min[part], minlength=2)[1:].argmax()) + 1
         if minutes == 1:
             return Interval(1)
@@ -64,7 +68,11 @@ class Rain:
 
 @dataclass(frozen=True)
 class LinkMinutes:
-    """Attenuation is infinite where the receiver was out of range and gave no level."""
+    """One link's minutes.
+
+    Where `at_least` is set, the receiver was out of range, and the attenuation is a lower bound.
+    If it then gave no level at all, the attenuation is infinite.
+    """
 
     settings: Link
     weights: dict[str, float]
@@ -115,15 +123,15 @@ def records(
     while start < end:
         stop = min([end, *(minute for minute in changes if minute > start)])
         if stop > start + PIECE_MINUTES:
-            stop = min(stop, quiet_hour(station, archive, start + PIECE_MINUTES, +1))
+            stop = min(stop, hour_between_events(station, archive, start + PIECE_MINUTES, +1))
         with archive.snapshot():
             record = _read(station, archive, start, stop, quantity)
         yield record
         start = stop
 
 
-def quiet_hour(station: Station, archive: Archive, minute: int, direction: int) -> int:
-    """Return the nearest full hour, onwards or back, at which a cut can touch no event."""
+def hour_between_events(station: Station, archive: Archive, minute: int, direction: int) -> int:
+    """Return the nearest full hour that is clear of all events: later for +1, earlier for -1."""
     links = {name: dated.at(minute) for name, dated in station.links.items()}
     margin = CONTEXT_MIN + max((link.event_pause_min for link in links.values()), default=0)
     nearest = -(-minute // 60) * 60 if direction > 0 else minute // 60 * 60
@@ -170,9 +178,8 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
     for name in station.gauges:
         rate, flags = archive.minutes.read(name, [quantity, "flags"], start, end).values()
         # The path rate leaves out a marked gauge, but takes in a lower bound.
-        bounded[name] = (flags & int(Flag.LOWER_BOUND | Flag.MARKED) == Flag.LOWER_BOUND) & (
-            rate >= 0
-        )
+        lower_bound = flags & int(Flag.LOWER_BOUND | Flag.MARKED) == Flag.LOWER_BOUND
+        bounded[name] = lower_bound & (rate >= 0)
         rate[flags & int(_NO_RATE) != 0] = np.nan
         gauges[name] = Rain(rate, np.ones(end - start, np.uint8))
         if (coarse := (flags & int(Flag.COARSE) != 0) & (rate >= 0)).any():

@@ -1,35 +1,19 @@
 """A station's statistics, as named tables of flat rows, with notes on what they rest on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from rainfade.analysis import fits
 from rainfade.analysis.accumulator import StatisticsAccumulator
-from rainfade.analysis.climate import alike, convertible, one_minute_rates, pool
-from rainfade.analysis.notes import survey_notes
+from rainfade.analysis.climate import convertible, one_minute_rates, pool, poolable
+from rainfade.analysis.histograms import FadeHistograms
+from rainfade.analysis.notes import record_notes
 from rainfade.analysis.periods import WORST_MONTH, Period, record_periods, with_worst_month
 from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.archive import Archive
 from rainfade.propagation.arrays import floats
 from rainfade.propagation.fades import multipath_percent
 from rainfade.series.times import iso_minute
-from rainfade.station import Station
 
-TABLES = (
-    "availability",
-    "exceedance",
-    "percentiles",
-    "durations",
-    "slopes",
-    "multipath_cycle",
-    "multipath_worst_month",
-    "lognormal",
-    "integration",
-    "agreement",
-    "coefficients",
-    "scaling",
-    "xpd",
-)
 _THRESHOLDS = {
     "mm/h": floats([1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 200, 250]),
     "dB": floats([1, 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30, 35, 40, 45, 50, 55, 60, 70, 80]),
@@ -37,6 +21,8 @@ _THRESHOLDS = {
 
 
 class Series(NamedTuple):
+    """The distribution of one series over each period."""
+
     name: str
     unit: str
     periods: dict[str, Period]
@@ -44,57 +30,32 @@ class Series(NamedTuple):
     at_a_point: bool = False  # only such rates can be converted to one minute
 
 
-def statistics(
-    station: Station, archive: Archive, start: int | None = None, end: int | None = None
-) -> dict[str, Any]:
+def tabulate(totals: StatisticsAccumulator) -> dict[str, Any]:
     """Return each of TABLES by its name, beside `station`, `from`, `to` and `notes`."""
-    return tabulate(StatisticsAccumulator(station, archive, start, end))
+    series = list(_series(totals))
+    tables = {name: list(build(totals, series)) for name, build in TABLES.items()}
+    return heading(totals) | {"notes": record_notes(totals)} | tables
 
 
-def tabulate(survey: StatisticsAccumulator) -> dict[str, Any]:
-    """Return the statistics of a span that has been surveyed."""
-    series = list(_series(survey))
-    links = survey.links.items()
-    tables = {
-        "availability": (row for one in series for row in _availability(one)),
-        "exceedance": (row for one in series for row in _exceedance(one)),
-        "percentiles": (row for one in series for row in _percentiles(one)),
-        "durations": ({"link": n} | row for n, link in links for row in link.shapes.durations()),
-        "slopes": ({"link": n} | row for n, link in links for row in link.shapes.slopes()),
-        "multipath_cycle": ({"link": n} | row for n, link in links for row in link.shapes.cycle()),
-        "multipath_worst_month": _multipath(survey, series),
-        "lognormal": fits.lognormal(survey),
-        "integration": fits.integration(survey),
-        "agreement": fits.agreement(survey),
-        "coefficients": fits.coefficients(survey),
-        "scaling": fits.frequency_scaling(survey),
-        "xpd": fits.cross_polar(survey),
-    }
-    notes = survey_notes(survey)
-    return heading(survey) | {"notes": notes} | {name: list(tables[name]) for name in TABLES}
-
-
-def heading(survey: StatisticsAccumulator) -> dict[str, Any]:
+def heading(totals: StatisticsAccumulator) -> dict[str, Any]:
     """Return what every result starts with."""
     span = [
-        iso_minute(m) if survey.start < survey.end else None for m in (survey.start, survey.end)
+        iso_minute(m) if totals.start < totals.end else None for m in (totals.start, totals.end)
     ]
-    return {"station": survey.station.id, "from": span[0], "to": span[1]}
+    return {"station": totals.station.id, "from": span[0], "to": span[1]}
 
 
-def _series(survey: StatisticsAccumulator) -> Iterator[Series]:
-    spans = record_periods(survey.start, survey.end)
+def _series(totals: StatisticsAccumulator) -> Iterator[Series]:
+    spans = record_periods(totals.start, totals.end)
     gauges = {
         name: {label: gauge.monthly.over(span) for label, span in spans.items()}
-        for name, gauge in survey.gauges.items()
+        for name, gauge in totals.gauges.items()
     }
     for name, periods in gauges.items():
-        interval_min = survey.gauges[name].interval_min
-        yield Series(
-            f"{name}.rain_rate_mm_h", "mm/h", with_worst_month(periods), interval_min, True
-        )
-    for name, link in survey.links.items():
-        if weights := alike(survey, link.weights):
+        periods, interval_min = with_worst_month(periods), totals.gauges[name].interval_min
+        yield Series(f"{name}.rain_rate_mm_h", "mm/h", periods, interval_min, True)
+    for name, link in totals.links.items():
+        if weights := poolable(totals, link.weights):
             periods = {
                 label: Period(
                     pool({gauge: gauges[gauge][label].distribution for gauge in weights}, weights),
@@ -102,7 +63,7 @@ def _series(survey: StatisticsAccumulator) -> Iterator[Series]:
                 )
                 for label, span in spans.items()
             }
-            interval_min = survey.gauges[next(iter(weights))].interval_min
+            interval_min = totals.gauges[next(iter(weights))].interval_min
             periods = with_worst_month(periods)
             yield Series(f"{name}.pooled_rain_rate_mm_h", "mm/h", periods, interval_min, True)
         quantities = {
@@ -155,16 +116,13 @@ def _percentiles(series: Series) -> Iterator[Row]:
         for percent, value in zip(PERCENTS.tolist(), values.tolist(), strict=True):
             if value >= 0:
                 row = {"series": series.name, "period": label, "percent": percent}
-                yield (
-                    row
-                    | {"value": number(value), "unit": series.unit, "converted": converted}
-                    | basis
-                )
+                row |= {"value": number(value), "unit": series.unit, "converted": converted}
+                yield row | basis
 
 
-def _multipath(survey: StatisticsAccumulator, series: list[Series]) -> Iterator[Row]:
+def _multipath(totals: StatisticsAccumulator, series: list[Series]) -> Iterator[Row]:
     periods = {one.name: one.periods for one in series}
-    for name, link in survey.links.items():
+    for name, link in totals.links.items():
         worst = periods.get(f"{name}.multipath_db", {}).get(WORST_MONTH)
         if worst and (length_km := link.settings.length_km):
             for depth_db in (5.0, 10.0, 15.0, 20.0, 25.0, 30.0):
@@ -175,3 +133,33 @@ def _multipath(survey: StatisticsAccumulator, series: list[Series]) -> Iterator[
                     "measured_pct": number(worst.distribution.percent_above(depth_db)),
                     "predicted_pct": number(predicted),
                 }
+
+
+_Table = Callable[[StatisticsAccumulator, list[Series]], Iterable[Row]]
+
+
+def _of_each_series(rows: Callable[[Series], Iterator[Row]]) -> _Table:
+    return lambda _, series: (row for one in series for row in rows(one))
+
+
+def _of_each_link(rows: Callable[[FadeHistograms], Iterator[Row]]) -> _Table:
+    return lambda totals, _: (
+        {"link": name} | row for name, link in totals.links.items() for row in rows(link.histograms)
+    )
+
+
+TABLES: dict[str, _Table] = {
+    "availability": _of_each_series(_availability),
+    "exceedance": _of_each_series(_exceedance),
+    "percentiles": _of_each_series(_percentiles),
+    "durations": _of_each_link(FadeHistograms.durations),
+    "slopes": _of_each_link(FadeHistograms.slopes),
+    "multipath_cycle": _of_each_link(FadeHistograms.cycle),
+    "multipath_worst_month": _multipath,
+    "lognormal": lambda totals, _: fits.lognormal(totals),
+    "integration": lambda totals, _: fits.integration(totals),
+    "agreement": lambda totals, _: fits.agreement(totals),
+    "coefficients": lambda totals, _: fits.coefficients(totals),
+    "scaling": lambda totals, _: fits.frequency_scaling(totals),
+    "xpd": lambda totals, _: fits.cross_polar(totals),
+}

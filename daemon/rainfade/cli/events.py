@@ -7,7 +7,7 @@ from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
 from rainfade.cli import results
 from rainfade.cli.options import progress, span_options, station_argument
-from rainfade.report.largest import events_table
+from rainfade.report.events import events_table
 from rainfade.station import Station
 
 

@@ -9,15 +9,8 @@ from typing import Any, TypeVar
 import click
 import numpy as np
 
-from rainfade.analysis.calculator import (
-    FREEZING_TO_RAIN_KM,
-    TABLES,
-    Calculator,
-    Question,
-    climate_of,
-    lognormal_climate,
-)
-from rainfade.analysis.rainfile import read_rain_curve
+from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Request
+from rainfade.analysis.climate import climate_of, lognormal_climate, read_rain_curve
 from rainfade.analysis.ranking import predictions
 from rainfade.analysis.rows import PERCENTS, Row, distinct, select
 from rainfade.archive import Archive
@@ -120,20 +113,20 @@ def command(
           --latitude 52 --rain rain.csv
     """
     table = _chosen_table(table, options)
-    question = _take_question(options)
+    request = _pop_request(options)
     given = [name for name, value in options.items() if value is not None]
     if station is None:
         if start is not None or end is not None or links or spread or table == "scores":
             raise click.UsageError("--from, --to, --link, --spread and scores need a STATION.")
-        _calculate(question, table or TABLES[0], options, as_json, as_csv)
+        _calculate(request, table or TABLES[0], options, as_json, as_csv)
     elif given:
         name = given[0].replace("_", "-")
         raise click.UsageError(f"A station brings its own paths and rain. Leave out --{name}.")
     else:
         results.require_links(station, links)
         with Archive(station.archive) as archive:
-            survey = results.survey(station, archive, start, end, spread)
-        result = predictions(survey, question, table if table in TABLES else TABLES[0], links)
+            totals = results.read_totals(station, archive, start, end, spread)
+        result = predictions(totals, request, table if table in TABLES else TABLES[0], links)
         _print_ranking(station, result, table, as_json, as_csv)
 
 
@@ -145,18 +138,18 @@ def _chosen_table(table: str | None, options: dict[str, Any]) -> str | None:
     return next(iter(chosen), None)
 
 
-def _take_question(options: dict[str, Any]) -> Question:
+def _pop_request(options: dict[str, Any]) -> Request:
     percents = np.unique(options.pop("percent") or PERCENTS)[::-1]
     scalings = [options.pop(name) for name in (*_IMPLIED_TABLES, "canting")]
-    return Question(options.pop("models"), percents, *scalings)
+    return Request(options.pop("models"), percents, *scalings)
 
 
 def _calculate(
-    question: Question, table: str, options: dict[str, Any], as_json: bool, as_csv: bool
+    request: Request, table: str, options: dict[str, Any], as_json: bool, as_csv: bool
 ) -> None:
     path = _path(options)
     climate = Climate(Curve.through([], [])) if table == "multipath" else _climate(options)
-    rows, notes = Calculator(path, replace(climate, g=options["g"]), question).table(table)
+    rows, notes = Calculator(path, replace(climate, g=options["g"]), request).table(table)
     if not rows:
         raise RainfadeError(" ".join(["Nothing can be predicted.", *notes]))
     _print_rows(table, rows, as_json, as_csv)
@@ -176,11 +169,9 @@ def _path(options: dict[str, Any]) -> Terrestrial | Slant:
     rain_km, freezing_km = options["rain_height"], options["freezing_height"]
     if rain_km is None and freezing_km is None:
         raise click.UsageError("A slant path needs --rain-height or --freezing-height.")
-    heights_km = (
-        rain_km or freezing_km + FREEZING_TO_RAIN_KM,
-        freezing_km or rain_km - FREEZING_TO_RAIN_KM,
-    )
-    return Slant(*radio, elevation_deg, *heights_km, options["latitude"])
+    rain_km = rain_km or freezing_km + FREEZING_TO_RAIN_KM
+    freezing_km = freezing_km or rain_km - FREEZING_TO_RAIN_KM
+    return Slant(*radio, elevation_deg, rain_km, freezing_km, options["latitude"])
 
 
 def _law(options: dict[str, Any], polarization: str) -> PowerLaw:

@@ -29,6 +29,6 @@ def command(
     """Write the station's results as one HTML file, which opens offline and prints well."""
     output = output or Path(f"{station.id}-report.html")
     with whole_file(output, station) as draft, Archive(station.archive) as archive:
-        page = report_html(results.survey(station, archive, start, end, spread), archive)
+        page = report_html(results.read_totals(station, archive, start, end, spread), archive)
         draft.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {output}", err=True)

@@ -48,7 +48,7 @@ def require_links(station: Station, names: Iterable[str]) -> None:
             raise RainfadeError(f"The station has no link {name!r}. Its links: {known}.")
 
 
-def survey(
+def read_totals(
     station: Station, archive: Archive, start: int | None, end: int | None, spread: bool
 ) -> StatisticsAccumulator:
     with progress("Reading the archive") as advance:

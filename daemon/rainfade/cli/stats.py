@@ -11,7 +11,7 @@ from rainfade.cli import results
 from rainfade.cli.options import span_options, station_argument
 from rainfade.errors import RainfadeError
 from rainfade.report.blocks import listing
-from rainfade.report.sections import survey_sections
+from rainfade.report.sections import totals_sections
 from rainfade.station import Station
 
 
@@ -20,7 +20,7 @@ from rainfade.station import Station
 @span_options
 @click.option(
     "--table",
-    type=click.Choice(TABLES),
+    type=click.Choice(list(TABLES)),
     metavar="NAME",
     help=f"Print one table in full: {', '.join(TABLES)}. With --csv, exceedance is the default.",
 )
@@ -46,13 +46,13 @@ def command(
 ) -> None:
     """Compute how often rain and fades exceed each level, and fit the laws that relate them."""
     with Archive(station.archive) as archive:
-        survey = results.survey(station, archive, start, end, spread)
+        totals = results.read_totals(station, archive, start, end, spread)
     if not (table or series or period or as_json or as_csv):
-        for section in survey_sections(survey, models=False):
+        for section in totals_sections(totals, models=False):
             results.print_blocks(section["blocks"])
         return
 
-    stats = tabulate(survey)
+    stats = tabulate(totals)
     _keep_only(stats, "series", series)
     _keep_only(stats, "period", period)
     if as_json and table is None:

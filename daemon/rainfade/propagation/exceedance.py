@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from rainfade.propagation.arrays import Bools, Floats, floats
 
 MIN_MINUTES = 10
-_DOUBT_ALLOWED = 0.1
-_LEAST_RANGE = 10.0  # dB, of any receiver
+_DOUBT_ALLOWED = 0.1  # of a share of time; see Tally.distribution
+_LEAST_RANGE_DB = 10.0  # no receiver has a smaller range
 _ROUNDING = 1e-9
 
 
@@ -45,7 +45,7 @@ class Distribution:
         Fades grow rarer with depth, so the top tenth holds fewer than the three tenths under it.
         """
         highest = self.values[-1]
-        if highest < _LEAST_RANGE or math.isfinite(self.limit) or math.isinf(highest):
+        if highest < _LEAST_RANGE_DB or math.isfinite(self.limit) or math.isinf(highest):
             return None
         lower, top = self.steps_at([0.6 * highest, 0.9 * highest]) / 100 * self.minutes
         return float(0.9 * highest) if top >= 3 * MIN_MINUTES and top > lower - top else None
@@ -93,6 +93,9 @@ class Tally:
         A minute known only to be at least x deep may or may not exceed a deeper threshold.
         The curve stops once such minutes could raise it by more than a tenth. An infinite
         value stands for a minute that was deeper than all that the receiver could measure.
+
+        With 5 minutes of "at least 20 dB", the curve goes past 20 dB only as far as 50 other
+        minutes are deeper.
         """
         values = np.append(0.0, self.values)
         above = np.append(np.cumsum(self.counts[::-1])[::-1], 0.0)

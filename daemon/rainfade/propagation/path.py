@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from rainfade.propagation.arrays import Bools, Floats, floats
 from rainfade.propagation.coefficients import PowerLaw
 
-_CELL_FROM_MM_H = 15.0
-_AT_END_KM = 0.05
+_CELL_FROM_MM_H = 15.0  # heavier rain falls in cells
+_AT_END_KM = 0.05  # a gauge this near to an end of the path stands at it
 _CONVECTIVE_FROM_MM_H = 6.0
 _CONVECTIVE_RISE_KM = 2.5
 

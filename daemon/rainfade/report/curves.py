@@ -11,7 +11,7 @@ from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.propagation.models import MODELS
 from rainfade.report import figures
-from rainfade.report.blocks import Block, cell, figure, fixed, listing, name_of, note, pivot, table
+from rainfade.report.blocks import Block, cell, figure, fixed, name_of, note, pivot, table
 from rainfade.report.figures import Line
 from rainfade.series.times import DAY_MINUTES, iso_minute
 
@@ -20,50 +20,46 @@ Results = dict[str, Any]
 _SHOWN_PERCENTS = (5, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _SHOWN_THRESHOLDS = {"dB": (3, 5, 10, 15, 20, 30), "mm/h": (5, 10, 20, 30, 50, 100)}
 _MOST_DAYS = 62  # beyond this, availability is drawn by the month
-_CURVE_REACHES_PCT = 1
+_CURVE_REACHES_PCT = 1  # a curve that ends above this share of time is not drawn
 _MODEL_STYLES = {name: place for place, name in enumerate(MODELS)} | {"p618": 4, FITTED: 5}
 
 
-def availability(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    station = survey.station
+def availability(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+    station = totals.station
     owners = {f"{gauge}.rain_rate_mm_h": gauge for gauge in station.gauges}
     owners |= {f"{link}.attenuation_db": link for link in station.links}
     rows = []
     for series, owner in owners.items():
         (whole,) = select(stats["availability"], series=series, period=WHOLE)
         basis = [whole["valid_minutes"], fixed(whole["availability_pct"], 2)]
-        if gauge := survey.gauges.get(owner):
+        if gauge := totals.gauges.get(owner):
             rates = f"{gauge.interval_min}-minute"
             holds = f"{gauge.total_mm:.1f} mm, as {rates} rates" if whole["valid_minutes"] else None
-            place = station.gauges[owner].at(survey.end - 1).position_km
+            place = station.gauges[owner].at(totals.end - 1).position_km
             what = "gauge" if place is None else f"gauge at {place:g} km"
         else:
-            link, causes = survey.links[owner].settings, survey.links[owner].causes
+            link, causes = totals.links[owner].settings, totals.links[owner].causes
             reach = f"{link.length_km:g} km" if link.length_km else f"{link.elevation_deg:g}° up"
             what = f"{link.frequency_ghz:g} GHz {link.polarization[0].upper()}, {reach}"
             holds = "fades: " + (", ".join(f"{n} {c}" for c, n in causes.most_common()) or "none")
         rows.append([name_of(station, owner), what, *basis, holds])
     columns = ["Instrument", "Kind", "Valid minutes", "Available (%)", "Recorded"]
-    yield table(
-        "The record. Marked minutes, and rain that is only a lower bound, are not valid.",
-        columns,
-        rows,
-    )
-
+    caption = "The record. Marked minutes, and rain that is only a lower bound, are not valid."
+    yield table(caption, columns, rows)
     if rows:
-        yield _availability_figure(survey, stats, owners)
+        yield _availability_figure(totals, stats, owners)
 
 
 def _availability_figure(
-    survey: StatisticsAccumulator, stats: Results, owners: dict[str, str]
+    totals: StatisticsAccumulator, stats: Results, owners: dict[str, str]
 ) -> Block:
-    days = range(survey.start // DAY_MINUTES, -(-survey.end // DAY_MINUTES))
+    days = range(totals.start // DAY_MINUTES, -(-totals.end // DAY_MINUTES))
     if len(days) <= _MOST_DAYS:
-        edges = np.clip(np.array([*days, days.stop]) * DAY_MINUTES, survey.start, survey.end)
+        edges = np.clip(np.array([*days, days.stop]) * DAY_MINUTES, totals.start, totals.end)
         minutes = dict(zip(days, np.diff(edges).tolist(), strict=True))
         unit, labels = "day", [iso_minute(day * DAY_MINUTES)[:10] for day in days]
         shares: list[list[Any]] = [
-            [series, *(100 * survey.valid_by_day[owner][day] / minutes[day] for day in days)]
+            [series, *(100 * totals.valid_by_day[owner][day] / minutes[day] for day in days)]
             for series, owner in owners.items()
         ]
     else:
@@ -71,16 +67,16 @@ def _availability_figure(
             r for r in stats["availability"] if _is_month(r["period"]) and r["series"] in owners
         ]
         unit, (labels, shares) = "month", pivot(rows, "series", "period", "availability_pct")
-    named = {name_of(survey.station, owners[series]): rest for series, *rest in shares}
+    named = {name_of(totals.station, owners[series]): rest for series, *rest in shares}
     caption = f"Availability: valid minutes, as a percentage of each {unit}'s part of the record."
     return figure(caption, figures.availability(labels, named))
 
 
-def rain(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    station = survey.station
+def rain(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+    station = totals.station
     labels = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
     gauges = [_line(stats, series, label, "measured") for series, label in labels.items()]
-    links = _distinct_paths(survey)
+    links = _distinct_paths(totals)
     along: list[Line] = []
     for link in links:
         suffix = f", {name_of(station, link)}" if len(links) > 1 else ""
@@ -105,32 +101,32 @@ def rain(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None
 
 
 def attenuation(
-    survey: StatisticsAccumulator, stats: Results, predicted: Results
+    totals: StatisticsAccumulator, stats: Results, predicted: Results
 ) -> Iterator[Block | None]:
     labels = {}
-    for link in survey.links:
-        name, series = name_of(survey.station, link), f"{link}.attenuation_db"
+    for link in totals.links:
+        name, series = name_of(totals.station, link), f"{link}.attenuation_db"
         if not _is_curve(_line(stats, series, name, "main")):
             yield note(
                 f"Too little data for a curve of {name}: it takes 1000 valid minutes, with fades."
             )
             continue
         labels[series] = name
-        yield _with_models(survey, stats, select(predicted["attenuation"], link=link), link)
+        yield _with_models(totals, stats, select(predicted["attenuation"], link=link), link)
     yield _percentiles(
         "Attenuation of all causes, exceeded for each share of the time (dB).", stats, labels
     )
 
 
-def periods(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    station = survey.station
+def periods(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+    station = totals.station
     pooled = {
-        f"{link}.pooled_rain_rate_mm_h": "Pooled rain" for link in _distinct_paths(survey)[:1]
+        f"{link}.pooled_rain_rate_mm_h": "Pooled rain" for link in _distinct_paths(totals)[:1]
     }
     gauges = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
     for series, name in (pooled or gauges).items():
         yield _by_period(stats, series, f"{name}: time above each rain rate (%).", "mm/h")
-    for link in survey.links:
+    for link in totals.links:
         caption = f"{name_of(station, link)}: time above each attenuation (%)."
         yield _by_period(stats, f"{link}.attenuation_db", caption, "dB")
 
@@ -150,16 +146,8 @@ def scores(rows: list[Row], name: str) -> Block | None:
         f"{name}: the models' errors from 0.1 % down, best first. By the CCIR's measure, "
         "under 10 % RMS is good; ITU-R P.311's is a log ratio."
     )
-    columns = [
-        "Model",
-        "Rank",
-        "Points",
-        "Mean (%)",
-        "Deviation (%)",
-        "RMS (%)",
-        "P.311 mean",
-        "P.311 RMS",
-    ]
+    columns = ["Model", "Rank", "Points", "Mean (%)", "Deviation (%)", "RMS (%)"]
+    columns += ["P.311 mean", "P.311 RMS"]
     cells = (
         [
             model_title(row["model"]),
@@ -173,17 +161,10 @@ def scores(rows: list[Row], name: str) -> Block | None:
     return table(caption, columns, cells)
 
 
-def multipath_worst_month(stats: Results) -> Block | None:
-    headings = {"link": "Link", "threshold_db": "Above (dB)"}
-    headings |= {"measured_pct": "Measured (%)", "predicted_pct": "Predicted (%)"}
-    rows = [r for r in stats["multipath_worst_month"] if r["measured_pct"] or r["predicted_pct"]]
-    return listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
-
-
 def _with_models(
-    survey: StatisticsAccumulator, stats: Results, predicted: list[Row], link: str
+    totals: StatisticsAccumulator, stats: Results, predicted: list[Row], link: str
 ) -> Block:
-    series, name = f"{link}.attenuation_db", name_of(survey.station, link)
+    series, name = f"{link}.attenuation_db", name_of(totals.station, link)
     lines = []
     for model in distinct(predicted, "model"):
         rows = select(predicted, model=model)
@@ -200,7 +181,7 @@ def _with_models(
     (whole,) = select(stats["availability"], series=series, period=WHOLE)
     caption += f" The link was available for {whole['availability_pct']:.1f} % of the time."
     limit_db = whole["curve_stops_at"]
-    if saturation_db := survey.links[link].attenuation.whole().distribution().piles_up_from():
+    if saturation_db := totals.links[link].attenuation.whole().distribution().piles_up_from():
         limit_db = saturation_db
         caption += " Its receiver seems to reach its floor, so the curve's top is too low."
     return figure(caption, figures.exceedance(lines, "Attenuation (dB)", limit_db))
@@ -242,7 +223,7 @@ def _by_period(stats: Results, series: str, caption: str, unit: str) -> Block | 
         [
             _period_title(row["period"]),
             fixed(row["availability_pct"]),
-            *(_share(found.get((row["period"], level))) for level in thresholds),
+            *(fixed(found.get((row["period"], level)), 4) for level in thresholds),
         ]
         for row in sorted(periods, key=lambda row: _is_month(row["period"]))
     )
@@ -250,16 +231,12 @@ def _by_period(stats: Results, series: str, caption: str, unit: str) -> Block | 
     return table(f"{caption} A dash is under 10 minutes, or beyond the range.", columns, cells)
 
 
-def _share(percent: float | None) -> str:
-    return fixed(percent, 4)
-
-
-def _distinct_paths(survey: StatisticsAccumulator) -> list[str]:
+def _distinct_paths(totals: StatisticsAccumulator) -> list[str]:
     """Return one link for each way of weighing several gauges."""
-    weights = {tuple(link.weights.items()): name for name, link in reversed(survey.links.items())}
+    weights = {tuple(link.weights.items()): name for name, link in reversed(totals.links.items())}
     return [
         name
-        for name, link in survey.links.items()
+        for name, link in totals.links.items()
         if name in weights.values() and len(link.weights) > 1
     ]
 

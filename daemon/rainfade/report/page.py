@@ -10,7 +10,7 @@ from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.archive import Archive
 from rainfade.common.files import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
-from rainfade.report.sections import events_sections, survey_sections
+from rainfade.report.sections import events_sections, totals_sections
 from rainfade.series.times import iso_minute
 from rainfade.version import __version__
 
@@ -26,14 +26,14 @@ _METHODS = (
 )
 
 
-def report_html(survey: StatisticsAccumulator, archive: Archive) -> str:
-    """Return the whole report of a surveyed span."""
-    station, sections, span = survey.station, survey_sections(survey), "No record"
-    if survey.start < survey.end:
-        span = " to ".join(clock_time(iso_minute(m)) for m in (survey.start, survey.end)) + " UTC"
+def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
+    """Return the whole report."""
+    station, sections, span = totals.station, totals_sections(totals), "No record"
+    if totals.start < totals.end:
+        span = " to ".join(clock_time(iso_minute(m)) for m in (totals.start, totals.end)) + " UTC"
         if station.links:
             after = [one["id"] for one in sections].index("models") + 1
-            sections[after:after] = events_sections(station, archive, survey.start, survey.end)
+            sections[after:after] = events_sections(station, archive, totals.start, totals.end)
         sections.append(section("methods", "Methods", map(text, _METHODS)))
     title = escape(f"Rain and attenuation at {station.site.name or station.id}")
     numbers: dict[str, Iterator[int]] = {"table": count(1), "figure": count(1)}

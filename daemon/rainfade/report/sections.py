@@ -1,15 +1,15 @@
 """Puts results together as sections of text, tables and figures."""
 
 from rainfade.analysis.accumulator import StatisticsAccumulator
-from rainfade.analysis.calculator import Question
+from rainfade.analysis.calculator import Request
 from rainfade.analysis.events import list_events
 from rainfade.analysis.ranking import predictions
 from rainfade.analysis.rows import select
 from rainfade.analysis.statistics import tabulate
 from rainfade.archive import Archive
-from rainfade.report import curves, details
+from rainfade.report import curves, fades
 from rainfade.report.blocks import Section, name_of, note, section
-from rainfade.report.largest import largest
+from rainfade.report.events import largest_events
 from rainfade.station import Station
 
 
@@ -17,7 +17,7 @@ def statistics_sections(
     station: Station, archive: Archive, start: int | None = None, end: int | None = None
 ) -> list[Section]:
     """Return availability, exceedance, the models' scores, correlations and the fitted laws."""
-    return survey_sections(StatisticsAccumulator(station, archive, start, end))
+    return totals_sections(StatisticsAccumulator(station, archive, start, end))
 
 
 def events_sections(
@@ -25,37 +25,35 @@ def events_sections(
 ) -> list[Section]:
     """Return the largest events."""
     events = list_events(station, archive, start, end)
-    return [section("events", "The largest events", largest(station, archive, events))]
+    return [section("events", "The largest events", largest_events(station, archive, events))]
 
 
-def survey_sections(survey: StatisticsAccumulator, *, models: bool = True) -> list[Section]:
-    """Return the sections that have something to say about a surveyed span."""
-    stats = tabulate(survey)
+def totals_sections(totals: StatisticsAccumulator, *, models: bool = True) -> list[Section]:
+    """Return the sections of the statistics, without the empty ones."""
+    stats = tabulate(totals)
     notes = [note(words) for words in stats["notes"]]
-    if survey.start == survey.end:
+    if totals.start == totals.end:
         return [section("record", "The record", notes)]
-    predicted = predictions(survey, Question()) if models else {"attenuation": []}
-    sections = [section("record", "The record", [*curves.availability(survey, stats), *notes])]
-    if survey.gauges:
-        sections.append(section("rain", "Rain", curves.rain(survey, stats)))
-    if survey.links:
+    predicted = predictions(totals, Request()) if models else {"attenuation": []}
+    sections = [section("record", "The record", [*curves.availability(totals, stats), *notes])]
+    if totals.gauges:
+        sections.append(section("rain", "Rain", curves.rain(totals, stats)))
+    if totals.links:
         sections += [
-            section("attenuation", "Attenuation", curves.attenuation(survey, stats, predicted)),
-            *([_scores(survey, predicted)] if models else []),
-            section(
-                "agreement", "Single gauges against the path", details.agreement(survey, stats)
-            ),
-            section("shapes", "Fade durations and slopes", details.shapes(survey, stats)),
-            section("multipath", "Multipath", details.multipath(survey, stats)),
+            section("attenuation", "Attenuation", curves.attenuation(totals, stats, predicted)),
+            *([_scores(totals, predicted)] if models else []),
+            section("agreement", "Single gauges against the path", fades.agreement(totals, stats)),
+            section("shapes", "Fade durations and slopes", fades.shapes(totals, stats)),
+            section("multipath", "Multipath", fades.multipath(totals, stats)),
         ]
-    sections.append(section("laws", "Fitted laws", details.laws(stats)))
-    sections.append(section("periods", "By year, season and month", curves.periods(survey, stats)))
+    sections.append(section("laws", "Fitted laws", fades.laws(stats)))
+    sections.append(section("periods", "By year, season and month", curves.periods(totals, stats)))
     return [one for one in sections if one["blocks"]]
 
 
-def _scores(survey: StatisticsAccumulator, predicted: curves.Results) -> Section:
+def _scores(totals: StatisticsAccumulator, predicted: curves.Results) -> Section:
     tables = [
-        curves.scores(select(predicted["scores"], link=link), name_of(survey.station, link))
-        for link in survey.links
+        curves.scores(select(predicted["scores"], link=link), name_of(totals.station, link))
+        for link in totals.links
     ]
     return section("models", "Which model predicts best", [*tables, *map(note, predicted["notes"])])

@@ -17,16 +17,8 @@ _DRAWN = 3
 
 
 def events_table(events: list[Row], caption: str) -> Block | None:
-    columns = [
-        "Start (UTC)",
-        "Link",
-        "Class",
-        "Minutes",
-        "Peak (dB)",
-        "Rain (mm)",
-        "r² path",
-        "r² gauges",
-    ]
+    columns = ["Start (UTC)", "Link", "Class", "Minutes", "Peak (dB)", "Rain (mm)"]
+    columns += ["r² path", "r² gauges"]
     paired = any(event["links"] for event in events)
     if paired:
         columns += ["r² link", "N", "Loop (dB)"]
@@ -37,14 +29,14 @@ def events_table(events: list[Row], caption: str) -> Block | None:
     return table(caption, columns, (_cells(event, paired) for event in events))
 
 
-def largest(station: Station, archive: Archive, events: list[Row]) -> Iterator[Block | None]:
+def largest_events(station: Station, archive: Archive, events: list[Row]) -> Iterator[Block | None]:
     if not events:
         yield text("No link faded in this span.")
         return
     ranked = sorted(events, key=lambda event: -(event["peak_db"] or 0))
     caption = f"The deepest fades, of {len(events)} in all. For single gauges, the range of r²."
     yield events_table(ranked[:_LISTED], caption)
-    yield _typical(station, select(events, **{"class": "rain"}))
+    yield _median_r2(station, select(events, **{"class": "rain"}))
     drawn: list[Row] = []
     for event in ranked:
         if len(drawn) < _DRAWN and event["peak_db"] and not any(_overlap(event, e) for e in drawn):
@@ -79,7 +71,7 @@ def _closest(event: Row) -> str | None:
     )
 
 
-def _typical(station: Station, events: list[Row]) -> Block | None:
+def _median_r2(station: Station, events: list[Row]) -> Block | None:
     rows = []
     for link in distinct(events, "link"):
         deep = [e for e in select(events, link=link) if (e["peak_db"] or 0) > 5 and e["r2_path"]]

@@ -6,7 +6,7 @@ from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.report import figures
 from rainfade.report.blocks import Block, figure, fixed, listing, name_of, note, pivot, table
-from rainfade.report.curves import Results, multipath_worst_month
+from rainfade.report.curves import Results
 from rainfade.report.figures import Line
 
 _FITS = {
@@ -16,14 +16,8 @@ _FITS = {
     ),
     "scaling": (
         "Scaling between links: A2/A1 = m A1^−n, and the frequency exponent N.",
-        {
-            "link": "A1",
-            "to_link": "A2",
-            "m": "m",
-            "n": "n",
-            "exponent": "N",
-            "ccir_ratio": "CCIR ratio",
-        },
+        {"link": "A1", "to_link": "A2", "m": "m", "n": "n", "exponent": "N"}
+        | {"ccir_ratio": "CCIR ratio"},
     ),
     "xpd": (
         "Cross-polar discrimination, U − V log A, in rain fades from 5 dB.",
@@ -31,18 +25,13 @@ _FITS = {
     ),
     "lognormal": (
         "Log-normal fits to the one-minute rain rate.",
-        {
-            "series": "Series",
-            "mu": "μ",
-            "sigma": "\N{GREEK SMALL LETTER SIGMA}",
-            "raining_pct": "Raining (%)",
-        },
+        {"series": "Series", "mu": "μ", "sigma": "\u03c3", "raining_pct": "Raining (%)"},
     ),
 }
 
 
-def agreement(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    station, rows = survey.station, stats["agreement"]
+def agreement(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+    station, rows = totals.station, stats["agreement"]
     if not rows:
         yield note("Too little data for a correlation: it takes 10 pairs within rain fades.")
         return
@@ -59,7 +48,7 @@ def agreement(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block |
         ([label, *(fixed(r2, 3) for r2 in rest)] for label, *rest in body),
     )
     for path in select(labelled, against="path"):
-        link = survey.links[path["link"]]
+        link = totals.links[path["link"]]
         interval_min, (depth_db, _, *rains) = link.rain_minutes()
         rates = dict(zip([path["link"], *link.weights], rains, strict=True))
         panels = {
@@ -76,14 +65,14 @@ def agreement(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block |
         yield figure(caption, figures.scatter_panels(panels, depth_db))
 
 
-def shapes(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    for link in survey.links:
-        name = name_of(survey.station, link)
+def shapes(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+    for link in totals.links:
+        name = name_of(totals.station, link)
         yield _durations(select(stats["durations"], link=link), name)
-    yield _slopes(survey, stats["slopes"])
+    yield _slopes(totals, stats["slopes"])
 
 
-def multipath(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
+def multipath(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     for link in distinct(stats["multipath_cycle"], "link"):
         rows = select(stats["multipath_cycle"], link=link)
         hours, body = pivot(rows, "threshold_db", "local_hour", "minutes")
@@ -91,11 +80,14 @@ def multipath(survey: StatisticsAccumulator, stats: Results) -> Iterator[Block |
         groups = [
             Line(f"Above {depth_db:g} dB", labels, rest, "measured") for depth_db, *rest in body
         ]
-        caption = f"{name_of(survey.station, link)}: minutes of multipath, by the time of day."
-        zone = survey.station.site.timezone
+        caption = f"{name_of(totals.station, link)}: minutes of multipath, by the time of day."
+        zone = totals.station.site.timezone
         block = figure(caption, figures.bars(groups, f"Hours ({zone})", "Minutes"))
         yield block | {"instead": table(caption, ["dB", *(label[:2] for label in labels)], body)}
-    yield multipath_worst_month(stats)
+    headings = {"link": "Link", "threshold_db": "Above (dB)"}
+    headings |= {"measured_pct": "Measured (%)", "predicted_pct": "Predicted (%)"}
+    rows = [r for r in stats["multipath_worst_month"] if r["measured_pct"] or r["predicted_pct"]]
+    yield listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
 
 
 def laws(stats: Results) -> Iterator[Block | None]:
@@ -129,7 +121,7 @@ def _durations(rows: list[Row], name: str) -> Block | None:
     return table(caption, ["Above (dB)", *lengths, "Minutes"], cells)
 
 
-def _slopes(survey: StatisticsAccumulator, rows: list[Row]) -> Block | None:
+def _slopes(totals: StatisticsAccumulator, rows: list[Row]) -> Block | None:
     steps = (0.5, 1, 2, 5, 10)
 
     def least_steepness(row: Row) -> float:
@@ -141,6 +133,6 @@ def _slopes(survey: StatisticsAccumulator, rows: list[Row]) -> Block | None:
     for link in distinct(rows, "link"):
         own = select(rows, link=link)
         steeper = [sum(r["minutes"] for r in own if least_steepness(r) >= s) for s in (0, *steps)]
-        cells.append([name_of(survey.station, link), *steeper])
+        cells.append([name_of(totals.station, link), *steeper])
     caption = "Fade slopes: minutes above 3 dB, and those at least as steep as each dB a minute."
     return table(caption, ["Link", "All", *(f"{step:g}" for step in steps)], cells)

@@ -125,16 +125,6 @@ def overlay(under: Samples, over: Samples) -> Samples:
     return Samples.join([holes, kept, usable]).without_repeats()
 
 
-def overlay_intervals(under: Samples, over: Samples, interval_ms: int) -> Samples:
-    """Join two files' amounts of one interval. `over` replaces those that it mostly covers."""
-    usable = over.usable()
-    low, high = (
-        np.searchsorted(usable.time_ms, under.time_ms + reach_ms)
-        for reach_ms in (-(interval_ms // 2), interval_ms // 2)
-    )
-    return Samples.join([over[np.isnan(over.value)], under[low == high], usable]).without_repeats()
-
-
 def fill_minutes(first: Samples, second: Samples) -> Samples:
     """Add the readings of `second` in the minutes where `first` has none that can be used."""
     if not len(first) or not len(second):

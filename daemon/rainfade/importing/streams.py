@@ -7,7 +7,7 @@ import numpy as np
 
 from rainfade.archive.raw import Readings
 from rainfade.common.words import counted
-from rainfade.derive.amounts import COARSE_MINUTES
+from rainfade.derive.gauge.amounts import COARSE_MINUTES
 from rainfade.errors import RainfadeError
 from rainfade.importing.column import RUNNING, Column, check_range
 from rainfade.importing.intervals import find_intervals_ms, is_round, is_slower, steps_ms

@@ -7,7 +7,7 @@ import numpy as np
 from rainfade.archive.raw import Readings
 from rainfade.archive.tables import Import
 from rainfade.common.words import counted
-from rainfade.derive.counters import Counter, counter_steps
+from rainfade.derive.gauge.counters import Counter, counter_steps
 from rainfade.derive.samples import Samples
 from rainfade.importing.imports import Plan
 from rainfade.importing.overlaps import RULE
@@ -85,8 +85,8 @@ def _running(stream: NewStream, gauge: Dated[Gauge]) -> list[str]:
             reads.time_ms, np.array([period.start, period.end]) * MINUTE_MS
         )
         part = reads[max(start - 1, 0) : end]
-        settings, wrap = period.settings, stream.meta.get("wrap")
-        counter = Counter(is_total, settings.mm_per_tip, wrap, settings.max_rate_mm_h, tip_log)
+
+        counter = Counter.of(period.settings, is_total, stream.meta)
         samples = Samples(part.time_ms, part.value, np.zeros(len(part), np.int64))
         period_mm = float(counter_steps(samples, counter).rain_mm.sum())
         rain_mm, tips = rain_mm + period_mm, tips + period_mm / counter.unit_mm

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainfade.derive.counters import Counter, counter_steps
+from rainfade.derive.gauge.counters import Counter, counter_steps
 from rainfade.derive.samples import Samples
 from rainfade.series.flags import Flag
 
-TIPS = Counter(is_total=False, mm_per_tip=0.2, wrap=65536)
+TIPS = Counter(is_total=False, tip_mm=0.2, wrap=65536)
 TOTAL = Counter(is_total=True)
 
 

@@ -2,21 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rainfade.derive.samples import Samples
 from rainfade.derive.windows import expand
 from rainfade.propagation.arrays import Floats, Ints
+from rainfade.series.columns import Columns, has
 from rainfade.series.flags import Flag
+from rainfade.series.quantities import INTERVAL
 from rainfade.series.times import MINUTE_MS
 
 COARSE_MINUTES = 60  # an amount that covers more has no rate
 
-_SHORT_MS = 90_000
+_SHORT_MS = 90_000  # an amount that is shorter is nearer to one minute than to two
 _EDGE_MS = 5000  # a read this near a minute's edge counts as on it
-_ROUNDING_MM = 1e-7
+_ROUNDING_MM = 1e-7  # less is left over by floating point, and is no rain
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,20 @@ class Amounts:
         return cls(start_ms, start_ms + MINUTE_MS, rain_mm, samples, flags)
 
     @classmethod
+    def of_tips(cls, tips: Samples) -> Self:
+        """Put each tip in its own minute."""
+        samples = np.ones(len(tips), np.int64)
+        return cls.of_minutes(tips.time_ms // MINUTE_MS, tips.value, samples, tips.flags)
+
+    @classmethod
     def between(cls, start_ms: Ints, end_ms: Ints, rain_mm: Floats, flags: Ints) -> Self:
         """Take the rain between pairs of times. A short one belongs to its midpoint's minute.
 
         A minute in which short ones begin or break off was not measured whole: a lower bound.
+        An amount across a clock step has no known length, and goes to the minute of its end.
         """
         samples, minute = np.ones(len(flags), np.int64), (start_ms + end_ms) // (2 * MINUTE_MS)
-        untimed = flags & int(Flag.DOUBTFUL_TIME) != 0
+        untimed = has(flags, Flag.DOUBTFUL_TIME)
         short = end_ms - start_ms < _SHORT_MS
         flags = flags.copy()
         cut_off = _cut_off(start_ms, end_ms, minute)
@@ -94,6 +104,10 @@ class Amounts:
     def touching(self, start: int, end: int) -> Self:
         return self[(self.start_ms < end * MINUTE_MS) & (self.end_ms > start * MINUTE_MS)]
 
+    def ending_in(self, start: int, end: int) -> Self:
+        kept = (self.last >= start) & (self.last < end)
+        return self if kept.all() else self[kept]
+
     def __len__(self) -> int:
         return len(self.start_ms)
 
@@ -101,45 +115,44 @@ class Amounts:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
-class Booked(NamedTuple):
-    """One value a minute. `interval_min` is the time that the minute's rain was measured over."""
-
-    rain_mm: Floats
-    samples: Ints
-    flags: Ints
-    interval_min: Floats
-
-
-def book(sources: Sequence[Amounts], start: int, end: int) -> Booked:
-    """SentMinutes the rain of a gauge's sources, best source first, so that none is counted twice.
+def book(sources: Sequence[Amounts], start: int, end: int) -> Columns:
+    """Book the rain of a gauge's sources, best source first, so that none is counted twice.
 
     The finest amount wins a minute. A coarser one gives what the finer ones leave of it to the
     minutes that they leave. So the span must hold the whole of each amount that sources contest.
+
+    Say that a live counter gave 0.2 mm in each of four minutes and then fell silent, and that a
+    file has 2.6 mm for those and the next six. The six get (2.6 - 0.8) / 6 = 0.3 mm each.
     """
-    ledger = _RainAllocator(start, end)
+    allocator = _RainAllocator(start, end)
     sources = [amounts.touching(start, end) for amounts in sources]
     lengths = [amounts.minutes for amounts in sources]
     turns = [(n, rank) for rank, each in enumerate(lengths) for n in np.unique(each).tolist()]
     for minutes, rank in sorted(turns):
-        ledger.enter(sources[rank][lengths[rank] == minutes], minutes, rank)
-    return ledger.booked
+        allocator.enter(sources[rank][lengths[rank] == minutes], minutes, rank)
+    return allocator.columns
 
 
 class _RainAllocator:
+    """Gives each minute to the first source that offers rain for it."""
+
     def __init__(self, start: int, end: int) -> None:
         self._start, self._end, count = start, end, end - start
         self._holder = np.full(count, -1)  # the source that each minute went to
         self._share_mm = np.zeros(count)  # the rain so far, with a gap's spread evenly
-        zeros = np.zeros(count, np.int64)
-        self.booked = Booked(np.full(count, np.nan), zeros, zeros.copy(), np.full(count, np.nan))
+        self.columns: Columns = {name: np.full(count, np.nan) for name in ("rain_mm", INTERVAL)}
+        self.columns |= {name: np.zeros(count, np.int64) for name in ("samples", "flags")}
 
     def enter(self, amounts: Amounts, minutes: int, rank: int) -> None:
+        """Book one source's amounts of one length."""
+        # One entry for each minute of each amount: `which` amount, and how much of the minute.
         first = np.maximum(amounts.first, self._start)
         which, minute = expand(first, np.minimum(amounts.last + 1, self._end) - first)
         within_ms = np.minimum(amounts.end_ms[which], (minute + 1) * MINUTE_MS)
         within_ms -= np.maximum(amounts.start_ms[which], minute * MINUTE_MS)
         place, count = minute - self._start, len(amounts)
 
+        # Take off what other sources have booked within each amount.
         taken = (self._holder[place] >= 0) & (self._holder[place] != rank)
         taken_ms = np.bincount(which, within_ms * taken, count)
         taken_mm = np.bincount(which, self._share_mm[place] * taken * within_ms / MINUTE_MS, count)
@@ -147,19 +160,20 @@ class _RainAllocator:
         left_mm[left_mm < _ROUNDING_MM] = 0.0
         left_ms = amounts.end_ms - amounts.start_ms - taken_ms
 
+        # Share the rest among the free minutes, or give it to the last if the amount is too long.
         which, place, within_ms = which[~taken], place[~taken], within_ms[~taken]
         rain_mm = left_mm[which] * (within_ms / left_ms[which])
         self._holder[place] = rank
         np.add.at(self._share_mm, place, rain_mm)
         last = (np.diff(which, append=-1) != 0) & (amounts.last[which] < self._end)
-        np.add.at(self.booked.samples, place[last], amounts.samples[which[last]])
+        np.add.at(self.columns["samples"], place[last], amounts.samples[which[last]])
         kind = Flag.COARSE if minutes > 1 else 0
         if minutes > COARSE_MINUTES:
             which, place, rain_mm, kind = which[last], place[last], left_mm[which[last]], Flag.GAP
-        self.booked.rain_mm[place] = np.nan_to_num(self.booked.rain_mm[place])
-        np.add.at(self.booked.rain_mm, place, rain_mm)
-        np.bitwise_or.at(self.booked.flags, place, amounts.flags[which] | int(kind))
-        self.booked.interval_min[place] = minutes
+        self.columns["rain_mm"][place] = np.nan_to_num(self.columns["rain_mm"][place])
+        np.add.at(self.columns["rain_mm"], place, rain_mm)
+        np.bitwise_or.at(self.columns["flags"], place, amounts.flags[which] | int(kind))
+        self.columns[INTERVAL][place] = minutes
 
 
 def _cut_off(start_ms: Ints, end_ms: Ints, minute: Ints) -> Ints:
@@ -179,5 +193,6 @@ def _cut_off(start_ms: Ints, end_ms: Ints, minute: Ints) -> Ints:
 
 
 def _snapped(time_ms: Ints) -> Ints:
+    """Move the times that lie near a minute's edge onto it."""
     edge_ms = (time_ms + MINUTE_MS // 2) // MINUTE_MS * MINUTE_MS
     return np.where(np.abs(time_ms - edge_ms) <= _EDGE_MS, edge_ms, time_ms)

@@ -1,7 +1,18 @@
-"""Rain from a running count or total, across wraps, resets and bad reads."""
+"""Rain from a running count or total, across wraps, resets and bad reads.
 
+A step from one read to the next is possible if rain could have made it. A read that no possible
+step leads to gets a verdict from the reads around it. Take a 16-bit counter, read once a minute:
+
+    65534 65535 1 2     A wrap: 65535 to 1 is two tips, which is possible. Four tips in all.
+    830 0 830 831       A bad read: the count leaps back to where it stood. One tip.
+    830 833 830 830     A bad read: the rise passed for rain, but is taken back. No rain.
+    4120 2 2 3          A reset: later reads go on from the new count. Three tips, or more.
+    830 831 2           Not known yet: the last read counts as bad until another confirms it.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -10,19 +21,20 @@ from rainfade.derive.windows import running_total
 from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.series.flags import Flag
 from rainfade.series.times import MINUTE_MS
+from rainfade.station import Gauge
 
-LOOK_READS = 16  # how many later reads can show that one was bad
-SINK_MEMORY_MS = 6 * 60 * MINUTE_MS  # how long a total that sank must climb back before it rains
+DEFAULT_TIP_MM = 0.254  # 0.01 inch, the largest of the common buckets
+LOOK_READS = 16  # how many later reads can show that one was bad: a minute of polls every 4 s
+SINK_MINUTES = 6 * 60  # how long a total that sank must climb back before it rains
 
 _HOUR_MS = 60 * MINUTE_MS
-_SPARE_TIPS = 3
-_USUAL_TIP_MM = 0.2
+_SPARE_TIPS = 3  # two reads that are moments apart may still have a few tips between them
 _WRAP_WITHIN_MS = 10 * MINUTE_MS  # over hours, any drop would pass for a wrap
-_GLITCH_READS = 3
-_GLITCH_MS = 5 * MINUTE_MS
+_GLITCH_READS = 3  # the longest rise that a later read can take back
+_GLITCH_MS = 5 * MINUTE_MS  # a drop that lasts longer is more likely a reset
 _TELLING_MM = 20.0  # rain does not make up such a drop exactly, from one read to the next
-_CROWDED_MM = 100.0
-_JITTER_MM = 0.3
+_CROWDED_MM = 100.0  # a tip logger whose clock stands still gives many tips one time
+_JITTER_MM = 0.3  # wind and temperature move a weighing gauge's total by up to this
 _NANO = 1e9
 
 
@@ -31,19 +43,25 @@ class Counter:
     """`wrap` is in the counter's own unit: tips, or mm if it is a total."""
 
     is_total: bool
-    mm_per_tip: float | None = None
+    tip_mm: float = DEFAULT_TIP_MM
     wrap: float | None = None
     max_rate_mm_h: float = 600.0
-    tip_log: bool = False  # its clock may crowd many tips into one moment
+    tip_log: bool = False
+
+    @classmethod
+    def of(cls, gauge: Gauge, is_total: bool, meta: Mapping[str, Any]) -> Self:
+        """Combine a gauge's settings with what a stream says of itself."""
+        tip_mm, tip_log = gauge.mm_per_tip or DEFAULT_TIP_MM, bool(meta.get("tip_log"))
+        return cls(is_total, tip_mm, meta.get("wrap"), gauge.max_rate_mm_h, tip_log)
 
     @property
     def unit_mm(self) -> float:
-        return 1.0 if self.is_total or self.mm_per_tip is None else self.mm_per_tip
+        return 1.0 if self.is_total else self.tip_mm
 
     def most(self, duration_ms: Ints) -> Floats:
         """Return the largest step that rain could make in a time."""
-        spare_mm = _SPARE_TIPS * (self.mm_per_tip or _USUAL_TIP_MM)
-        return (self.max_rate_mm_h * duration_ms / _HOUR_MS + spare_mm) / self.unit_mm + 1e-9
+        most_mm = self.max_rate_mm_h * duration_ms / _HOUR_MS + _SPARE_TIPS * self.tip_mm
+        return most_mm / self.unit_mm + 1e-9
 
 
 class Steps(NamedTuple):
@@ -62,7 +80,7 @@ def counter_steps(reads: Samples, counter: Counter) -> Steps:
     doubts_ms, faults_ms = (
         flagged.time_ms[flagged.flags & int(flag) != 0] for flag in (Flag.DOUBTFUL_TIME, Flag.FAULT)
     )
-    series = _Series(usable.time_ms, usable.value, doubts_ms, counter)
+    series = _Reads(usable.time_ms, usable.value, doubts_ms, counter)
     earlier, later = slice(None, -1), slice(1, None)
     step, bad_ms = series.step(earlier, later), series.time_ms[:0]
     flags = np.zeros(len(step), np.int64)
@@ -73,7 +91,7 @@ def counter_steps(reads: Samples, counter: Counter) -> Steps:
         reset = np.isnan(step)
         step[reset] = series.since_reset(kept[:-1][reset], kept[1:][reset])
         flags = reset * int(Flag.RESET | Flag.LOWER_BOUND)
-        series = _Series(series.time_ms[kept], series.value[kept], doubts_ms, counter)
+        series = _Reads(series.time_ms[kept], series.value[kept], doubts_ms, counter)
     if (step < 0).any():
         step = _above_high_water(series.time_ms, step)
     start_ms, end_ms = series.time_ms[earlier], series.time_ms[later]
@@ -88,7 +106,7 @@ _Index = int | slice | Ints
 
 
 @dataclass(frozen=True)
-class _Series:
+class _Reads:
     time_ms: Ints
     value: Floats
     doubts_ms: Ints  # when the clock stepped
@@ -180,7 +198,7 @@ def _above_high_water(time_ms: Ints, step: Floats) -> Floats:
     total = running_total(np.rint(step * _NANO))
     hour = time_ms // _HOUR_MS
     starts = np.flatnonzero(np.diff(hour, prepend=hour[0] - 1))
-    recall = np.searchsorted(time_ms, hour[starts] * _HOUR_MS - SINK_MEMORY_MS + _HOUR_MS)
+    recall = np.searchsorted(time_ms, (hour[starts] + 1) * _HOUR_MS - SINK_MINUTES * MINUTE_MS)
     rain = np.zeros(len(total))
     for oldest, first, end in zip(recall, starts, [*starts[1:], len(total)], strict=True):
         mark = total[min(oldest, first - 1) : first].max() if first else total[0]

@@ -67,7 +67,7 @@ def test_its_readings_are_the_same(station):
     assert held.tolist() == [(stream.id, 6000, -46.5, 0)]
 
 
-def test_its_ledgers_and_its_backlog_are_the_same(station):
+def test_its_small_tables_and_its_backlog_are_the_same(station):
     with Archive(station.with_name("archive.db")) as archive:
         assert [entry.name for entry in archive.imports.all()] == ["old.csv"]
         [mark] = archive.marks.all()
@@ -75,5 +75,5 @@ def test_its_ledgers_and_its_backlog_are_the_same(station):
         assert archive.provenance.spans("g")[-1].settings["mm_per_tip"] == 0.2
         assert ("h", START, START + 1) in archive.stale.spans()
         assert archive.outbox.refusals("mqtt") == [("g", IMPORTED, "too old")]
-        [parcel] = archive.outbox.take("mqtt", 100)
-        assert parcel.minutes.tolist() == list(range(IMPORTED + 1, IMPORTED + 15))
+        [batch] = archive.outbox.take("mqtt", 100)
+        assert batch.minutes.tolist() == list(range(IMPORTED + 1, IMPORTED + 15))

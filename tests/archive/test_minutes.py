@@ -16,8 +16,8 @@ def write(archive, start, rain_mm, owner="g"):
 
 
 def waiting(archive, sink="db", limit=10_000, **since):
-    parcels = archive.outbox.take(sink, limit, **since)
-    return [minute for parcel in parcels for minute in parcel.minutes.tolist()]
+    batchs = archive.outbox.take(sink, limit, **since)
+    return [minute for batch in batchs for minute in batch.minutes.tolist()]
 
 
 _write = st.tuples(
@@ -69,12 +69,12 @@ def test_a_quantity_left_out_of_a_write_stays(archive):
 def test_a_minute_revised_while_on_its_way_is_sent_again(archive):
     archive.outbox.register("db")
     write(archive, 0, [1.0, 2.0])
-    parcels = archive.outbox.take("db", 10)
+    batchs = archive.outbox.take("db", 10)
     write(archive, 1, [np.nan])
-    archive.outbox.done("db", parcels)
-    [parcel] = archive.outbox.take("db", 10)
-    assert (parcel.minutes.tolist(), parcel.withdrawn.tolist()) == ([1], [True])
-    assert parcel.columns["revision"].tolist() == [2]
+    archive.outbox.done("db", batchs)
+    [batch] = archive.outbox.take("db", 10)
+    assert (batch.minutes.tolist(), batch.withdrawn.tolist()) == ([1], [True])
+    assert batch.columns["revision"].tolist() == [2]
 
 
 def test_live_minutes_can_pass_the_backlog(archive):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import STEP_MS
 from rainfade.archive import Archive
-from rainfade.archive.columns import blank
 from rainfade.archive.raw import LIVE, UNDATED_SUFFIX
+from rainfade.series.columns import blank
 from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade.series.quantities import QUANTITIES
 from rainfade.series.times import DAY_MS, MINUTE_MS

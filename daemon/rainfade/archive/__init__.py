@@ -1,4 +1,4 @@
-"""The archive: raw readings, derived minutes and delivery cursors, in one SQLite file."""
+"""The archive: raw readings, derived minutes and each sink's queue, in one SQLite file."""
 
 from pathlib import Path
 from typing import Self

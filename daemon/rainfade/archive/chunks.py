@@ -1,6 +1,7 @@
 """Packed raw readings. A chunk holds part of one stream, and never crosses midnight UTC."""
 
 import zlib
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,12 @@ from rainfade.series.times import DAY_MS
 
 class Chunks(Table):
     def add(self, stream: int, readings: Readings, *, loose: bool) -> None:
-        """Store readings. Loose chunks are merged once their day is over."""
+        """Store readings. `loose` chunks hold an hour or so, and are merged when their day ends."""
         for day in np.unique(readings.time_ms // DAY_MS).tolist():
             part = readings.between(day * DAY_MS, (day + 1) * DAY_MS)
-            self._db.run(
-                "INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                stream,
-                int(part.time_ms[0]),
-                int(part.time_ms[-1]),
-                len(part),
-                int(part.good.sum()),
-                loose,
-                pack(np.diff(part.time_ms, prepend=part.time_ms[:1])),
-                zlib.compress(part.quality.tobytes()),
-                pack(part.value),
-            )
+            summary = (*part.time_ms[[0, -1]].tolist(), len(part), int(part.good.sum()), loose)
+            sql = "INSERT INTO chunks VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
+            self._db.run(sql, stream, *summary, *_encode(part))
 
     def touching(self, stream: int, start_ms: int, end_ms: int) -> list[Readings]:
         """Return each whole chunk that reaches into a span, in the order they were stored."""
@@ -94,6 +86,11 @@ class Chunks(Table):
         return True
 
 
+def _encode(readings: Readings) -> tuple[bytes, bytes, bytes]:
+    steps_ms = np.diff(readings.time_ms, prepend=readings.time_ms[:1])
+    return pack(steps_ms), zlib.compress(readings.quality.tobytes()), pack(readings.value)
+
+
 def _decode(row: tuple[Any, ...]) -> Readings:
     _, first_ms, times, values, qualities = row
     return Readings(
@@ -105,10 +102,5 @@ def _decode(row: tuple[Any, ...]) -> Readings:
 
 def _until(rows: list[tuple[int, int]], good: int) -> list[int]:
     """Return the times of the first rows that hold `good` good readings between them."""
-    times_ms = []
-    for time_ms, count in rows:
-        if good <= 0:
-            break
-        times_ms.append(time_ms)
-        good -= count
-    return times_ms
+    before = accumulate((count for _, count in rows), initial=0)
+    return [time_ms for (time_ms, _), seen in zip(rows, before, strict=False) if seen < good]

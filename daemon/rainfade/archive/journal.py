@@ -18,17 +18,13 @@ class Journal:
         database.on_rollback.append(self._forget)
 
     def append(self, records: NDArray[np.void]) -> None:
-        self._db.run(
-            "INSERT INTO journal (first_ms, records) VALUES (?, ?)",
-            int(records["time_ms"].min()),
-            records.tobytes(),
-        )
+        first_ms = int(records["time_ms"].min())
+        self._db.run("INSERT INTO journal VALUES (NULL, ?, ?)", first_ms, records.tobytes())
 
     def by_stream(self) -> dict[int, Readings]:
         """Return all that the journal holds. Only rows new since the last call are read."""
-        first, last = self._db.rows(
-            "SELECT (SELECT min(id) FROM journal), (SELECT max(id) FROM journal)"
-        )[0]
+        sql = "SELECT (SELECT min(id) FROM journal), (SELECT max(id) FROM journal)"
+        [(first, last)] = self._db.rows(sql)
         if first != self._first:
             self._forget()
         if last is not None and last != self._last:
@@ -40,12 +36,11 @@ class Journal:
             self._first, self._last = first, last
         return self._streams
 
-    def extent(self) -> tuple[int | None, int]:
+    def extent(self) -> tuple[int, int]:
         """Return the time of the oldest reading, and how many there are."""
-        oldest_ms, size = self._db.rows(
-            "SELECT min(first_ms), total(length(records)) FROM journal"
-        )[0]
-        return oldest_ms, int(size) // RECORD.itemsize
+        sql = "SELECT min(first_ms), total(length(records)) FROM journal"
+        [(oldest_ms, size)] = self._db.rows(sql)
+        return oldest_ms or 0, int(size) // RECORD.itemsize
 
     def clear(self) -> None:
         self._db.run("DELETE FROM journal")

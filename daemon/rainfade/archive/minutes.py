@@ -1,39 +1,44 @@
 """Derived minutes.
 
-They are written a few at a time and read by the year. So each series is packed by the day, and
-the latest changes lie over those days as one row a minute, the tail, until `tidy` folds them in.
+They are written a few at a time and read by the year. So each series is packed by the day, in the
+table `days`. The latest changes go to the table `tail`, one row a minute, and override the days
+until `tidy` packs them too.
 """
 
+import heapq
+import itertools
 import json
+import math
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive.codec import decompress, pack, unpack
-from rainfade.archive.columns import (
-    INTEGER_BLANKS,
-    REVISION,
-    Hours,
-    blank,
-    differs,
-    roll_up,
-)
 from rainfade.archive.database import Database
 from rainfade.archive.pending import PendingMinutes
-from rainfade.series.columns import Columns
+from rainfade.series.columns import INTEGER_BLANKS, REVISION, Columns, blank, differs
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 
-_TAIL_MINUTES = 120  # an owner's tail is folded in when it grows past this
+_TAIL_MINUTES = 120  # an owner's tail is packed when it grows past this
 _SERIES = "WHERE owner = ? AND quantity = ?"
 
 # A live minute reads the same days many times. The key is their bytes, so none can go stale.
 _unpack_day = lru_cache(maxsize=64)(unpack)  # under 1 MB
+
+
+class Hours(NamedTuple):
+    """Each hour's known minutes. For `flags`, `low` is their AND and `high` their OR."""
+
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+    total: NDArray[np.float64]
+    known: NDArray[np.float64]
 
 
 class MinuteStore:
@@ -77,7 +82,7 @@ class MinuteStore:
     def hours(self, owner: str, quantity: str, start_hour: int, end_hour: int) -> Hours:
         """Return a series' rollups. Hours count from 1970, as minutes do."""
         first_day, end_day = start_hour // 24, -(-end_hour // 24)
-        hours = np.tile(roll_up(quantity, blank(quantity, 60)), (end_day - first_day) * 24)
+        hours = np.tile(_roll_up(quantity, blank(quantity, 60)), (end_day - first_day) * 24)
         days = hours.reshape(4, end_day - first_day, 24)
         with self._db.snapshot():
             sql = f"SELECT day, hours FROM days {_SERIES} AND day >= ? AND day < ?"
@@ -86,7 +91,7 @@ class MinuteStore:
             for day in self._tail_days(owner):
                 if first_day <= day < end_day:
                     column = self._read_day(owner, [quantity], day)[quantity]
-                    days[:, day - first_day] = roll_up(quantity, column)
+                    days[:, day - first_day] = _roll_up(quantity, column)
         return Hours(*hours[:, start_hour - first_day * 24 : end_hour - first_day * 24])
 
     def span(self, *owners: str, also: Iterable[str] = ()) -> tuple[int, int] | None:
@@ -95,12 +100,8 @@ class MinuteStore:
         A minute that is only `missing` counts if it has a value of a quantity in `also`.
         """
         with self._db.snapshot():
-            edges = [
-                minute
-                for owner in owners or self.owners()
-                for last in (False, True)
-                if (minute := self._edge(owner, last, also)) is not None
-            ]
+            sides = itertools.product(owners or self.owners(), (False, True))
+            edges = [edge for side in sides if (edge := self._edge(*side, also)) is not None]
         return (min(edges), max(edges) + 1) if edges else None
 
     def days(self, owner: str) -> list[int]:
@@ -122,9 +123,7 @@ class MinuteStore:
             changed = np.logical_or.reduce([differs(old[name], new[name]) for name in new])
             if not changed.any():
                 return 0
-            lost = np.logical_or.reduce(
-                [np.isnan(new[name]) & ~np.isnan(old[name]) for name in new]
-            )
+            lost = np.any([np.isnan(new[name]) & ~np.isnan(old[name]) for name in new], axis=0)
             merged = {**old, **new, REVISION: old[REVISION] + changed}
             places = np.flatnonzero(changed)
             self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
@@ -134,7 +133,7 @@ class MinuteStore:
         return len(places)
 
     def tidy(self) -> bool:
-        """Fold in one owner's tail, if one has grown long. Return False when none has."""
+        """Pack one owner's tail, if one has grown long. Return False when none has."""
         sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT 1"
         owner = self._db.value(sql, _TAIL_MINUTES)
         if owner is not None:
@@ -171,31 +170,25 @@ class MinuteStore:
 
     def _edge(self, owner: str, last: bool, also: Iterable[str]) -> int | None:
         """Return an owner's first or last recorded minute. An undone import leaves blank days."""
-        pick, sql = (max, "max(day) FROM days {} AND day < ?")
-        if not last:
-            pick, sql = (min, "min(day) FROM days {} AND day > ?")
-        sign = 1 if last else -1
-        tail_days = self._tail_days(owner)
-        day = sign * 2**40
-        while True:
-            packed = self._db.value(f"SELECT {sql.format(_SERIES)}", owner, "flags", day)
-            days = [other for other in [*tail_days, packed] if other is not None]
-            days = [other for other in days if sign * other < sign * day]
-            if not days:
-                return None
-            day = pick(days)
+        for day in self._days_inward(owner, last):
             columns = self._read_day(owner, ["flags", *also], day)
             flagged = columns.pop("flags") != Flag.MISSING
             recorded = np.flatnonzero(np.any([flagged, *map(np.isfinite, columns.values())], 0))
             if len(recorded):
                 return day * DAY_MINUTES + int(recorded[-1 if last else 0])
+        return None
+
+    def _days_inward(self, owner: str, last: bool) -> Iterator[int]:
+        """Return an owner's days from its first or its last on. Mostly, one is enough."""
+        sql = f"SELECT day FROM days {_SERIES} ORDER BY day {'DESC' * last} LIMIT 1 OFFSET ?"
+        found = (self._db.value(sql, owner, "flags", skip) for skip in itertools.count())
+        packed = itertools.takewhile(lambda day: day is not None, found)
+        return heapq.merge(sorted(self._tail_days(owner), reverse=last), packed, reverse=last)
 
     def _write_tail(self, owner: str, minutes: NDArray[np.int64], columns: Columns) -> None:
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         for minute, row in zip(minutes.tolist(), rows, strict=True):
-            known = {
-                name: value for name, value in zip(columns, row, strict=True) if value == value
-            }
+            known = {name: x for name, x in zip(columns, row, strict=True) if not math.isnan(x)}
             text = json.dumps(known, separators=(",", ":"))
             self._db.run("INSERT OR REPLACE INTO tail VALUES (?, ?, ?)", owner, minute, text)
 
@@ -210,7 +203,7 @@ class MinuteStore:
     def _pack_day(self, owner: str, day: int, columns: Columns) -> None:
         for name, column in columns.items():
             if differs(column, blank(name, 1)).any():
-                hours = zlib.compress(roll_up(name, column).tobytes(), 1)
+                hours = zlib.compress(_roll_up(name, column).tobytes(), 1)
                 sql = "INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)"
                 self._db.run(sql, owner, name, day, hours, pack(column))
             else:
@@ -219,6 +212,16 @@ class MinuteStore:
             "DELETE FROM tail WHERE owner = ? AND minute >= ? AND minute < ?",
             *(owner, day * DAY_MINUTES, (day + 1) * DAY_MINUTES),
         )
+
+
+def _roll_up(quantity: str, column: NDArray[Any]) -> NDArray[np.float64]:
+    """Return the four rows of `Hours` for a column of whole hours."""
+    hours = column.reshape(-1, 60)
+    low, high = (np.bitwise_and, np.bitwise_or) if quantity == "flags" else (np.fmin, np.fmax)
+    known = ~np.isnan(hours)
+    total = np.add.reduce(hours, axis=1, where=known)
+    rows = [low.reduce(hours, axis=1), high.reduce(hours, axis=1), total, known.sum(axis=1)]
+    return np.array(rows, dtype="<f8")
 
 
 def _rounded(quantity: str, column: NDArray[Any]) -> NDArray[Any]:

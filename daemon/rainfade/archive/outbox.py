@@ -8,15 +8,16 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive.columns import REVISION
 from rainfade.archive.database import Database
 from rainfade.archive.minutes import MinuteStore
 from rainfade.archive.pending import Minutes, PendingMinutes
-from rainfade.series.columns import Columns
+from rainfade.series.columns import REVISION, Columns
 from rainfade.series.quantities import Kind
 from rainfade.series.times import DAY_MINUTES
+from rainfade.station.model import ALWAYS
 
-_EARLIEST_MINUTE = -(2**40)
+_FORGET_REFUSALS = """DELETE FROM refusals
+    WHERE sink = ? AND owner = ? AND minute IN (SELECT value FROM json_each(?))"""
 
 
 @dataclass(frozen=True)
@@ -52,16 +53,12 @@ class Outbox:
         self._minutes = minutes
 
     def register(self, sink: str) -> None:
-        """Start a sink's cursors, if it has none. All that the archive holds then waits for it."""
+        """Add a sink, if it is new. All that the archive holds then waits for it."""
         if sink not in self._pending.sinks():
             self.refill(sink)
 
-    def refill(self, sink: str, start: int | None = None, end: int | None = None) -> int:
+    def refill(self, sink: str, start: int = -ALWAYS, end: int = ALWAYS) -> int:
         """Make the stored minutes of a span wait for a sink again, and return how many."""
-        start, end = (
-            _EARLIEST_MINUTE if start is None else start,
-            -_EARLIEST_MINUTE if end is None else end,
-        )
         count = 0
         with self._db.transaction():
             self._db.run("INSERT OR IGNORE INTO sinks VALUES (?)", sink)
@@ -83,27 +80,27 @@ class Outbox:
                 self._pending.add(owner, np.array([minute for _, minute in group]), sink=sink)
         return len(rows)
 
-    def take(self, sink: str, limit: int, since: int = _EARLIEST_MINUTE) -> list[MinuteBatch]:
+    def take(self, sink: str, limit: int, since: int = -ALWAYS) -> list[MinuteBatch]:
         """Return up to `limit` waiting minutes from `since` on, the oldest day first.
 
         They go on waiting until `done` or `refuse`.
         """
-        parcels: list[MinuteBatch] = []
+        batches: list[MinuteBatch] = []
         with self._db.snapshot():
             kinds = self._minutes.owners()
             for day, owner in self._pending.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
                 minutes, withdrawn = self._pending.waiting(sink, day, owner)
                 chosen = np.flatnonzero(minutes >= since)[:limit]
                 if len(chosen):
-                    parcels.append(
-                        self.parcel(owner, kinds[owner], minutes[chosen], withdrawn[chosen])
+                    batches.append(
+                        self.batch(owner, kinds[owner], minutes[chosen], withdrawn[chosen])
                     )
                     limit -= len(chosen)
                 if not limit:
                     break
-        return parcels
+        return batches
 
-    def parcel(
+    def batch(
         self, owner: str, kind: Kind, minutes: Minutes, withdrawn: NDArray[np.bool_]
     ) -> MinuteBatch:
         """Read some sorted minutes, whether or not they wait."""
@@ -113,30 +110,23 @@ class Outbox:
         columns = {name: column[minutes - first] for name, column in columns.items()}
         return MinuteBatch(owner, kind, minutes, columns, withdrawn)
 
-    def done(self, sink: str, parcels: Iterable[MinuteBatch]) -> None:
+    def done(self, sink: str, batches: Iterable[MinuteBatch]) -> None:
         """Note that a sink accepted these. A minute that was revised meanwhile goes on waiting."""
         with self._db.transaction():
-            for parcel in filter(len, parcels):
-                first, last = int(parcel.minutes[0]), int(parcel.minutes[-1])
-                current = self._revisions(parcel.owner, first, last + 1)[parcel.minutes - first]
-                sent = parcel.minutes[current == parcel.columns[REVISION]]
-                self._pending.remove(sink, parcel.owner, sent)
-                where = "WHERE sink = ? AND owner = ? AND minute BETWEEN ? AND ?"
-                refused = self._db.rows(
-                    f"SELECT minute FROM refusals {where}", sink, parcel.owner, first, last
-                )
-                self._db.run_many(
-                    f"DELETE FROM refusals {where}",
-                    [(sink, parcel.owner, m, m) for (m,) in refused if m in parcel.minutes],
-                )
+            for batch in filter(len, batches):
+                first, last = int(batch.minutes[0]), int(batch.minutes[-1])
+                current = self._revisions(batch.owner, first, last + 1)[batch.minutes - first]
+                sent = batch.minutes[current == batch.columns[REVISION]]
+                self._pending.remove(sink, batch.owner, sent)
+                self._db.run(_FORGET_REFUSALS, sink, batch.owner, str(batch.minutes.tolist()))
 
-    def refuse(self, sink: str, parcel: MinuteBatch, reason: str) -> None:
-        """Set minutes aside that a sink will never take. A revision or `refill` tries again."""
+    def refuse(self, sink: str, batch: MinuteBatch, reason: str) -> None:
+        """Note that the server rejected these for good. A revision or `refill` tries again."""
         with self._db.transaction():
-            self.done(sink, [parcel])
+            self.done(sink, [batch])
             self._db.run_many(
                 "INSERT OR REPLACE INTO refusals VALUES (?, ?, ?, ?)",
-                ((sink, parcel.owner, minute, reason) for minute in parcel.minutes.tolist()),
+                ((sink, batch.owner, minute, reason) for minute in batch.minutes.tolist()),
             )
 
     def backlog(self, sink: str) -> int:
@@ -146,11 +136,9 @@ class Outbox:
         return int(self._db.value("SELECT count(*) FROM refusals WHERE sink = ?", sink))
 
     def refusals(self, sink: str, limit: int = 100) -> list[Refusal]:
-        """Return the minutes that were set aside, newest first."""
-        sql = (
-            "SELECT owner, minute, reason FROM refusals WHERE sink = ? ORDER BY minute DESC LIMIT ?"
-        )
-        return [Refusal(*row) for row in self._db.rows(sql, sink, limit)]
+        """Return the minutes that the server rejected, newest first."""
+        sql = "SELECT * FROM refusals WHERE sink = ? ORDER BY minute DESC LIMIT ?"
+        return [Refusal(*row[1:]) for row in self._db.rows(sql, sink, limit)]
 
     def _revisions(self, owner: str, start: int, end: int) -> NDArray[np.int64]:
         return self._minutes.read(owner, [REVISION], start, end)[REVISION]

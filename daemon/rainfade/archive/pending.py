@@ -1,7 +1,7 @@
 """Which minutes each sink has yet to accept.
 
-A cursor is one bit for each minute of an owner's day. So a month's backlog takes a few kilobytes,
-a minute revised twice is sent once, and today need not wait for last month.
+A row of the table `cursors` has one bit for each minute of an owner's day. So a month's backlog
+takes a few kilobytes, a minute revised twice is sent once, and today need not wait for last month.
 """
 
 import numpy as np

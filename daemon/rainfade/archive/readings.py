@@ -74,10 +74,8 @@ class ReadingStore:
         Those lie as far off as they must: a counter's last good read may be weeks old.
         """
         with self._db.snapshot():
-            from_ms = (
-                self._chunks.reach_back_ms(stream.id, start_ms, before) if before else start_ms
-            )
-            to_ms = self._chunks.reach_on_ms(stream.id, end_ms, after) if after else end_ms
+            from_ms = self._chunks.reach_back_ms(stream.id, start_ms, before)
+            to_ms = self._chunks.reach_on_ms(stream.id, end_ms, after)
             parts = self._chunks.touching(stream.id, from_ms, to_ms)
             if stream.origin == LIVE and (recent := self._journal.by_stream().get(stream.id)):
                 parts.append(recent)
@@ -98,12 +96,10 @@ class ReadingStore:
     def tidy(self, now_ms: int) -> bool:
         """Do one short step of packing, if one is due. Return False when none is."""
         oldest_ms, count = self._journal.extent()
-        if oldest_ms is None or (
-            now_ms - oldest_ms < _JOURNAL_AGE_MS and count < _JOURNAL_READINGS
-        ):
-            return self._chunks.merge_one_day(now_ms - now_ms % DAY_MS)
-        self._pack_journal()
-        return True
+        if count >= _JOURNAL_READINGS or (count and now_ms - oldest_ms >= _JOURNAL_AGE_MS):
+            self._pack_journal()
+            return True
+        return self._chunks.merge_one_day(now_ms - now_ms % DAY_MS)
 
     def take_from(self, stream: Stream, start_ms: int) -> Readings:
         """Remove and return the chunks that start after a time, for the caller to store anew."""

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from rainfade.archive.database import Table
+from rainfade.series.spans import hull
 
 
 class State(Table):
@@ -31,10 +32,9 @@ class StaleSpans(Table):
         """Mark a span. It joins those that it touches."""
         with self._db.transaction():
             touching = self._touching(subject, start, end)
-            if any(span.start <= start and end <= span.end for span in touching):
-                return
-            bounds = [start, end, *(bound for span in touching for bound in span[1:])]
-            self._replace(touching, [StaleSpan(subject, min(bounds), max(bounds))])
+            whole = StaleSpan(subject, *hull([(start, end), *(span[1:] for span in touching)]))
+            if touching != [whole]:
+                self._replace(touching, [whole])
 
     def clear(self, subject: str, start: int, end: int) -> None:
         """Unmark a span. Do it in the transaction that read the readings and wrote the minutes."""
@@ -93,7 +93,7 @@ class Mark(NamedTuple):
 
 
 class Marks(Table):
-    """Spans that a person set aside. The caller marks a changed span stale."""
+    """Spans that a person marked. The caller marks a changed span stale."""
 
     def add(self, owner: str, start: int, end: int, reason: str, time_s: float) -> int:
         sql = "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?)"
@@ -122,18 +122,13 @@ class Provenance(Table):
             sql = f'SELECT start, "end", settings FROM provenance {where}'
             touching = self._db.rows(sql, owner, end, start)
             self._db.run(f"DELETE FROM provenance {where}", owner, end, start)
-            same = [start, end, *(bound for row in touching if row[2] == text for bound in row[:2])]
-            start, end = min(same), max(same)
+            start, end = hull([(start, end), *(row[:2] for row in touching if row[2] == text)])
             spans = [(start, end, text)]
             spans += [(first, start, other) for first, _, other in touching if first < start]
             spans += [(end, last, other) for _, last, other in touching if last > end]
-            self._db.run_many(
-                "INSERT INTO provenance VALUES (?, ?, ?, ?)", ((owner, *span) for span in spans)
-            )
+            for span in spans:
+                self._db.run("INSERT INTO provenance VALUES (?, ?, ?, ?)", owner, *span)
 
     def spans(self, owner: str) -> list[SettingsSpan]:
         sql = 'SELECT start, "end", settings FROM provenance WHERE owner = ? ORDER BY start'
-        return [
-            SettingsSpan(start, end, json.loads(text))
-            for start, end, text in self._db.rows(sql, owner)
-        ]
+        return [SettingsSpan(a, b, json.loads(text)) for a, b, text in self._db.rows(sql, owner)]

@@ -17,7 +17,7 @@ from rainfade.station import Station
 @station_argument
 @click.argument("owner", required=False)
 @span_options
-@click.option("--reason", metavar="TEXT", help="Why the span is set aside.")
+@click.option("--reason", metavar="TEXT", help="Why the span is marked.")
 @click.option("--list", "listing", is_flag=True, help="List the marks, or those of OWNER.")
 @click.option("--remove", type=int, metavar="NUMBER", help="Take back the mark of this number.")
 def command(
@@ -29,7 +29,7 @@ def command(
     listing: bool,
     remove: int | None,
 ) -> None:
-    """Set a span of a gauge, link or weather sensor aside.
+    """Mark a span of a gauge, link or weather sensor as not to be trusted.
 
     Use it for a poured-water test, snow or antenna work. Marked minutes keep their values and
     get the flag `marked`. They stay out of path rain, baselines and statistics.

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import blank
 from rainfade.errors import RainfadeError
 from rainfade.export import series
 from rainfade.export.cf import variable_attributes
 from rainfade.export.csv_out import TIME_HEADER, flag_cells
 from rainfade.export.extras import require
-from rainfade.series.columns import Columns
+from rainfade.series.columns import Columns, blank
 from rainfade.series.flags import Flag
 from rainfade.series.times import parse_minute
 from rainfade.station import load_station

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import blank
 from rainfade.errors import RainfadeError
 from rainfade.export.combine import combine
-from rainfade.series.columns import Columns
+from rainfade.series.columns import Columns, blank
 from rainfade.series.quantities import BY_NAME, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station

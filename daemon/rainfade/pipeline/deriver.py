@@ -93,8 +93,7 @@ class Deriver:
         if not self.due(now) and not self._to_settle(now):
             return False
         with self._archive.transaction():
-            piece = self._newest_piece(self.due(now))
-            self.derive(piece, now)
+            self.derive(self._newest_piece(self.due(now)), now)
         return True
 
     def due(self, now: int) -> list[StaleSpan]:
@@ -222,12 +221,8 @@ def _clustered(spans: Sequence[Span], apart: int) -> list[Span]:
 
 def _gauges_of(station: Station, link: str) -> set[str]:
     """Return every gauge that a link has ever had."""
-    dated = station.links[link]
-    return {
-        gauge
-        for start, _ in station.settings_spans(link)
-        for gauge in station.gauges_along(dated.at(start), start)
-    }
+    dated, starts = station.links[link], [start for start, _ in station.settings_spans(link)]
+    return {gauge for start in starts for gauge in station.gauges_along(dated.at(start), start)}
 
 
 def _users(station: Station) -> Mapping[str, list[_Use]]:

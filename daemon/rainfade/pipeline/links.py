@@ -6,7 +6,6 @@ from itertools import groupby
 
 import numpy as np
 
-from rainfade.archive.columns import differs
 from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
 from rainfade.derive.correlation import MEMORY_MINUTES
 from rainfade.derive.windows import window_sum
@@ -15,7 +14,7 @@ from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.pipeline.levels import level_columns
 from rainfade.pipeline.paths import PATH_FLAGS, Paths
 from rainfade.propagation.arrays import Ints
-from rainfade.series.columns import Columns, cut, has
+from rainfade.series.columns import Columns, cut, differs, has
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span

@@ -1,4 +1,4 @@
-"""What a person can ask for: to derive a span again, or to set one aside."""
+"""What a person can ask for: to derive a span again, or to mark one."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -69,7 +69,7 @@ def reprocess(
 def add_mark(
     station: Station, archive: Archive, owner: str, span: Span, reason: str, now_s: float
 ) -> Mark:
-    """Set a span aside, and make its minutes stale. The same mark twice is one mark."""
+    """Mark a span, and make its minutes stale. The same mark twice is one mark."""
     check_owner(station, owner)
     reason = " ".join(reason.split())
     if not 0 < len(reason) <= _LONGEST_REASON or not reason.isprintable():

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import differs
 from rainfade.pipeline.inputs import Inputs
 from rainfade.propagation.arrays import Bools
 from rainfade.propagation.events import runs
-from rainfade.series.columns import Columns, cut, has
+from rainfade.series.columns import Columns, cut, differs, has
 from rainfade.series.flags import Flag
 from rainfade.series.spans import Span, span_of, within
 

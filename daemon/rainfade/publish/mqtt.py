@@ -117,7 +117,7 @@ class MqttSink(Sink):
             if (span := archive.minutes.span(owner)) is None:
                 self._latest.pop(owner, None)
                 return [Message(topic, "", retain=True)]  # its only import was undone
-            parcel = archive.outbox.parcel(owner, kind, np.array([span[1] - 1]), np.zeros(1, bool))
+            parcel = archive.outbox.batch(owner, kind, np.array([span[1] - 1]), np.zeros(1, bool))
         self._latest[owner] = span[1] - 1
         return [Message(topic, payloads(self._station, parcel)[0], retain=True)]
 

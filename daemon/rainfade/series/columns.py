@@ -12,6 +12,23 @@ from rainfade.series.spans import Span
 
 Columns = dict[str, NDArray[Any]]
 
+REVISION = "revision"  # 1 when a minute is first stored, and one more at each change
+
+# These columns are integers. All others are floats, and blank as NaN.
+INTEGER_BLANKS = {"flags": int(Flag.MISSING), "samples": 0, REVISION: 0}
+
+
+def blank(quantity: str, count: int) -> NDArray[Any]:
+    """Return a column of minutes in which nothing was recorded."""
+    if quantity in INTEGER_BLANKS:
+        return np.full(count, INTEGER_BLANKS[quantity], np.int64)
+    return np.full(count, np.nan)
+
+
+def differs(old: NDArray[Any], new: NDArray[Any]) -> Bools:
+    changed: Bools = (old != new) & ~(np.isnan(old) & np.isnan(new))
+    return changed
+
 
 def has(flags: Ints, wanted: int) -> Bools:
     """Say which minutes have any of some flags."""

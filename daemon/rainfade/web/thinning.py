@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
-from rainfade.archive.columns import Hours
+from rainfade.archive.minutes import Hours
 from rainfade.errors import RainfadeError
 from rainfade.export.series import Selection, quantity_of
 from rainfade.series.flags import flag_words

@@ -11,7 +11,8 @@ import xarray
 
 import rainfade
 from rainfade.archive import Archive
-from rainfade.export.csv_out import csv_pieces, text_cell
+from rainfade.export.csv_out import csv_text, text_cell
+from rainfade.export.series import blocks, select
 from rainfade.series.flags import Flag
 from rainfade.series.times import parse_minute
 
@@ -77,7 +78,8 @@ def test_long_exports_join_up_and_hold_no_snapshot(site):
             "g", "gauge", start, {"rain_mm": np.ones(count), "flags": np.zeros(count)}
         )
         pieces = []
-        for piece in csv_pieces(archive, ["g.rain_mm"], every=7):
+        selection = select(archive, ["g.rain_mm"], every=7)
+        for piece in csv_text(selection.names, blocks(archive, selection)):
             assert not archive.database.connection.in_transaction
             pieces.append(piece)
     assert len(pieces) > 2

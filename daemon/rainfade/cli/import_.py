@@ -11,9 +11,9 @@ import click
 
 from rainfade.archive import Archive
 from rainfade.cli.options import progress, station_argument
-from rainfade.importing.imports import find_import, plan_imports, store_imports, undo_import
 from rainfade.importing.options import Options
-from rainfade.importing.read import LoggerFile, read_file
+from rainfade.importing.read import read_file
+from rainfade.importing.store import find_import, plan_imports, store_imports, undo_import
 from rainfade.importing.summary import describe, describe_import
 from rainfade.series.times import DAY_MS
 from rainfade.station import Station
@@ -101,7 +101,8 @@ def _import(
     station: Station, paths: tuple[Path, ...], options: Options, dry_run: bool, replace: bool
 ) -> None:
     now_s = time.time()
-    files = [_read(path, station, options, now_s) for path in paths]
+    with progress("Reading") as report:
+        files = [read_file(path, station, options, now_s, report) for path in paths]
     absent = dry_run and not station.archive.exists()
     with nullcontext() if absent else Archive(station.archive, create=True) as archive:
         if archive is None or dry_run:
@@ -115,11 +116,6 @@ def _import(
             del files, plans  # deriving needs the memory
             ahead = options.allow_future and last_s > now_s
             _derive(station, archive, last_s + DAY_MS / 1000 if ahead else None)
-
-
-def _read(path: Path, station: Station, options: Options, now_s: float) -> LoggerFile:
-    with progress("Reading") as report:
-        return read_file(path, station, options, now_s, report)
 
 
 def _undo(station: Station, names: tuple[Path, ...], dry_run: bool) -> None:

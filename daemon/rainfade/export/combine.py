@@ -10,7 +10,7 @@ from rainfade.series.columns import Columns
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import BY_NAME, Quantity
 
-_CALM = 1e-9
+_CALM = 1e-9  # a mean wind vector this short has no direction
 
 
 def combine(columns: Columns, every: int) -> Columns:

@@ -6,27 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.archive import Archive
-from rainfade.export.series import Block, blocks, select
+from rainfade.export.series import Block
 from rainfade.series.flags import flag_words
 
 TIME_HEADER = "minute_start"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def csv_pieces(
-    archive: Archive,
-    names: Sequence[str],
-    start: int | None = None,
-    end: int | None = None,
-    every: int = 1,
-) -> Iterator[str]:
-    """Return the header, then whole lines a few megabytes at a time. Mistakes raise at once."""
-    selection = select(archive, names, start, end, every)
-    return csv_text(selection.names, blocks(archive, selection))
-
-
 def csv_text(names: Sequence[str], rows: Iterable[Block]) -> Iterator[str]:
+    """Yield the header, then the lines of each block."""
     yield ",".join(map(text_cell, [TIME_HEADER, *names])) + "\n"
     for block in rows:
         times = np.datetime_as_string((block.minutes * 60).astype("datetime64[s]"), timezone="UTC")

@@ -1,10 +1,12 @@
-"""Chooses an export's format, and writes it."""
+"""Writes an export in the format asked for, with a record of where its numbers came from."""
 
 import gzip
+import json
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
@@ -13,14 +15,15 @@ from rainfade.export.destination import whole_file
 from rainfade.export.netcdf import write_netcdf
 from rainfade.export.opensense import opensense_selection, write_opensense
 from rainfade.export.parquet import write_parquet, write_raw_parquet
-from rainfade.export.provenance import attributes
 from rainfade.export.raw import RawBlock, raw_blocks, raw_csv_text, resolve_streams
 from rainfade.export.series import Block, Selection, blocks, known_series, resolve_series, select
+from rainfade.series.times import iso_minute, iso_time
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
+from rainfade.version import __version__
 
 _FORMATS = {".parquet": "parquet", ".pq": "parquet", ".nc": "netcdf", ".nc4": "netcdf"}
-_NOT_OURS = (".xlsx", ".xls", ".ods", ".json", ".h5", ".hdf5", ".mat", ".zip", ".feather", ".tsv")
+_REFUSED = (".xlsx", ".xls", ".ods", ".json", ".h5", ".hdf5", ".mat", ".zip", ".feather", ".tsv")
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Export:
             )
         if self.opensense and self.format != "netcdf":
             raise RainfadeError("The OpenSense layout is NetCDF. Add a file, as in -o links.nc.")
-        if isinstance(self.output, Path) and self.output.suffix.lower() in _NOT_OURS:
+        if isinstance(self.output, Path) and self.output.suffix.lower() in _REFUSED:
             raise RainfadeError(
                 f"There is no export to {self.output.suffix}. Use .csv, .csv.gz, .parquet or .nc."
             )
@@ -61,11 +64,11 @@ class Export:
         selection = select(archive, names, self.start, self.end, self.every)
         if self.opensense:
             selection = opensense_selection(self.station, selection)
-        rows = _reporting(blocks(archive, selection), selection, progress)
+        rows = _with_progress(blocks(archive, selection), selection, progress)
         if self.format == "csv" or not isinstance(self.output, Path):
             self._write_text(csv_text(selection.names, rows))
             return selection.rows
-        facts = attributes(self.station, archive, selection)
+        facts = _provenance(self.station, archive, selection)
         with whole_file(self.output, self.station) as draft:
             if self.opensense:
                 write_opensense(draft, self.station, selection, rows, facts)
@@ -87,7 +90,7 @@ class Export:
         if self.format == "csv" or not isinstance(self.output, Path):
             self._write_text(raw_csv_text(counted()))
         else:
-            facts = attributes(self.station, archive, Selection((), -ALWAYS, ALWAYS))
+            facts = _provenance(self.station, archive, Selection((), -ALWAYS, ALWAYS))
             with whole_file(self.output, self.station) as draft:
                 write_raw_parquet(draft, counted(), facts)
         return sum(counts)
@@ -104,9 +107,57 @@ class Export:
                 file.writelines(piece.encode() for piece in pieces)
 
 
-def _reporting(
+def _with_progress(
     rows: Iterable[Block], selection: Selection, progress: Callable[[float], None]
 ) -> Iterator[Block]:
     for block in rows:
         progress((int(block.minutes[0]) - selection.first) / (selection.end - selection.first))
         yield block
+
+
+def _provenance(station: Station, archive: Archive, selection: Selection) -> dict[str, str]:
+    """Return a file's attributes. Buses and sinks stay out, with their addresses and secrets."""
+    owners, start, end = selection.by_owner(), selection.start, selection.end
+    settings = {
+        "station": station.site.model_dump(mode="json", exclude={"archive"}, exclude_none=True),
+        "owners": {
+            owner: [
+                _during(p.start, p.end, **p.settings.model_dump(mode="json", exclude_none=True))
+                for p in dated.periods
+            ]
+            for owner, dated in station.owners.items()
+        },
+    }
+    derived_with = {
+        owner: [
+            _during(span.start, span.end, settings=span.settings)
+            for span in archive.provenance.spans(owner)
+            if span.start < end and start < span.end
+        ]
+        for owner in owners
+    }
+    marks = [
+        _during(mark.start, mark.end, owner=mark.owner, reason=mark.reason)
+        for mark in archive.marks.all()
+        if mark.start < end and start < mark.end
+    ]
+    imports = [
+        {"id": record.id, "file": record.name, "sha256": record.digest}
+        for record in archive.imports.all()
+    ]
+    return {
+        "title": f"Rain and radio links at {station.site.name or station.id}",
+        "source": f"rainfade {__version__}",
+        "history": f"{iso_time(time.time())} rainfade export",
+        "station": station.id,
+        "rainfade_version": __version__,
+        "station_settings": json.dumps(settings),
+        "derived_with": json.dumps(derived_with),
+        "marks": json.dumps(marks),
+        "imports": json.dumps(imports),
+    }
+
+
+def _during(start: int, end: int, /, **facts: Any) -> dict[str, Any]:
+    bounds = {"from": start, "to": end}
+    return {key: iso_minute(at) for key, at in bounds.items() if abs(at) < ALWAYS} | facts

@@ -9,10 +9,16 @@ from typing import Any
 import numpy as np
 
 from rainfade.errors import RainfadeError
-from rainfade.export.cf import TIME_UNITS, variable_attributes
 from rainfade.export.extras import require
 from rainfade.export.series import Block, Selection, owner_of, quantity_of
-from rainfade.series.quantities import BY_NAME
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import BY_NAME, Quantity
+
+TIME_UNITS = "seconds since 1970-01-01 00:00:00 UTC"
+
+# UDUNITS has no decibel of a ratio, but CF tools know "dB".
+_UNITS = {"": "1", "mm/h": "mm h-1", "°C": "degC", "m/s": "m s-1", "°": "degree", "N": "1"}
+_METHODS = {"sum": "sum", "min": "minimum", "max": "maximum", "mean": "mean"}
 
 _CHUNK_ROWS = 4096
 _PIECE_ROWS = 4 * _CHUNK_ROWS
@@ -20,8 +26,8 @@ _PACKING = {"compression": "gzip", "compression_opts": 1}
 _CHUNK_CACHE_BYTES = 2**17  # for each variable, and there may be thousands
 
 
-class _PatientFile(io.FileIO):
-    """Keeps a failed write for later. HDF5 crashes if it meets one, as on a full disk."""
+class _DeferredErrorFile(io.FileIO):
+    """Keeps the error of a failed write for later: HDF5 crashes on one, as on a full disk."""
 
     error: OSError | None = None
 
@@ -46,7 +52,7 @@ class _PatientFile(io.FileIO):
 def new_netcdf(path: Path, attributes: Mapping[str, str]) -> Iterator[Any]:
     require("h5py", "NetCDF")
     h5netcdf = require("h5netcdf", "NetCDF")
-    with _PatientFile(path, "w+") as raw:
+    with _DeferredErrorFile(path, "w+") as raw:
         try:
             with h5netcdf.File(raw, "w", rdcc_nbytes=_CHUNK_CACHE_BYTES) as file:
                 file.attrs.update(attributes)
@@ -54,6 +60,23 @@ def new_netcdf(path: Path, attributes: Mapping[str, str]) -> Iterator[Any]:
         finally:
             if raw.error:
                 raise raw.error
+
+
+def variable_attributes(quantity: Quantity) -> dict[str, Any]:
+    """Describe a quantity in the words of the CF conventions."""
+    if quantity.name == "flags":
+        return {
+            "long_name": "Why a value is missing, or needs care",
+            "standard_name": "status_flag",
+            "flag_masks": np.array(list(Flag), np.int32),
+            "flag_meanings": " ".join(str(flag.name).lower() for flag in Flag),
+        }
+    attributes = {"long_name": quantity.meaning, "units": _UNITS.get(quantity.unit, quantity.unit)}
+    if quantity.cf_name:
+        attributes["standard_name"] = quantity.cf_name
+    if quantity.combine in _METHODS:
+        attributes["cell_methods"] = f"time: {_METHODS[quantity.combine]}"
+    return attributes
 
 
 def add_series(group: Any, name: str, quantity: str, dimensions: tuple[str, ...]) -> Any:

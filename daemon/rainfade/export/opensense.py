@@ -5,8 +5,8 @@ Research Europe 3:169. Each kind of sensor has a layout of its own, so each gets
 first kind that is present takes the file's root.
 """
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,39 +22,44 @@ from rainfade.station import Station
 _DEGREES = "degrees_in_WGS84_projection"
 
 
-class _Fact(NamedTuple):
-    """A coordinate, and how it follows from the site's and the owner's settings."""
-
-    name: str
+class _Coordinate(NamedTuple):
     long_name: str
     units: str
-    of: Callable[[Any, Any], float | str | None]
-    of_sublink: bool = False
+    setting: str  # of the station's `site`, or of the `owner`
+    factor: int = 1
 
 
-@dataclass(frozen=True)
-class _Kind:
+_COORDINATES = {
+    "site_0_lat": _Coordinate("site_0_latitude", _DEGREES, "site.latitude"),
+    "site_0_lon": _Coordinate("site_0_longitude", _DEGREES, "site.longitude"),
+    "site_0_elev": _Coordinate(
+        "ground_elevation_above_sea_level_at_site_0", "metres_above_sea", "site.altitude_m"
+    ),
+    "site_1_lat": _Coordinate("site_1_latitude", _DEGREES, "owner.far_latitude"),
+    "site_1_lon": _Coordinate("site_1_longitude", _DEGREES, "owner.far_longitude"),
+    "length": _Coordinate("distance_between_pair_of_antennas", "m", "owner.length_km", 1000),
+    "elevation": _Coordinate("path_elevation", "degree", "owner.elevation_deg"),
+    "frequency": _Coordinate("sublink_frequency", "MHz", "owner.frequency_ghz", 1000),
+    # The convention spells it with an s, and its example data with a z.
+    "polarisation": _Coordinate("sublink_polarization", "", "owner.polarization"),
+    "polarization": _Coordinate("sublink_polarization", "", "owner.polarization"),
+    "lat": _Coordinate("latitude", _DEGREES, "owner.latitude"),
+    "lon": _Coordinate("longitude", _DEGREES, "owner.longitude"),
+}
+_OF_SUBLINK = ("frequency", "polarisation", "polarization")
+_OF_RECEIVER = ("site_0_lat", "site_0_lon", "site_0_elev", *_OF_SUBLINK)
+
+
+class _Kind(NamedTuple):
+    """A kind of sensor, and its layout."""
+
     group: str
     dimension: str
     long_name: str
-    facts: Sequence[_Fact]
-    variables: Mapping[str, tuple[str, str | None]]  # ours, and the convention's long name
+    coordinates: Sequence[str]
+    variables: Mapping[str, tuple[str, str | None]]  # our quantity, and the convention's long name
 
 
-_RECEIVER = (
-    _Fact("site_0_lat", "site_0_latitude", _DEGREES, lambda site, _: site.latitude),
-    _Fact("site_0_lon", "site_0_longitude", _DEGREES, lambda site, _: site.longitude),
-    _Fact(
-        "site_0_elev",
-        "ground_elevation_above_sea_level_at_site_0",
-        "metres_above_sea",
-        lambda site, _: site.altitude_m,
-    ),
-    _Fact("frequency", "sublink_frequency", "MHz", lambda _, x: x.frequency_ghz * 1000, True),
-    # The convention spells it with an s, and its example data with a z.
-    _Fact("polarisation", "sublink_polarization", "", lambda _, x: x.polarization, True),
-    _Fact("polarization", "sublink_polarization", "", lambda _, x: x.polarization, True),
-)
 _LEVELS = {
     "rsl": ("level_dbm", "received_signal_level"),
     "tsl": ("tx_level_dbm", "transmitted_signal_level"),
@@ -62,34 +67,13 @@ _LEVELS = {
     "rsl_max": ("level_max_dbm", "maximum_received_signal_level_over_time_window"),
     "flags": ("flags", None),
 }
-_TERRESTRIAL = _Kind(
-    "terrestrial",
-    "cml_id",
-    "commercial_microwave_link_identifier",
-    (
-        *_RECEIVER,
-        _Fact("site_1_lat", "site_1_latitude", _DEGREES, lambda _, x: x.far_latitude),
-        _Fact("site_1_lon", "site_1_longitude", _DEGREES, lambda _, x: x.far_longitude),
-        _Fact("length", "distance_between_pair_of_antennas", "m", lambda _, x: x.length_km * 1000),
-    ),
-    _LEVELS,
-)
-_SATELLITE = _Kind(
-    "satellite",
-    "sml_id",
-    "satellite_microwave_link_identifier",
-    (*_RECEIVER, _Fact("elevation", "path_elevation", "degree", lambda _, x: x.elevation_deg)),
-    _LEVELS,
-)
-_GAUGES = _Kind(
-    "gauges",
-    "id",
-    "rain_gauge_identifier",
-    (
-        _Fact("lat", "latitude", _DEGREES, lambda _, gauge: gauge.latitude),
-        _Fact("lon", "longitude", _DEGREES, lambda _, gauge: gauge.longitude),
-    ),
-    {"rainfall_amount": ("rain_mm", "rainfall_amount_per_time_unit"), "flags": ("flags", None)},
+_RAIN = {"rainfall_amount": ("rain_mm", "rainfall_amount_per_time_unit"), "flags": ("flags", None)}
+_OF_HOP = (*_OF_RECEIVER, "site_1_lat", "site_1_lon", "length")
+_OF_DISH = (*_OF_RECEIVER, "elevation")
+_KINDS = (
+    _Kind("terrestrial", "cml_id", "commercial_microwave_link_identifier", _OF_HOP, _LEVELS),
+    _Kind("satellite", "sml_id", "satellite_microwave_link_identifier", _OF_DISH, _LEVELS),
+    _GAUGES := _Kind("gauges", "id", "rain_gauge_identifier", ("lat", "lon"), _RAIN),
 )
 
 
@@ -97,10 +81,7 @@ def _members(station: Station, selection: Selection) -> list[tuple[_Kind, list[s
     owners = selection.by_owner()
     kinds = {link: dated.at(selection.start).kind for link, dated in station.links.items()}
     kinds_of: dict[str, str] = {**kinds, **dict.fromkeys(station.gauges, _GAUGES.group)}
-    members = [
-        (kind, [owner for owner in owners if kinds_of.get(owner) == kind.group])
-        for kind in (_TERRESTRIAL, _SATELLITE, _GAUGES)
-    ]
+    members = [(kind, [o for o in owners if kinds_of.get(o) == kind.group]) for kind in _KINDS]
     return [(kind, owners) for kind, owners in members if owners]
 
 
@@ -134,7 +115,7 @@ def write_opensense(
             dimensions = _add_coordinates(group, kind, owners, station, selection)
             for name, (quantity, long_name) in kind.variables.items():
                 variable = add_series(group, name, quantity, (*dimensions, "time"))
-                variable.attrs["coordinates"] = " ".join(fact.name for fact in kind.facts)
+                variable.attrs["coordinates"] = " ".join(kind.coordinates)
                 variable.attrs.update({"long_name": long_name} if long_name else {})
                 for place, owner in enumerate(owners):
                     places[f"{owner}.{quantity}"] = (variable, (place, 0)[: len(dimensions)])
@@ -152,25 +133,26 @@ def _add_coordinates(
     for name, (labels, long_name) in axes.items():
         group.dimensions[name] = len(labels)
         _add(group, name, (name,), labels).attrs["long_name"] = long_name
-    for fact in kind.facts:
-        values = [_value(fact, owner, station, selection) for owner in owners]
-        variable = _add(group, fact.name, tuple(axes)[: 1 + fact.of_sublink], values)
-        variable.attrs.update(
-            long_name=fact.long_name, **({"units": fact.units} if fact.units else {})
-        )
+    for name in kind.coordinates:
+        values = [_value(name, owner, station, selection) for owner in owners]
+        variable = _add(group, name, tuple(axes)[: 1 + (name in _OF_SUBLINK)], values)
+        long_name, units, *_ = _COORDINATES[name]
+        variable.attrs.update(long_name=long_name, **({"units": units} if units else {}))
     return tuple(axes)
 
 
-def _value(fact: _Fact, owner: str, station: Station, selection: Selection) -> float | str:
+def _value(name: str, owner: str, station: Station, selection: Selection) -> float | str:
+    """Return a coordinate of an owner. It must hold for the whole span."""
+    whose, key = _COORDINATES[name].setting.split(".")
     periods = station.owners[owner].during(selection.start, selection.end)
-    first = fact.of(station.site, periods[0].settings)
-    for period in periods:
-        if fact.of(station.site, period.settings) != first:
+    values = [getattr(station.site if whose == "site" else p.settings, key) for p in periods]
+    for period, value in zip(periods, values, strict=True):
+        if value != values[0]:
             raise RainfadeError(
-                f"`{owner}` changes its {fact.name} at {iso_minute(period.start)}, and this "
+                f"`{owner}` changes its {name} at {iso_minute(period.start)}, and this "
                 "layout has room for one. Export each side of that time with --from and --to."
             )
-    return np.nan if first is None else first
+    return np.nan if values[0] is None else values[0] * _COORDINATES[name].factor
 
 
 def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Sequence[object]) -> Any:

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.export import series
-from rainfade.export.cf import variable_attributes
 from rainfade.export.csv_out import TIME_HEADER, flag_cells
 from rainfade.export.extras import require
+from rainfade.export.netcdf import variable_attributes
 from rainfade.series.columns import Columns, blank
 from rainfade.series.flags import Flag
 from rainfade.series.times import parse_minute
@@ -128,7 +128,8 @@ def _minute(when: When) -> int | None:
 
 
 def _is_archive(path: Path) -> bool:
-    # By name: closing a second handle on a database would drop this process's locks on it.
+    # The file is not opened: closing a second handle on a database would drop this process's
+    # locks on it. An SQLite file is a whole number of 512-byte pages.
     return path.suffix.lower() in (".db", ".sqlite", ".sqlite3", ".bak") or (
         path.suffix.lower() != ".toml" and path.is_file() and path.stat().st_size % 512 == 0
     )

@@ -11,17 +11,36 @@ from typing import Any
 
 from rainfade.errors import RainfadeError
 from rainfade.export.extras import require
-from rainfade.importing.options import Options
+from rainfade.importing.content import (
+    MAX_COLUMNS,
+    SAMPLE_ROWS,
+    Content,
+    Row,
+    Rows,
+    check_lines,
+    check_size,
+    timed_rows,
+)
 from rainfade.importing.remarks import quoted
-from rainfade.importing.rows import MAX_COLUMNS, SAMPLE_ROWS, Row, Rows, timed_rows
-from rainfade.importing.text import Content, check_lines, check_size
+
+_NOT_TABLES = {
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook. Save it as xlsx or CSV",
+    b'"TOB': "a binary Campbell table. Convert it to TOA5 with CardConvert",
+    b"HOBO\x88": "a binary HOBO file. Export it from HOBOware as CSV",
+    b"SQLite format": "a database. Give a logger's file, or what `rainfade export` wrote",
+    b"%PDF": "a PDF. Give the table as CSV or xlsx",
+    b"CDF\x01": "another program's NetCDF file. Give the table as CSV",
+}
 
 
-def open_binary(content: Content, options: Options) -> Rows | None:
-    """Return None for a file that is none of these."""
+def open_binary(content: Content, sheet: str | None) -> Rows | None:
+    """Return None for a file that may be text."""
+    for magic, what in _NOT_TABLES.items():
+        if content.head.startswith(magic):
+            raise RainfadeError(f"it is {what}.")
     if content.head.startswith(b"PK\x03\x04"):
-        with _foreign("xlsx workbook"):
-            return _workbook(content, options.sheet)
+        with _library_errors("xlsx workbook"):
+            return _workbook(content, sheet)
     if content.head.startswith(b"PAR1"):
         return Rows(_numbered(_parquet(content), "Parquet file"), "Parquet")
     if content.head.startswith(b"\x89HDF"):
@@ -30,8 +49,8 @@ def open_binary(content: Content, options: Options) -> Rows | None:
 
 
 @contextmanager
-def _foreign(kind: str) -> Iterator[None]:
-    """These libraries raise whatever their parsers do."""
+def _library_errors(kind: str) -> Iterator[None]:
+    """Turn any error into a message: on a damaged file, these libraries raise many kinds."""
     try:
         yield
     except RainfadeError:
@@ -43,7 +62,7 @@ def _foreign(kind: str) -> Iterator[None]:
 
 
 def _numbered(rows: Iterable[list[str]], kind: str) -> Iterator[Row]:
-    with _foreign(kind):
+    with _library_errors(kind):
         for number, cells in enumerate(rows, 1):
             check_lines(number)
             yield number, cells

@@ -1,4 +1,4 @@
-"""One mapped column: its cells judged, with their times, in the order written."""
+"""One mapped column: its checked values, with their times, in the order written."""
 
 from dataclasses import dataclass, fields
 from itertools import pairwise
@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
-from rainfade.importing.numbers import Look, Numbers, values_of
+from rainfade.importing.numbers import Notation, Numbers, values_of
 from rainfade.importing.remarks import Remarks, line_list, quoted
 from rainfade.importing.targets import TARGETS, Feed
 from rainfade.propagation.arrays import Bools, Floats, Ints
@@ -49,8 +49,8 @@ class Column:
         return self if ordered else self[np.argsort(self.time_ms, kind="stable")]
 
 
-def judge(feed: Feed, numbers: Numbers, mark: str) -> tuple[Floats, NDArray[np.uint8]]:
-    """Return a column's values in our unit, and what each is worth."""
+def checked_values(feed: Feed, numbers: Numbers, mark: str) -> tuple[Floats, NDArray[np.uint8]]:
+    """Return a column's values in our unit, and the quality of each."""
     written, target = values_of(numbers, mark), TARGETS[feed.target]
     value = np.clip(written, -1e100, 1e100)
     if feed.unit and (feed.unit.factor != 1 or feed.unit.shift):
@@ -67,7 +67,7 @@ def judge(feed: Feed, numbers: Numbers, mark: str) -> tuple[Floats, NDArray[np.u
 
 
 def _out_of_sequence(value: Floats, suspect: Bools) -> Bools:
-    """A running count does pass 7999, but only from close by."""
+    """Tell a mark from a count: 7999 is a count between 7998 and 8000, but not after 12."""
     sure = np.flatnonzero(~suspect & ~np.isnan(value))
     if not len(sure) or not suspect.any():
         return suspect
@@ -82,11 +82,11 @@ def check_readable(
     feed: Feed, numbers: Numbers, lines: Ints, example: str | None, remarks: Remarks
 ) -> None:
     """A few odd cells are missing values. Many mean a wrong column."""
-    odd = lines[numbers["look"] == Look.UNREADABLE]
+    odd = lines[numbers["notation"] == Notation.UNREADABLE]
     if example is None or not len(odd):
         return
     where = f"{feed.label} holds {quoted(example)}, which is no number ({line_list(odd)})"
-    if len(odd) > max(np.count_nonzero(numbers["look"] >= Look.WHOLE) / 10, 1):
+    if len(odd) > max(np.count_nonzero(numbers["notation"] >= Notation.WHOLE) / 10, 1):
         raise RainfadeError(
             f"{where}. Map another column, correct the cells, or if that text means no value, "
             "name it with --missing."

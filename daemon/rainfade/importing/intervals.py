@@ -6,9 +6,9 @@ from rainfade.errors import RainfadeError
 from rainfade.propagation.arrays import Bools, Ints
 from rainfade.series.times import MINUTE_MS
 
-_JITTER_MS = 5000
+_JITTER_MS = 5000  # how late a logger may write its row; or 5 % of a longer interval
 _STEADY_ROWS = 6  # this many equal steps in a row mean that the logger's interval was changed
-_MOST_INTERVALS = 32
+_MOST_INTERVALS = 32  # a file with more lengths of interval than this has none
 _MANY_BLANKS = 6  # fewer may fall into a pattern by chance
 
 
@@ -49,6 +49,7 @@ def find_intervals_ms(time_ms: Ints, stated_ms: int | None, at_start: bool, name
     """Return each row's interval. The times rise strictly.
 
     A row after a hole covers only its own interval, and no row reaches into its neighbour's.
+    Rows at minutes 5, 10, 25, 28 and 30 cover 5, 5, 5, 3 and 2 minutes. 10 to 20 stays missing.
     """
     if at_start:
         return find_intervals_ms(-time_ms[::-1], stated_ms, False, name)[::-1]

@@ -6,13 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rainfade.errors import RainfadeError
+from rainfade.importing.content import Row
 from rainfade.importing.remarks import quoted
-from rainfade.importing.rows import Row
-from rainfade.importing.stamps import Spelling, spelling_of, tidy
+from rainfade.importing.stamps import DATED, Spelling, spelling_of, tidy
 from rainfade_drivers.textfile import did_you_mean
 
 _HEADER_ROWS = 4
-_DATED = (Spelling.DATE, Spelling.DATE_AND_CLOCK)
 TIME_WORD = re.compile(
     r"date|time|minute_?start|datum|zeit|fecha|hora|heure|czas|epoch|unix|utc|year|^(ts|t|data)$"
 )
@@ -117,7 +116,7 @@ def _lined_up(header: Header, spellings: list[Spelling]) -> Header:
 
 def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
     """Return the rows with a date in the usual column, or else those that are mostly numbers."""
-    dates = Counter(c for row in spelled for c, spelling in enumerate(row) if spelling in _DATED)
+    dates = Counter(c for row in spelled for c, spelling in enumerate(row) if spelling in DATED)
     numeric = [
         place
         for place, row in enumerate(spelled)
@@ -125,9 +124,9 @@ def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
     ]
     if dates:
         valued = [row for row in spelled if Spelling.NUMBER in row]  # as dated titles seldom are
-        weights = Counter(c for row in valued for c, each in enumerate(row) if each in _DATED)
+        weights = Counter(c for row in valued for c, each in enumerate(row) if each in DATED)
         [(column, _)] = (dates + weights).most_common(1)
-        dated = [p for p, row in enumerate(spelled) if row[column:] and row[column] in _DATED]
+        dated = [p for p, row in enumerate(spelled) if row[column:] and row[column] in DATED]
         if dated[-1] >= min(numeric, default=0) and 10 * len(dated) >= len(numeric):
             return dated
     return numeric
@@ -143,7 +142,7 @@ def _usual_spellings(spelled: list[list[Spelling]]) -> list[Spelling]:
         if count[Spelling.DATE_AND_CLOCK]:  # spreadsheets leave out a clock of 00:00
             count[Spelling.DATE_AND_CLOCK] += count.pop(Spelling.DATE, 0)
         spelling, times = (count.most_common(1) or [(Spelling.EMPTY, 0)])[0]
-        rare_time = spelling in (*_DATED, Spelling.CLOCK) and 2 * times < len(spelled)
+        rare_time = spelling in (*DATED, Spelling.CLOCK) and 2 * times < len(spelled)
         usual.append(Spelling.EMPTY if not times or rare_time else spelling)
     return usual
 
@@ -169,7 +168,7 @@ def _header(above: list[list[str]], spellings: list[Spelling]) -> Header:
         rows = [row for row in above[1:] if not row[0].startswith("#")]
         return Header([], rows[:3], max(map(len, rows[:1]), default=len(spellings)))
     filled = [column for column, usual in enumerate(spellings) if usual is not Spelling.EMPTY]
-    timed = [column for column in filled if spellings[column] in _DATED] or filled
+    timed = [column for column in filled if spellings[column] in DATED] or filled
 
     def merit(place: int) -> tuple[bool, bool, int, int]:
         names = [tidy(_cell(above[place], column)) for column in filled]

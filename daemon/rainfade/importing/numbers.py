@@ -18,7 +18,7 @@ _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)  # noqa: RUF001
 
 
-class Look(IntEnum):
+class Notation(IntEnum):
     """How a cell is written."""
 
     EMPTY = 0
@@ -31,50 +31,54 @@ class Look(IntEnum):
     COMMA_OR_THOUSANDS = 7  # 1,234
 
 
-NUMBER = np.dtype([("value", "f8"), ("look", "u1")])
+NUMBER = np.dtype([("value", "f8"), ("notation", "u1")])
 Numbers = NDArray[np.void]
-_LOOKS = {None: Look.WHOLE, ".": Look.POINT, ",": Look.COMMA}
+_NOTATIONS = {None: Notation.WHOLE, ".": Notation.POINT, ",": Notation.COMMA}
 
 
 def parse_numbers(cells: list[str], unit: str, missing: Collection[str]) -> Numbers:
     """Return one `NUMBER` a cell. A number may be followed by `unit`."""
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     texts = (tidy(cell) for cell in places)
-    distinct = [(NAN, Look.NO_VALUE) if t in missing else parse_number(t, unit) for t in texts]
+    distinct = [(NAN, Notation.NO_VALUE) if t in missing else parse_number(t, unit) for t in texts]
     numbers = np.array(distinct, NUMBER)
     numbers[np.isin(numbers["value"], [parse_number(text)[0] for text in missing])] = (
         NAN,
-        Look.NO_VALUE,
+        Notation.NO_VALUE,
     )
     return numbers[list(map(places.__getitem__, cells))]
 
 
-def parse_number(text: str, unit: str = "") -> tuple[float, Look]:
+def parse_number(text: str, unit: str = "") -> tuple[float, Notation]:
     if not text:
-        return NAN, Look.EMPTY
+        return NAN, Notation.EMPTY
     number = text.removesuffix(unit).rstrip()
     if plain := _PLAIN.fullmatch(number):
-        look = _LOOKS[plain[1]]
+        notation = _NOTATIONS[plain[1]]
         either = _EITHER.fullmatch(number)
-        return float(number.replace(",", ".")), Look(look + 2) if either else look
+        return float(number.replace(",", ".")), Notation(notation + 2) if either else notation
     if grouped := _GROUPED.fullmatch(number):
-        return float(number.replace(grouped[1], "").replace(",", ".")), _LOOKS[grouped[2]]
-    return NAN, Look.NO_VALUE if _NO_VALUE.fullmatch(text) else Look.UNREADABLE
+        return float(number.replace(grouped[1], "").replace(",", ".")), _NOTATIONS[grouped[2]]
+    return NAN, Notation.NO_VALUE if _NO_VALUE.fullmatch(text) else Notation.UNREADABLE
 
 
 def decimal_mark(columns: Iterable[Numbers]) -> str | None:
     """Return `point` or `comma`, or None if a cell such as 1,234 could be read either way."""
-    looks = {look for column in columns for look in np.unique(column["look"]).tolist()}
-    sure = looks & {Look.POINT, Look.COMMA}
+    notations = {
+        notation for column in columns for notation in np.unique(column["notation"]).tolist()
+    }
+    sure = notations & {Notation.POINT, Notation.COMMA}
     if len(sure) == 1:
-        return "point" if Look.POINT in sure else "comma"
-    doubtful = Look.COMMA_OR_THOUSANDS in looks or (sure and Look.POINT_OR_THOUSANDS in looks)
+        return "point" if Notation.POINT in sure else "comma"
+    doubtful = Notation.COMMA_OR_THOUSANDS in notations or (
+        sure and Notation.POINT_OR_THOUSANDS in notations
+    )
     return None if doubtful else "point"
 
 
 def values_of(column: Numbers, mark: str) -> NDArray[np.float64]:
-    thousands = Look.COMMA_OR_THOUSANDS if mark == "point" else Look.POINT_OR_THOUSANDS
+    thousands = Notation.COMMA_OR_THOUSANDS if mark == "point" else Notation.POINT_OR_THOUSANDS
     values = column["value"].copy()
-    grouped = column["look"] == thousands
+    grouped = column["notation"] == thousands
     values[grouped] = np.rint(values[grouped] * 1000)
     return values

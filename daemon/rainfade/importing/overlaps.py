@@ -19,6 +19,7 @@ from rainfade.station import Station
 RULE = "The finer source wins a minute; on a tie, live readings win, then the newest import."
 _LIVE = "live readings"
 _MEASURES = {("gauge", "source"): "rain_mm", ("link", "source"): "level_dbm"}
+_MEASURES[("link", "tx_source")] = "tx_level_dbm"
 _AGREE = "They agree."
 _SHOWN = 3
 
@@ -66,7 +67,6 @@ def _uses(station: Station, channel: str) -> Iterator[tuple[str, int, int]]:
             for key, source in period.settings.sources().items():
                 if source == channel:
                     measure = _MEASURES.get((period.settings.series_kind, key), key)
-                    measure = "tx_level_dbm" if key == "tx_source" else measure
                     yield f"{owner}.{measure}", period.start * MINUTE_MS, period.end * MINUTE_MS
 
 

@@ -11,7 +11,7 @@ _SHOWN = 5
 
 @dataclass
 class Remarks:
-    traits: list[str] = field(default_factory=list)  # how the file was read
+    read_as: list[str] = field(default_factory=list)  # how the file was read
     notes: list[str] = field(default_factory=list)  # what a person should check
     skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by reason
 

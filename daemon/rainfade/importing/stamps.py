@@ -62,6 +62,8 @@ _NUMBER = re.compile(r"[+-]?0+([.,]0*)?(e[+-]?0+)?")
 
 
 class Spelling(Enum):
+    """What a cell holds, judged by its shape alone."""
+
     EMPTY = auto()
     TEXT = auto()
     NUMBER = auto()
@@ -70,14 +72,17 @@ class Spelling(Enum):
     DATE_AND_CLOCK = auto()
 
 
+DATED = (Spelling.DATE, Spelling.DATE_AND_CLOCK)
+
+
 class Form(IntEnum):
     """What a date's own spelling says about the order of `a`, `b` and `c`."""
 
     UNREADABLE = 0
-    YEAR_FIRST = 1
-    DAY_MONTH_NAME = 2
-    YEAR_LAST = 3
-    SHORT = 4
+    YEAR_FIRST = 1  # 2027-05-01
+    DAY_MONTH_NAME = 2  # 1 May 2027
+    YEAR_LAST = 3  # 01/05/2027: the day or the month comes first
+    SHORT = 4  # 01/05/27: the year may come first too
 
 
 NO_OFFSET = -(2**15)

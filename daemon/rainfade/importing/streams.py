@@ -24,8 +24,8 @@ from rainfade_drivers.contract import Quality
 
 # What a re-imported minute cannot get back from its amount alone.
 _KEPT_FLAGS = int(Flag.COARSE | Flag.GAP | Flag.RESET | Flag.LOWER_BOUND | Flag.DOUBTFUL_TIME)
-_MOST_IN_A_MINUTE_MM = 60.0  # world records stay under this times the root of the minutes
-_LONG_PAUSE_MS = 120 * DAY_MS
+_MOST_IN_A_MINUTE_MM = 60.0  # in n minutes, the world records stay under this times sqrt(n)
+_LONG_PAUSE_MS = 120 * DAY_MS  # longer than most dry seasons
 _WILD_STEP_MS = 366 * DAY_MS
 
 
@@ -48,7 +48,7 @@ def covered_ms(meta: dict[str, Any], first_ms: int, last_ms: int) -> tuple[int, 
 
 
 @dataclass(frozen=True)
-class Builder:
+class StreamBuilder:
     feed: Feed
     station: Station
     options: Options
@@ -69,7 +69,7 @@ class Builder:
         return self._running(column) if self.feed.target in RUNNING else self._instants(column)
 
     def marks(self, column: Column) -> list[tuple[int, int]]:
-        """Return the spans of minutes that an export says were set aside."""
+        """Return the spans of minutes that an export says were marked."""
         if not (column.flags & Flag.MARKED).any():
             return []
         column = column.in_time_order()

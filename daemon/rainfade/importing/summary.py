@@ -9,21 +9,21 @@ from rainfade.archive.tables import Import
 from rainfade.common.words import counted
 from rainfade.derive.gauge.counters import Counter, counter_steps
 from rainfade.derive.samples import Samples
-from rainfade.importing.imports import Plan
 from rainfade.importing.overlaps import RULE
 from rainfade.importing.read import Measured
 from rainfade.importing.remarks import line_list
+from rainfade.importing.store import ImportPlan
 from rainfade.importing.streams import NewStream
 from rainfade.importing.targets import TARGETS
 from rainfade.series.times import MINUTE_MS, iso_minute, iso_time
 from rainfade.station import Dated, Gauge, Station
 
 
-def describe(plan: Plan, station: Station) -> Iterator[str]:
+def describe(plan: ImportPlan, station: Station) -> Iterator[str]:
     file = plan.file
     span = f"{iso_time(file.first_ms / 1000)} to {iso_time(file.last_ms / 1000)}"
     yield f"{file.path.name}: {counted(file.rows, 'row')}, {span}"
-    yield f"  read as: {', '.join(file.remarks.traits)}"
+    yield f"  read as: {', '.join(file.remarks.read_as)}"
     for measured in file.measured:
         yield f"  {measured.feed.name}: {_amount(measured, station)}, from {measured.feed.label}"
     for reason, lines in file.remarks.skipped.items():
@@ -44,7 +44,7 @@ def describe_import(record: Import) -> str:
     )
 
 
-def _outcome(plan: Plan) -> str:
+def _outcome(plan: ImportPlan) -> str:
     known = " and ".join(sorted(plan.known))
     if not plan.new:
         return f"Already there, as {known}. Nothing changed."

@@ -1,24 +1,25 @@
 """Reads the wanted columns of every row into arrays, a batch at a time."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
+from rainfade.importing.content import Row, Rows
 from rainfade.importing.layout import Layout
-from rainfade.importing.numbers import Look, Numbers, parse_numbers
+from rainfade.importing.numbers import Notation, Numbers, parse_numbers
 from rainfade.importing.options import Options
 from rainfade.importing.remarks import Remarks, quoted
-from rainfade.importing.rows import Row, Rows
 from rainfade.importing.stamps import Form, Spelling, Stamps, spelling_of, tidy
 from rainfade.importing.targets import TARGETS, Feed
-from rainfade.importing.timing import TimeColumns
+from rainfade.importing.time_columns import TimeColumns
 from rainfade.propagation.arrays import Ints
 from rainfade.series.flags import Flag
 
@@ -36,8 +37,6 @@ class Table:
     numbers: dict[Feed, Numbers]
     flags: dict[int, NDArray[np.int32]]  # by column
     unreadable: dict[Feed, str]  # the first cell that is no number
-    untimed: list[Row]  # the first few rows that hold numbers but no time
-    untimed_count: int
 
 
 def read_table(
@@ -54,7 +53,8 @@ def read_table(
     needed = {*time.columns, *flag_columns, *(feed.column for feed in feeds)}
     missing = {tidy(text) for text in options.missing}
     whole = _whole_rows(rows, source, layout, needed, remarks)
-    table = Table(np.empty(0, np.int64), time.stamps([[] for _ in time.columns]), {}, {}, {}, [], 0)
+    unreadable: dict[Feed, str] = {}
+    untimed: dict[int, str] = {}
     parts: dict[object, list[NDArray[Any]]] = {}
     count = 0
     while batch := list(islice(whole, _BATCH_CELLS // max(layout.header.width, 5) + 1)):
@@ -63,7 +63,9 @@ def read_table(
             raise RainfadeError(f"it holds more than {MAX_VALUES:,} values. Split it.")
         stamps = time.stamps([[cells[column] for _, cells in batch] for column in time.columns])
         timed = stamps["form"] != Form.UNREADABLE
-        batch = batch if timed.all() else _drop_untimed(batch, timed, time, table, remarks)
+        if not timed.all():
+            untimed |= _skip_untimed(compress(batch, ~timed), time, remarks)
+            batch = list(compress(batch, timed))
         found: dict[object, NDArray[Any]] = {
             "lines": np.array([line for line, _ in batch], np.int64),
             "stamps": stamps[timed],
@@ -71,33 +73,42 @@ def read_table(
         for feed in feeds:
             cells = [cells[feed.column] for _, cells in batch]
             found[feed] = parse_numbers(cells, tidy(TARGETS[feed.target].unit), missing)
-            if (odd := found[feed]["look"] == Look.UNREADABLE).any():
-                table.unreadable.setdefault(feed, cells[odd.argmax()])
+            if (odd := found[feed]["notation"] == Notation.UNREADABLE).any():
+                unreadable.setdefault(feed, cells[odd.argmax()])
         for column in flag_columns:
             found[column] = np.array([_flag_bits(cells[column]) for _, cells in batch], np.int32)
         for key, part in found.items():
             parts.setdefault(key, []).append(part)
         progress(count / source.count if source.count else 0.0)
-    if parts:
-        table.lines, table.stamps = (np.concatenate(parts.pop(key)) for key in ("lines", "stamps"))
-        table.numbers = {feed: np.concatenate(parts.pop(feed)) for feed in feeds}
-        table.flags = {column: np.concatenate(parts.pop(column)) for column in flag_columns}
-    return table
+    _check_timed(untimed, sum(map(len, parts.get("lines", ()))))
+    lines, stamps = (np.concatenate(parts.pop(key)) for key in ("lines", "stamps"))
+    numbers = {feed: np.concatenate(parts.pop(feed)) for feed in feeds}
+    flags = {column: np.concatenate(parts.pop(column)) for column in flag_columns}
+    return Table(lines, stamps, numbers, flags, unreadable)
 
 
-def _drop_untimed(
-    batch: list[Row], timed: NDArray[np.bool_], time: TimeColumns, table: Table, remarks: Remarks
-) -> list[Row]:
-    for line, cells in (batch[place] for place in np.flatnonzero(~timed)):
+def _skip_untimed(rows: Iterable[Row], time: TimeColumns, remarks: Remarks) -> dict[int, str]:
+    """Note rows without a time as skipped. Return those that look like data, by their line."""
+    like_data = {}
+    for line, cells in rows:
         if "".join(cells).strip():
             remarks.skip(NO_TIME, [line])
             when = "".join(cells[column] for column in time.columns).strip()
             captioned = when and not any(map(str.isdigit, when))  # such as a row of sums
-            spellings = set(map(spelling_of, cells))
-            if not captioned and spellings - {Spelling.TEXT, Spelling.EMPTY}:
-                table.untimed = [*table.untimed, (line, cells)][:1]
-                table.untimed_count += 1
-    return [batch[place] for place in np.flatnonzero(timed)]
+            if not captioned and set(map(spelling_of, cells)) - {Spelling.TEXT, Spelling.EMPTY}:
+                like_data[line] = quoted(",".join(cells))
+    return like_data
+
+
+def _check_timed(untimed: dict[int, str], timed_count: int) -> None:
+    """A few rows without a time are noise. Many mean that the file was misread."""
+    if len(untimed) > max(timed_count / 10, min(timed_count, 2)):
+        raise RainfadeError(
+            f"no time can be read in {counted(len(untimed), 'row')}, such as line {min(untimed)}: "
+            f"{untimed[min(untimed)]}. Correct or remove them, or choose the column with --time."
+        )
+    if not timed_count:
+        raise RainfadeError("it has no whole row of data. Export it from the logger again.")
 
 
 @lru_cache(maxsize=1024)

@@ -1,85 +1,118 @@
-"""A file's bytes as lines of text: unzipped, decoded, and within the limits."""
+"""Text tables: their encoding, their separator, and their cells."""
 
 import codecs
-import gzip
-import hashlib
+import csv
 import io
-import zlib
+import re
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import suppress
 from functools import partial
-from pathlib import Path
-from typing import IO, cast
+from itertools import chain, islice
+from typing import cast
 
 from rainfade.errors import RainfadeError
+from rainfade.importing.content import (
+    PIECE_BYTES,
+    SAMPLE_ROWS,
+    Content,
+    Row,
+    Rows,
+    check_lines,
+    timed_rows,
+)
+from rainfade.importing.stamps import HALF_OF_DAY, Spelling, spelling_of
 from rainfade_drivers.textfile import marked_encoding
 
-MAX_BYTES = 512 * 2**20  # once unzipped
-MAX_LINES = 10_000_000
 MAX_LINE_CHARACTERS = 100_000
 
-_PIECE_BYTES = 2**20
 _FALLBACK = "cp1252"  # digits are the same in every code page, so a wrong one only spoils names
-_BAD = "\udfff"  # no decoder gives a lone surrogate
-_NOISE = dict.fromkeys(map(ord, "\0\x1a\ufeff"))
+_BAD = "\udfff"  # stands for bytes that cannot be decoded; no decoder gives a lone surrogate
+_NOISE = dict.fromkeys(map(ord, "\0\x1a\ufeff"))  # padding, DOS's end of file, byte-order marks
+# In the order in which they are tried.
+_SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    ",": "commas",
+    "|": "bars",
+    "\n": "one column",
+    " ": "spaces",
+}
+_LINES_IN_A_CELL = 20
+# Among spaces, a unit in brackets stays with its name, and PM with its clock.
+_SPACES = re.compile(rf"\s+(?![\s(\[]|{HALF_OF_DAY}(?!\S))", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class Content:
-    path: Path
-    zipped: bool
-    head: bytes
-    digest: str
+def open_text(content: Content, stated_encoding: str | None) -> Rows:
+    encoding, count = _find_encoding(content, stated_encoding)
+    lines = _lines(content, encoding)
+    sample = list(islice(lines, SAMPLE_ROWS))
+    separator = _find_separator(sample)
 
-    def open(self) -> IO[bytes]:
-        return _open(self.path, self.zipped)
+    def rows() -> Iterator[Row]:
+        for number, line in _whole_lines(chain(sample, lines), separator):
+            result.open_ended = not line.endswith("\n")
+            yield number, _cells(line, separator)
+
+    description = f"{encoding}, {_SEPARATORS[separator]}"
+    result = Rows(rows(), description, count, delimited=True, spaced=separator == " ")
+    return result
 
 
-def _open(path: Path, zipped: bool) -> IO[bytes]:
-    return cast("IO[bytes]", gzip.open(path) if zipped else path.open("rb"))
+def _find_separator(sample: list[str]) -> str:
+    """Take the first separator that sets dates apart, or failing that, numbers."""
+    if sample and (hint := re.fullmatch(r'"?sep=([\t;,|])"?\s*', sample[0])):
+        return hint[1]
+    lines = [line[:2000] for line in sample[:: len(sample) // 200 + 1]]
+    tables = {mark: [_cells(line, mark) for line in lines] for mark in _SEPARATORS}
+    split = {
+        mark: [row for row in rows if len(row) > 1 or mark == "\n"] for mark, rows in tables.items()
+    }
+    scores = {mark: timed_rows(rows) for mark, rows in split.items()}
+    numeric = {
+        mark: sum(any(spelling_of(cell) is Spelling.NUMBER for cell in row) for row in rows)
+        for mark, rows in split.items()
+    }
+    if 2 * max(scores.values()) < max(numeric.values()) or not any(scores.values()):
+        scores = numeric
+    return next(mark for mark, score in scores.items() if 2 * score >= max(scores.values()))
 
 
-@contextmanager
-def reading() -> Iterator[None]:
-    """Word the faults of the file itself."""
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip() if separator == " " else line.rstrip("\n")
+    if separator == "\n":
+        return [line.strip('" ')]
+    if '"' not in line:
+        return _SPACES.split(line) if separator == " " else line.split(separator)
     try:
-        yield
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise RainfadeError(f"it is cut short or damaged ({error}). Copy it again.") from None
-    except OSError as error:
-        raise RainfadeError(f"cannot read it: {error.strerror or error}.") from None
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        if len(cells) == 1 and separator != " " and separator in cells[0]:
+            # A spreadsheet that expected another separator has quoted the whole line.
+            cells = next(csv.reader(cells, delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        return line.split(separator)
+    return cells
 
 
-def survey(path: Path) -> Content:
-    """Measure a file before any of it is parsed."""
-    check_size(path.stat().st_size)
-    if not path.is_file():
-        raise RainfadeError("it is a folder or a pipe. Give the files themselves.")
-    with path.open("rb") as raw:
-        zipped = raw.read(2) == b"\x1f\x8b"
-    digest, head, size = hashlib.sha256(), b"", 0
-    with _open(path, zipped) as file:
-        for piece in iter(partial(file.read, _PIECE_BYTES), b""):
-            check_size(size := size + len(piece))
-            digest.update(piece)
-            head = head or piece[:4096]
-    if not size:
-        raise RainfadeError("it is empty. Export it from the logger again.")
-    return Content(path, zipped, head, digest.hexdigest())
+def _whole_lines(lines: Iterator[str], separator: str) -> Iterator[tuple[int, str]]:
+    """Join the lines of a quoted cell. A stray quote swallows no line that looks like a row."""
+    ahead: deque[tuple[int, str]] = deque()
+    numbered = enumerate(lines, 1)
+    while record := (ahead.popleft() if ahead else next(numbered, None)):
+        number, line = record
+        if '"' in line and line.count('"') % 2:
+            ahead.extend(islice(numbered, _LINES_IN_A_CELL - len(ahead)))
+            for count, (_, later) in enumerate(ahead, 1):
+                cells = later.replace('"', "").split(separator)
+                if timed_rows([cells]) or (cells[1:] and spelling_of(cells[0]) is Spelling.NUMBER):
+                    break
+                if later.count('"') % 2:
+                    line += "".join(ahead.popleft()[1] for _ in range(count))
+                    break
+        yield number, line
 
 
-def check_size(size: int) -> None:
-    if size > MAX_BYTES:
-        raise RainfadeError(f"it holds more than {MAX_BYTES // 2**20} MiB. Split it.")
-
-
-def check_lines(count: int) -> None:
-    if count > MAX_LINES:
-        raise RainfadeError(f"it has more than {MAX_LINES:,} lines. Split it.")
-
-
-def find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
+def _find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
     """Return an encoding that decodes the whole file, and the count of lines."""
     marked = marked_encoding(content.head)
     known = _checked(stated) if stated and not marked else marked or _unmarked_utf16(content.head)
@@ -94,7 +127,7 @@ def find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
     )
 
 
-def text_lines(content: Content, encoding: str) -> Iterator[str]:
+def _lines(content: Content, encoding: str) -> Iterator[str]:
     """Yield each line, with a line feed for whatever ended it."""
     with io.TextIOWrapper(content.open(), encoding) as file:
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS), ""), 1):
@@ -126,19 +159,18 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 def _decodable_lines(content: Content, encoding: str) -> tuple[int, bool]:
     """Return the line at which decoding ends, and whether that is the end of the file."""
-    decoder = codecs.getincrementaldecoder(encoding)("rainfade-mark")
-    newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
     line = 1
-    with content.open() as file:
-        while True:
-            piece = file.read(_PIECE_BYTES)
-            try:
-                good, bad, _ = newlines.decode(piece, final=not piece).partition(_BAD)
-            except UnicodeError:
-                return line, False
+    with (
+        io.TextIOWrapper(content.open(), encoding, "rainfade-mark") as file,
+        suppress(UnicodeError),
+    ):
+        while piece := file.read(PIECE_BYTES):
+            good, bad, _ = piece.partition(_BAD)
             check_lines(line := line + good.count("\n"))
-            if bad or not piece:
-                return line, not bad
+            if bad:
+                return line, False
+        return line, True
+    return line, False
 
 
 codecs.register_error(

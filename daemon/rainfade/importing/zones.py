@@ -59,7 +59,11 @@ def _named(name: str) -> tzinfo | None:
 
 
 def to_utc_ms(local_ms: Ints, lines: Ints, zone: tzinfo, remarks: Remarks) -> Ints:
-    """Convert times in the order written. That order tells the two passes of a repeated hour."""
+    """Convert times in the order written.
+
+    When summer time ends, an hour comes twice, and the order of rows tells which is meant:
+    of 02:00, 02:30, 02:00, 02:30, the last two are in winter time.
+    """
     if isinstance(zone, timezone):
         return local_ms - zone.utcoffset(None) // timedelta(milliseconds=1)
     before_ms, after_ms = _offsets_ms(local_ms, zone)

@@ -1,26 +1,22 @@
-"""Chooses the columns that give the time, and reads them as UTC."""
+"""Chooses the columns that give the time."""
 
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta, tzinfo
-
-import numpy as np
+from datetime import UTC, date, datetime, timedelta
 
 from rainfade.errors import RainfadeError
-from rainfade.importing.layout import TIME_WORD, Header, Layout, plain
+from rainfade.importing.layout import TIME_WORD, Layout, plain
 from rainfade.importing.options import Options
-from rainfade.importing.remarks import Remarks, quoted
+from rainfade.importing.remarks import quoted
 from rainfade.importing.stamps import (
     HALF_OF_DAY,
-    NO_OFFSET,
     Spelling,
     Stamps,
     split_stamps,
     tidy,
 )
-from rainfade.importing.zones import parse_zone, to_utc_ms, zone_in
-from rainfade.propagation.arrays import Ints
+from rainfade.importing.zones import zone_in
 
 _PARTS = {
     "year": ("year", "yr", "yyyy", "jahr", "rok"),
@@ -39,15 +35,13 @@ _SERIAL_RANGE = (25_000, 80_000)
 _OF_AN_EXTREME = re.compile(
     r"(?<![a-z])(tm[xn]|max|peak|gust|sunrise|sunset)|time.+min\b|\bmin.time"
 )
-_HOBO_ZONE = re.compile(r"time, ?gmt[+-]\d\d:\d\d")  # also where its quotes were lost
-_ZONE_LINE = re.compile(r"time ?zone|\btz\b|\btimes? (are |is )?in\b|zeitzone")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     columns: Sequence[int]
     spell: Callable[..., str] | None = None  # makes one text of their cells
-    trait: str = ""
+    description: str = ""  # for the summary
 
     def stamps(self, cells: Sequence[list[str]]) -> Stamps:
         return split_stamps(list(map(self._spell, *cells)) if self.spell else cells[0])
@@ -217,41 +211,3 @@ def _join_parts(cells: dict[str, str]) -> str:
     hour, minute = divmod(part.get("hour_minute", 0), 100)
     hour, minute = part.get("hour", hour), part.get("minute", minute)
     return _date_and_clock(day, f"{hour:02}:{minute:02}:{part.get('second', 0):02}")
-
-
-def find_zone(header: Header, time: TimeColumns, options: Options) -> tuple[tzinfo | None, str]:
-    """Return the logger's zone and who says so: its column's name, --timezone, or a title."""
-    stated = parse_zone(options.timezone) if options.timezone is not None else None
-    lines = [",".join(row) for row in (*header.titles, *header.rows)]
-    labels = [label for column in time.columns for label in header.labels(column)]
-    labels += [hobo[0] for line in lines if (hobo := _HOBO_ZONE.search(tidy(line)))]
-    if named := zone_in(labels):
-        return named, "the header"
-    if stated:
-        return stated, "--timezone"
-    return zone_in(line for line in lines if _ZONE_LINE.search(tidy(line))), "the header"
-
-
-def utc_times_ms(
-    local_ms: Ints,
-    offset_min: Ints,
-    lines: Ints,
-    zone: tuple[tzinfo | None, str],
-    options: Options,
-    remarks: Remarks,
-) -> Ints:
-    bare = offset_min == NO_OFFSET
-    time_ms = local_ms - offset_min.astype(np.int64) * 60_000
-    source = "each row"
-    if bare.any():
-        if zone[0] is None:
-            raise RainfadeError(
-                f"its times name no time zone (line {lines[bare][0]}). Give the logger's with "
-                "--timezone, such as UTC, +01:00, or Europe/Warsaw if it follows summer time."
-            )
-        time_ms[bare] = to_utc_ms(local_ms[bare], lines[bare], zone[0], remarks)
-        source = zone[1]
-    remarks.traits.append(f"{zone[0] if bare.any() else 'time zone'} from {source}")
-    if options.timezone is not None and source != "--timezone":
-        remarks.notes.append(f"--timezone is not used, as {source} states the zone.")
-    return time_ms

@@ -18,7 +18,7 @@ from rainfade.version import __version__
 
 
 @dataclass
-class Plan:
+class ImportPlan:
     """What storing a file would do."""
 
     file: LoggerFile
@@ -31,10 +31,10 @@ class Plan:
 
 def plan_imports(
     files: Sequence[LoggerFile], station: Station, archive: Archive | None, replace: bool = False
-) -> list[Plan]:
+) -> list[ImportPlan]:
     """Compare files with the archive and with each other. Nothing is written."""
     earlier = archive.imports.all() if archive else []
-    replaced = {file.digest: _misread(file, earlier, replace) for file in files}
+    replaced = {file.digest: _imports_to_replace(file, earlier, replace) for file in files}
     gone = {number for numbers in replaced.values() for number in numbers}
     places = {
         digest: f"import {record.id}"
@@ -45,7 +45,7 @@ def plan_imports(
     sources = stored_sources(archive, station, gone) if archive else []
     plans = []
     for file in files:
-        plans.append(plan := Plan(file, replaces=replaced.pop(file.digest, [])))
+        plans.append(plan := ImportPlan(file, replaces=replaced.pop(file.digest, [])))
         for measured in file.measured:
             if (digest := _digest(measured)) in places:
                 plan.known.add(places[digest])
@@ -57,8 +57,8 @@ def plan_imports(
     return plans
 
 
-def _misread(file: LoggerFile, earlier: list[Import], replace: bool) -> list[int]:
-    """Find imports of the same file that read it otherwise. Beside them, its rain would double."""
+def _imports_to_replace(file: LoggerFile, earlier: list[Import], replace: bool) -> list[int]:
+    """Return the imports that read the same file with other options. Both would count its rain."""
     digests = {measure_of(measured.feed.name): _digest(measured) for measured in file.measured}
     same_file = [record for record in earlier if record.digest == file.digest]
     if replace:
@@ -91,7 +91,7 @@ def store_imports(
     options: Options,
     now_s: float,
     replace: bool = False,
-) -> list[Plan]:
+) -> list[ImportPlan]:
     """Store all the files or none, and mark their spans stale."""
     while True:
         seen = archive.imports.all()
@@ -107,7 +107,7 @@ def store_imports(
         return plans
 
 
-def _store(plan: Plan, archive: Archive, options: Options, now_s: float) -> int:
+def _store(plan: ImportPlan, archive: Archive, options: Options, now_s: float) -> int:
     file = plan.file
     name = file.path.name.encode(errors="replace").decode()
     spans = [(m.feed.owner, *_minutes(s.span_ms)) for m in plan.new for s in m.streams]

@@ -17,7 +17,7 @@ _CALLS = 15
 
 
 def rainfade_chain(level_dbm, rain):
-    from rainfade.derive.baseline import GaugeWetness, find_baseline
+    from rainfade.derive.link.baseline import GaugeWetness, find_baseline
     from rainfade.propagation.coefficients import TILT_DEG, p838
     from rainfade.propagation.path import link_rain_rate_mm_h
 

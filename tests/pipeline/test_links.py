@@ -127,6 +127,19 @@ def test_the_worked_minute_on_a_slant_path(rig, height):
     assert site.series("l.modelled_attenuation_db", 0, 1) == pytest.approx(20.77, abs=0.01)
 
 
+def test_without_a_freezing_height_it_lies_just_below_the_rain_height(rig):
+    # 0.06 x 10^1.11 dB/km, over (4 - 0.36) / sin 23° km, times B = 0.961
+    site = with_rain(rig("[gauges.g0]\nposition_km = 0\n" + SLANT), [10])
+    assert site.series("l.modelled_attenuation_db", 0, 1) == pytest.approx(6.92, abs=0.01)
+
+
+def test_a_stated_wet_antenna_loss_comes_off_the_rain_but_not_the_attenuation(rig):
+    site = rig(LINK + "a = 0.5\nb = 1\nwet_antenna_db = 2")
+    site.record("level", [-45] * 300 + [-52] * 10)
+    assert site.derive().series("l.attenuation_db", 305, 306) == 7
+    assert site.series("l.link_rain_rate_mm_h", 305, 306) == 5
+
+
 def test_the_other_gauges_share_a_missing_ones_stretch(rig):
     site = with_rain(rig(FIVE_GAUGES + TERRESTRIAL), [6, 6, 6, 6, nan])
     assert site.series("l.path_rain_rate_mm_h", 0, 1) == 6

@@ -30,7 +30,7 @@ from rainfade.archive import Archive
 from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.archive.tables import StaleSpan
 from rainfade.derive.samples import summarise
-from rainfade.pipeline import gauge, links, weather
+from rainfade.pipeline import gauge, link, weather
 from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.pipeline.writer import MinuteWriter
 from rainfade.series.columns import Columns, has
@@ -60,7 +60,7 @@ class _Kind(NamedTuple):
 
 _KINDS = {
     "gauge": _Kind(gauge.minutes, 240),
-    "link": _Kind(links.minutes, DAY_MINUTES),
+    "link": _Kind(link.minutes, DAY_MINUTES),
     "weather": _Kind(weather.minutes, 0),
 }
 

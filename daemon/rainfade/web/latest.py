@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rainfade.archive import Archive
-from rainfade.derive.receiver import calibrated, with_floor, with_lock
+from rainfade.derive.link.levels import received_levels
 from rainfade.derive.samples import Samples
 from rainfade.health import LastReading
 from rainfade.series.flags import flag_words
@@ -66,13 +66,8 @@ def polled_levels(backend: Backend) -> dict[str, LastLevel]:
 
 def _level(link: Link, readings: Mapping[str, LastReading]) -> LastLevel:
     """Read one poll as the minutes will: through the calibration, the lock and the floor."""
-    level = _sample(readings[link.source or ""])
-    if link.calibration:
-        level = calibrated(level, link.calibration)
-    if link.lock_source in readings:
-        level = with_lock(level, _sample(readings[link.lock_source or ""]), _LOCK_LASTS_MS)
-    if link.floor_dbm is not None:
-        level = with_floor(level, link.floor_dbm)
+    polled, lock = (_sample(readings.get(key or "")) for key in (link.source, link.lock_source))
+    level = received_levels(link, polled, lock, _LOCK_LASTS_MS)
     level_dbm = float(level.value[0])
     return {
         "time_s": int(level.time_ms[0]) / 1000,
@@ -81,7 +76,9 @@ def _level(link: Link, readings: Mapping[str, LastReading]) -> LastLevel:
     }
 
 
-def _sample(reading: LastReading) -> Samples:
+def _sample(reading: LastReading | None) -> Samples:
+    if reading is None:
+        return Samples.join([])
     fields = (round(reading.time_s * 1000), float(reading.value), reading.quality)
     return Samples.of(*(np.array([field]) for field in fields))
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rainfade.derive.baseline import AHEAD_MINUTES, BACK_MINUTES, GaugeWetness, find_baseline
+from rainfade.derive.link.baseline import AHEAD_MINUTES, BACK_MINUTES, GaugeWetness, find_baseline
 
 DAY = 1440
 MINUTE = np.arange(8 * DAY)

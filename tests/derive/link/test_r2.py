@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from rainfade.derive.correlation import running_r2
+from rainfade.derive.link.path import running_r2
 
 
 def r2(fade_db, rain_mm_h, events, interval=1):

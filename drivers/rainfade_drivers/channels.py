@@ -9,10 +9,10 @@ from pydantic import Field, field_validator
 
 from rainfade_drivers.contract import Channel, Quality, Reading, Settings
 
-UNITS = ("count", "mm", "mm/h", "dBm", "dB", "V", "°C", "%", "hPa", "m/s", "°")
+_UNITS = ("count", "mm", "mm/h", "dBm", "dB", "V", "°C", "%", "hPa", "m/s", "°")
 
 _SPELLINGS = {"": "", "c": "°C", "degc": "°C", "deg": "°", "%rh": "%", "mbar": "hPa"} | {
-    unit.lower(): unit for unit in UNITS
+    unit.lower(): unit for unit in _UNITS
 }
 _MAX_DECIMALS = 9
 _MAX_FACTOR = 1e100  # so that no exact product is too large for a float
@@ -37,7 +37,7 @@ class ChannelSettings(Settings):
     def _check_unit(cls, unit: str) -> str:
         if unit.lower() not in _SPELLINGS:
             raise ValueError(
-                f"{unit!r} is no known unit. Choose from: {', '.join(UNITS)}. "
+                f"{unit!r} is no known unit. Choose from: {', '.join(_UNITS)}. "
                 "Convert others with scale and offset, or leave unit out"
             )
         return _SPELLINGS[unit.lower()]
@@ -57,11 +57,7 @@ class ChannelSettings(Settings):
         return bounds
 
     def channel(self) -> Channel:
-        return self.channel_wrapping_at(None)
-
-    def channel_wrapping_at(self, width: float | None) -> Channel:
-        wrap = self.wrap or (abs(width) if width else None)
-        return Channel(self.unit, self.meaning, wrap, self.delay_s)
+        return Channel(self.unit, self.meaning, self.wrap, self.delay_s)
 
     def converter(self, name: str, *, whole: bool = False) -> Callable[[Any], Reading]:
         """Return what scales a raw number and checks its range. `whole` promises integers.

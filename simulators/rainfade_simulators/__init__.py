@@ -1,7 +1,7 @@
 """Simulated weather, and instruments that speak their real protocols over sockets and ptys."""
 
 from rainfade_simulators.bench import Bench
-from rainfade_simulators.faults import Fault
+from rainfade_simulators.instrument import Fault
 from rainfade_simulators.modbus import ModbusDevice, Register
 from rainfade_simulators.text import TextDevice
 

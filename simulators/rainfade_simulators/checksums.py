@@ -1,4 +1,4 @@
-"""The check sums of the wire protocols."""
+"""The checksums of the wire protocols."""
 
 from functools import reduce
 from operator import xor
@@ -31,10 +31,10 @@ def sdi12_crc(text: str) -> str:
 
 
 def xor_hex(text: str) -> str:
-    """Return the check sum of NMEA 0183 and of Gill."""
+    """Return the checksum of NMEA 0183 and of Gill."""
     return f"{reduce(xor, text.encode('latin-1'), 0):02X}"
 
 
 def sum_hex(text: str) -> str:
-    """Return the check sum of DCON."""
+    """Return the checksum of DCON."""
     return f"{sum(text.encode('latin-1')) % 256:02X}"

@@ -2,16 +2,30 @@
 
 import math
 import random
+import threading
 import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Mapping
+from enum import StrEnum
 from typing import NamedTuple, Self
-
-from rainfade_simulators.faults import Fault, Switches
 
 Now = Callable[[], float]
 Source = float | Callable[[float], float]  # a constant, or a function of UTC seconds
+
+
+class Fault(StrEnum):
+    SILENCE = "silence"  # no reply
+    LATE = "late"  # the reply comes `seconds` late, and later ones queue behind it
+    PAUSE = "pause"  # the reply stops halfway for `seconds`, then goes on
+    CUT = "cut"  # the second half of the reply never comes
+    CHECKSUM = "checksum"  # the reply changes on its way, after its checksum was made
+    NOISE = "noise"  # stray bytes come ahead of the reply
+    EXCEPTION = "exception"  # the protocol's own error reply
+    SENTINEL = "sentinel"  # the protocol's own mark for "no reading"
+    FROZEN = "frozen"  # values stay as they are
+    RESET = "reset"  # counters start again from zero
+    WRAP = "wrap"  # counters jump to just under the point where they wrap
 
 
 class Burst(NamedTuple):
@@ -45,7 +59,8 @@ class Instrument(ABC):
         self._sources = {**measures, **(states or {})}
         self._wraps = dict(wraps or {})
         self._zeros: dict[str, float] = {}
-        self._switches = Switches()
+        self._replies_left: dict[Fault, float] = {}  # for each fault that is on
+        self._lock = threading.Lock()  # faults are switched from another thread
         self._faults: frozenset[Fault] = frozenset()
         self._delay_s = 0.0
         self._frozen_at_s = 0.0
@@ -73,11 +88,14 @@ class Instrument(ABC):
             self._frozen_at_s, self._frozen_sources = self._now(), self._sources
         if fault in (Fault.LATE, Fault.PAUSE):
             self._delay_s = seconds
-        self._switches.turn_on(fault, times)
+        with self._lock:
+            self._replies_left[fault] = math.inf if times is None else times
 
     def mend(self, fault: Fault | str | None = None) -> None:
         """Switch one fault off, or all."""
-        self._switches.turn_off(None if fault is None else Fault(fault))
+        with self._lock:
+            for each in Fault if fault is None else [Fault(fault)]:
+                self._replies_left.pop(each, None)
 
     def _move_counters(self, *, to_wrap: bool) -> None:
         now_s = self._now()
@@ -106,8 +124,10 @@ class Instrument(ABC):
     def _send(
         self, compose: Callable[[], bytes], refusal: bytes, garble: Callable[[bytes], bytes]
     ) -> list[Burst]:
-        """Make one reply, and let the faults that are on do their work."""
-        faults = self._faults = self._switches.spend()
+        """Make one reply, and apply the faults that are on."""
+        with self._lock:
+            self._replies_left = {on: n - 1 for on, n in self._replies_left.items() if n > 0}
+            faults = self._faults = frozenset(self._replies_left)
         self._time_s = self._now()
         reply = refusal if Fault.EXCEPTION in faults else compose()
         if not reply or Fault.SILENCE in faults:

@@ -3,8 +3,9 @@
 import math
 import struct
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 from rainfade_simulators.checksums import rtu_crc
@@ -101,33 +102,23 @@ class ModbusDevice(Instrument):
         bursts = []
         while frame := _take_rtu_frame(heard):
             if self.serves(frame[0]):
-                bursts += self._answer_rtu(frame[:1], frame[1:-2])
+                bursts += self._answer(frame[1:-2], partial(_rtu_frame, frame[0]), spoilt_byte=-3)
         return bursts
 
-    def _answer_rtu(self, unit: bytes, request: bytes) -> list[Burst]:
-        def framed(pdu: bytes) -> bytes:
-            return unit + pdu + rtu_crc(unit + pdu)
-
-        self.requests.append(request)
-        return self._send(
-            lambda: framed(self._reply(request)),
-            framed(_exception(request, _DEVICE_FAILURE)),
-            lambda reply: _flipped(reply, len(reply) - 3),
-        )
-
     def answer_tcp(self, frame: bytes) -> list[Burst]:
-        """Answer one Modbus TCP frame. It has no check sum, so that fault spoils its id."""
+        """Answer one Modbus TCP frame. It has no checksum, so that fault spoils its id."""
         transaction, _, _, unit = _MBAP.unpack_from(frame)
-        request = frame[_MBAP.size :]
+        framed = partial(_tcp_frame, transaction, unit)
+        return self._answer(frame[_MBAP.size :], framed, spoilt_byte=0)
 
-        def framed(pdu: bytes) -> bytes:
-            return _MBAP.pack(transaction, 0, len(pdu) + 1, unit) + pdu
-
+    def _answer(
+        self, request: bytes, framed: Callable[[bytes], bytes], spoilt_byte: int
+    ) -> list[Burst]:
         self.requests.append(request)
         return self._send(
             lambda: framed(self._reply(request)),
             framed(_exception(request, _DEVICE_FAILURE)),
-            lambda reply: _flipped(reply, 0),
+            lambda reply: _flipped(reply, spoilt_byte),
         )
 
     def _reply(self, request: bytes) -> bytes:
@@ -185,6 +176,15 @@ def _take_rtu_frame(heard: bytearray) -> bytes | None:
             return frame
     del heard[: -(_MAX_PDU + 3)]
     return None
+
+
+def _rtu_frame(unit: int, pdu: bytes) -> bytes:
+    body = bytes([unit]) + pdu
+    return body + rtu_crc(body)
+
+
+def _tcp_frame(transaction: int, unit: int, pdu: bytes) -> bytes:
+    return _MBAP.pack(transaction, 0, len(pdu) + 1, unit) + pdu
 
 
 def _exception(request: bytes, code: int) -> bytes:

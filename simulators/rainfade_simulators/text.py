@@ -18,7 +18,7 @@ class TextInstrument(Instrument):
     command_end = re.compile(rb"[\r\n]")
     line_end = "\r\n"
     error_reply = ""
-    checked = False  # whether replies carry a check sum
+    checked = False  # whether replies carry a checksum
 
     def hear(self, heard: bytearray) -> list[Burst]:
         *commands, rest = self.command_end.split(bytes(heard))
@@ -44,7 +44,7 @@ class TextInstrument(Instrument):
         return (text + self.line_end).encode("latin-1") if text else b""
 
     def _garble(self, reply: bytes) -> bytes:
-        """Change one digit: to another if a check sum can catch that, else to no digit at all."""
+        """Change one digit: to another if a checksum can catch that, else to no digit at all."""
         flip = 0x01 if self.checked else 0x40
         return _UNITS_DIGIT.sub(lambda digit: bytes((digit[0][0] ^ flip,)), reply, count=1)
 

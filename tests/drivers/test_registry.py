@@ -113,7 +113,7 @@ def test_a_bare_ttyusb_name_gets_a_warning():
     assert bus("serial", port="/dev/serial/by-id/usb-x").warnings() == []
 
 
-def test_bus_defaults():
+def test_a_bus_has_the_usual_port_and_serial_settings_by_default():
     port = bus("modbus-rtu", port="pty")
     assert (port.port, port.line) == ("/site/pty", "9600 8N1")
     assert bus("serial", port="x", parity="even").line == "9600 8E1"

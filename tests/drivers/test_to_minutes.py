@@ -16,11 +16,11 @@ from tests.support.servers import wait_until
 @pytest.mark.parametrize(
     ("wrap", "counts", "total_mm"),
     [
-        pytest.param(256, [253, 255, 2], 1.0, id="f1-8-bit"),
-        pytest.param(128, [126, 1], 0.6, id="f1-7-bit"),
-        pytest.param(65536, [4120, 0, 0, 3], 0.6, id="f2"),
-        pytest.param(65536, [830, 0, 830, 831], 0.2, id="f3-zero"),
-        pytest.param(65536, [830, 415, 830, 831], 0.2, id="f3-half"),
+        pytest.param(256, [253, 255, 2], 1.0, id="8-bit wrap"),
+        pytest.param(128, [126, 1], 0.6, id="7-bit wrap"),
+        pytest.param(65536, [4120, 0, 0, 3], 0.6, id="reset"),
+        pytest.param(65536, [830, 0, 830, 831], 0.2, id="bad read of zero"),
+        pytest.param(65536, [830, 415, 830, 831], 0.2, id="bad read of half"),
     ],
 )
 def test_wraps_resets_and_bad_reads(rig, wrap, counts, total_mm):

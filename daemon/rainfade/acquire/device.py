@@ -10,7 +10,7 @@ from rainfade.health import DeviceHealth
 from rainfade_drivers.contract import Driver, Quality, Reading
 
 _FREE_FAILURES = 2  # one lost reply is no reason to slow down
-_LONGEST_REST_S = 30.0
+_LONGEST_BACK_OFF_S = 30.0
 _RECENT_POLLS = 100
 _NO_VALUE_S = 300.0
 _NO_VALUE = {Quality.NO_ANSWER, Quality.NO_READING, Quality.OUT_OF_RANGE, Quality.FAULT}
@@ -33,7 +33,7 @@ class History:
 
 
 class Device:
-    """Times are monotonic."""
+    """One device's poll schedule, back-off and health. Times are monotonic."""
 
     def __init__(self, device_id: str, driver: Driver, now_s: float, silent_s: float) -> None:
         self.id = device_id
@@ -44,7 +44,7 @@ class Device:
         self.history = History(now_s)
         intervals_s = (channel.interval_s or 0 for channel in driver.channels.values())
         self._silent_s = max(silent_s, 3 * self.every_s, 3 * max(intervals_s, default=0))
-        self._rests = 0
+        self._polls_to_skip = 0
 
     def schedule(self, now_s: float, offset_s: float) -> None:
         """Move on to the next point of the grid.
@@ -59,16 +59,16 @@ class Device:
         self.history.missed += missed
         self.due_s = due_s + missed * every_s
 
-    def rest(self) -> bool:
+    def skips_poll(self) -> bool:
         """Say whether to skip this poll, so that a dead device leaves the bus to the others."""
-        self._rests -= 1
-        return self._rests >= 0
+        self._polls_to_skip -= 1
+        return self._polls_to_skip >= 0
 
     def answered(self, now_s: float, readings: Sequence[Reading], *, whole: bool) -> None:
         if self.failures >= _FREE_FAILURES:
             log.info("%s answers again.", self.id, extra={"always": False})
         history = self.history
-        history.answered_s, self.failures, self._rests = now_s, 0, 0
+        history.answered_s, self.failures, self._polls_to_skip = now_s, 0, 0
         given = {reading.channel for reading in readings if reading.quality not in _NO_VALUE}
         lacking = self.driver.channels.keys() - given
         history.lacking_s = {name: history.lacking_s.get(name, now_s) for name in lacking}
@@ -80,8 +80,8 @@ class Device:
         self._count(error=True)
         log.warning("%s: %s", self.id, reason)
         if self.failures >= _FREE_FAILURES and not self.driver.free_running:
-            rest = 2 ** min(self.failures - _FREE_FAILURES + 1, 30)
-            self._rests = min(rest, int(_LONGEST_REST_S / self.every_s)) - 1
+            polls = 2 ** min(self.failures - _FREE_FAILURES + 1, 30)
+            self._polls_to_skip = min(polls, int(_LONGEST_BACK_OFF_S / self.every_s)) - 1
 
     def dead_sources(self) -> list[str]:
         """Return each `<device>.<channel>` that has long had no value in the device's answers."""

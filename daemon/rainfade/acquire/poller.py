@@ -67,7 +67,7 @@ class Poller:
             if stop.is_set():
                 break
             self._inbox.put(
-                device.id, self._unanswered(device) if device.rest() else self._poll(device)
+                device.id, self._unanswered(device) if device.skips_poll() else self._poll(device)
             )
             device.schedule(self._clock.monotonic_s(), self._inbox.offset_s)
             self.beat_s = time.monotonic()

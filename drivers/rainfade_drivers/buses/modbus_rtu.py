@@ -8,49 +8,48 @@ from rainfade_drivers.contract import DeviceError, ModbusBus, Request, SilenceEr
 from rainfade_drivers.protocols.modbus import EXCEPTION_BIT, describe, reply_data
 from rainfade_drivers.protocols.rtu import OVERHEAD_BYTES, PendingRequests
 
-_MAX_FENCES = 4
+_MAX_EMPTY_READS = 4
 _MIN_GAP_S = 0.00175  # the standard's gap between frames, above 19200 baud
 
 
 class ModbusRtuBus(PortBus, ModbusBus):
     def __init__(self, settings: ModbusRtuSettings) -> None:
         super().__init__(settings)
-        self._ledger = PendingRequests()
+        self._pending = PendingRequests()
 
     def read(self, request: Request) -> bytes:
-        # A read of no registers is the fence. Its reply, an exception by the standard, can pass
-        # for no data, and shows that the device has finished with all that came before.
-        fence = request._replace(quantity=0)
-        for _ in range(_MAX_FENCES):
-            self._settle()
-            if not self._ledger.is_ambiguous(request, time.monotonic()):
+        # While an earlier reply could be mistaken for this one, ask for zero registers. The answer
+        # is an exception, which cannot pass for data. It shows that no older reply will follow.
+        for _ in range(_MAX_EMPTY_READS):
+            self._prepare()
+            if not self._pending.is_ambiguous(request, time.monotonic()):
                 return reply_data(request, self._exchange(request, request))
-            self._exchange(fence, request)
+            self._exchange(request._replace(quantity=0), request)
         raise DeviceError(f"{describe(request)}: an earlier reply may still come")
 
     def _exchange(self, request: Request, purpose: Request) -> bytes:
         now_s = time.monotonic()
-        frame = self._ledger.enter(request, now_s + self._settings.late_limit_s)
+        frame = self._pending.enter(request, now_s + self._settings.late_limit_s)
         self._wire.send(frame)
         on_wire_s = (len(frame) + OVERHEAD_BYTES + request.reply_bytes) * self._byte_s
         deadline_s = now_s + self._settings.timeout_s + on_wire_s
         refusal = request.function | EXCEPTION_BIT
         while data := self._wire.receive(deadline_s):
-            for answered, pdu in reversed(self._ledger.feed(data)):
+            for answered, pdu in reversed(self._pending.feed(data)):
                 if answered == request or (answered.unit == request.unit and pdu[0] == refusal):
                     self._quiet_until_s = time.monotonic() + max(3.5 * self._byte_s, _MIN_GAP_S)
                     return pdu
             if time.monotonic() > deadline_s:
                 break
-        self._ledger.flush()
+        self._pending.flush()
         self._timed_out()
-        stray = self._ledger.stray_bytes
+        stray = self._pending.stray_bytes
         self._heard_noise = stray > 0
         what = f"{stray} bytes came, but no valid reply" if stray else "no answer"
         raise SilenceError(f"{describe(purpose)}: {what} in {self._settings.timeout_s:g} s")
 
-    def _overhear(self, data: bytes) -> None:
-        self._ledger.feed(data)
+    def _take_in(self, data: bytes) -> None:
+        self._pending.feed(data)
 
     def _opened(self) -> None:
-        self._ledger.flush()
+        self._pending.flush()

@@ -18,7 +18,7 @@ from rainfade_drivers.contract import BusError, DeviceError, Message, MessageBus
 from rainfade_drivers.login import LoginError
 from rainfade_drivers.protocols.messages import MAX_PAYLOAD_BYTES
 
-MAX_HELD = 4000
+MAX_HELD = 4000  # messages; with 16 KiB each, at most 64 MiB
 
 _SESSION_S = 30 * 86400
 # A broker sends a session's backlog at once, before every device has had its first poll.
@@ -49,12 +49,12 @@ class MqttBus(MessageBus):
         self._connection = 0
         self._problem: str | None = None
         self._started_s: float | None = None
-        self._round_done = False  # a device has polled twice, so those that share its topic once
+        self._all_polled = False  # one device has polled twice, so each has named its topic
 
     def take(self, listener: object, topic: str) -> list[Message]:
         with self._changed:
             is_new = topic not in self._topics.values()
-            self._round_done |= listener in self._topics
+            self._all_polled |= listener in self._topics
             self._topics[listener] = topic
             if self._client is None:
                 self._start()
@@ -94,7 +94,7 @@ class MqttBus(MessageBus):
     def _is_done(self, held: _Held) -> bool:
         wanted_by = {key for key, topic in self._topics.items() if topic == held.message.topic}
         if wanted_by:
-            return self._round_done and wanted_by <= held.takers
+            return self._all_polled and wanted_by <= held.takers
         return self._started_s is not None and time.monotonic() > self._started_s + _START_S
 
     def _acknowledge(self, done: list[tuple[int, int, int]]) -> None:

@@ -1,4 +1,4 @@
-"""What the two kinds of serial bus share: a line that must be quiet before anyone speaks."""
+"""What the two kinds of serial bus share: the line must be quiet before each request."""
 
 import time
 from abc import abstractmethod
@@ -37,15 +37,15 @@ class PortBus(Bus):
         return []
 
     @abstractmethod
-    def _overhear(self, data: bytes) -> None:
+    def _take_in(self, data: bytes) -> None:
         """Take in bytes that came while no reply was awaited."""
 
     @abstractmethod
     def _opened(self) -> None:
         """Forget the stream so far."""
 
-    def _settle(self) -> None:
-        """Have the port open, its quiet time over, and its input taken in."""
+    def _prepare(self) -> None:
+        """Open the port if need be, wait for its quiet time to end, and take in its input."""
         if self._wire.is_open:
             try:
                 self._drain()
@@ -63,9 +63,9 @@ class PortBus(Bus):
         for _ in range(_MAX_DRAIN_CHUNKS):
             if not (data := self._wire.receive(0.0)):
                 break
-            self._overhear(data)
+            self._take_in(data)
 
     def _timed_out(self) -> None:
         """Leave room for a late reply, which would collide with the next request."""
-        self._quiet_until_s = time.monotonic() + self._settings.pause_s
+        self._quiet_until_s = time.monotonic() + self._settings.rest_s
         self._wire.note_silence()

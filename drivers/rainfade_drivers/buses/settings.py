@@ -17,10 +17,6 @@ def _check_address(address: str) -> str:
     return address
 
 
-def _from_folder(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", "")) / path
-
-
 _Address = Annotated[str, AfterValidator(_check_address)]
 
 
@@ -63,7 +59,9 @@ class PortSettings(BusSettings):
         scheme, is_url, rest = port.partition("://")
         if not is_url:
             is_windows = re.fullmatch(r"COM\d+", port, re.IGNORECASE)
-            return port if is_windows else str(_from_folder(Path(port), info))
+            return (
+                port if is_windows else str((info.context or {}).get("folder", Path()) / Path(port))
+            )
         if scheme in ("socket", "rfc2217"):
             split_address(rest.partition("?")[0].rstrip("/"), None)
         elif scheme not in ("alt", "cp2110", "hwgrep", "loop", "spy"):
@@ -78,13 +76,13 @@ class PortSettings(BusSettings):
         return f"{self.baudrate} {self.bytesize}{self.parity}{self.stopbits}"
 
     @property
-    def pause_s(self) -> float:
+    def rest_s(self) -> float:
         """How long the line rests after a timeout."""
         return self.timeout_s / 2 if self.quiet_s is None else self.quiet_s
 
     @property
     def late_limit_s(self) -> float:
-        """How long after its request a reply is still reckoned with."""
+        """How long after its request a reply may still come."""
         return 30 * self.timeout_s
 
     def warnings(self) -> list[str]:

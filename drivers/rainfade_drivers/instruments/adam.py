@@ -55,7 +55,7 @@ class AdamAscii(LineDriver):
         super().__init__(settings)
         self.channels = _channels(settings.inputs)
         self._fault: str | None = None
-        self._questions = [
+        self.questions = [
             Question(
                 dcon.frame(b"#%02X%d" % (settings.address, n), checksum=settings.checksum),
                 partial(self._parse, f"volts{n}"),
@@ -78,7 +78,7 @@ class AdamAscii(LineDriver):
             self._fault = "the module sends percent or hex: set its format to engineering units"
         else:
             self._fault = None
-            return self.ask_each(bus, self._questions)
+            return self.ask_each(bus, self.questions)
         return [Reading(name, math.nan, Quality.FAULT) for name in self.channels]
 
     def _parse(self, channel: str, line: bytes) -> list[Reading] | None:

@@ -7,6 +7,7 @@ from typing import Annotated, NamedTuple
 from pydantic import AfterValidator
 
 from rainfade_drivers.contract import (
+    Bus,
     DeviceError,
     DeviceSettings,
     Driver,
@@ -32,18 +33,24 @@ CharacterAddress = Annotated[str, AfterValidator(_check_address)]
 class Question(NamedTuple):
     command: bytes
     parse: Parser
-    channels: Iterable[str] = ()  # what goes unanswered if this fails while others work
+    channels: Iterable[str] = ()  # these read "no answer" if this question alone fails
 
 
 class LineDriver(Driver):
-    """A driver whose every reading comes from one line."""
+    """A driver of lines of text: it asks its `questions`, or listens if it is free-running."""
 
     bus_kinds = ("serial",)
     terminator: bytes | None = None
+    questions: Sequence[Question] = ()
+    parse: Parser  # for lines that come unasked
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
         self._lines: dict[str, bytes] = {}
+
+    def poll(self, bus: Bus) -> list[Reading]:
+        assert isinstance(bus, SerialBus)
+        return self._listen(bus) if self.free_running else self.ask_each(bus, self.questions)
 
     def raw(self, channel: str) -> str:
         return show(self._lines[channel]) if channel in self._lines else ""
@@ -66,14 +73,14 @@ class LineDriver(Driver):
             raise failure
         return readings
 
-    def overhear(self, bus: SerialBus, parse: Parser) -> list[Reading]:
+    def _listen(self, bus: SerialBus) -> list[Reading]:
         """Parse what came unasked. Raises if lines came, and none was understood."""
         readings: list[Reading] = []
         failure = None
         understood = False
         for text, age_s in bus.listen(self, self.terminator):
             try:
-                parsed = parse(text)
+                parsed = self.parse(text)
             except DeviceError as error:
                 failure = error
                 continue

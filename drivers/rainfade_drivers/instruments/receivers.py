@@ -4,11 +4,31 @@ import re
 
 from pydantic import field_validator
 
-from rainfade_drivers.contract import Bus, Channel, DeviceSettings, Reading, SerialBus
+from rainfade_drivers.contract import Channel, DeviceError, DeviceSettings, Reading
 from rainfade_drivers.instruments.base import LineDriver, Question
-from rainfade_drivers.protocols.receivers import parse_lbrx, parse_scpi
+from rainfade_drivers.protocols.lines import show
+from rainfade_drivers.protocols.values import checked, no_reading, parse_number
 
 _LEVEL = {"level": Channel("dBm", "Received level")}
+_LBRX_LEVEL = re.compile(rb"levl=([+-]?\d{1,3}\.\d{1,3}) *")
+_SCPI_SPECIAL = 9.8e37  # 9.9e37 is infinity, and 9.91e37 is not a number
+
+
+def parse_lbrx(line: bytes) -> list[Reading] | None:
+    if level := _LBRX_LEVEL.fullmatch(line):
+        return [checked("level", float(level[1]))]
+    if line.startswith((b"?SYNTAX", b"?UNKNOWN", b"levl=")):
+        raise DeviceError(f"expected a level, got {show(line)}")
+    return None
+
+
+def parse_scpi(line: bytes) -> list[Reading] | None:
+    level_dbm = parse_number(line.strip(b" "))
+    if level_dbm is None:
+        return None
+    if abs(level_dbm) > _SCPI_SPECIAL:
+        return [no_reading("level")]
+    return [checked("level", round(level_dbm, 4))]
 
 
 class Lbrx(LineDriver):
@@ -19,11 +39,8 @@ class Lbrx(LineDriver):
 
     factory_line = "19200 8N1"
     channels = _LEVEL
-
-    def poll(self, bus: Bus) -> list[Reading]:
-        assert isinstance(bus, SerialBus)
-        # Plain mode only: one framed message would switch it off until a power cycle.
-        return self.ask_each(bus, [Question(b"levl=?\r", parse_lbrx)])
+    # Plain mode only: one framed message would switch it off until a power cycle.
+    questions = (Question(b"levl=?\r", parse_lbrx),)
 
 
 class ScpiSettings(DeviceSettings):
@@ -42,8 +59,7 @@ class Scpi(LineDriver):
 
     settings_model = ScpiSettings
     channels = _LEVEL
-    settings: ScpiSettings
 
-    def poll(self, bus: Bus) -> list[Reading]:
-        assert isinstance(bus, SerialBus)
-        return self.ask_each(bus, [Question(self.settings.query.encode() + b"\n", parse_scpi)])
+    def __init__(self, settings: ScpiSettings) -> None:
+        super().__init__(settings)
+        self.questions = [Question(settings.query.encode() + b"\n", parse_scpi)]

@@ -83,7 +83,7 @@ class _Subscriber(Driver):
         return readings
 
     def _to_judge_again(self, now_s: float) -> list[bytes]:
-        """If our clock was set forward, it was the wrong one, and not the sender's."""
+        """Once our clock is set forward, return the messages that had seemed to lie ahead."""
         before_s, self._clock_offset_s = self._clock_offset_s, now_s - time.monotonic()
         if self._clock_offset_s - before_s < _MINUTE_S:
             return []
@@ -95,7 +95,7 @@ class _Subscriber(Driver):
         if isinstance(error, AheadError):
             self._ahead.append(payload)
         self._refusals += 1
-        if self._refusals.bit_count() == 1:  # ever more seldom
+        if self._refusals.bit_count() == 1:  # the 1st, 2nd, 4th, 8th and so on
             _log.warning("%s: %s (%d refused so far)", self._topic, error, self._refusals)
         return DeviceError(f"{self._topic}: {error}")
 
@@ -163,18 +163,7 @@ class RemoteStationSettings(DeviceSettings):
     station: str = Field(pattern="^[a-z0-9_-]+$")
     owner: str = Field(pattern="^[a-z0-9_-]+$")
     topic_prefix: str = Field(default="rainfade", pattern=r"^[^+#$\x00]{1,200}$")
-    quantities: list[
-        Literal[
-            "rain_mm",
-            "level_dbm",
-            "tx_level_dbm",
-            "temperature_c",
-            "humidity_pct",
-            "pressure_hpa",
-            "wind_speed_m_s",
-            "wind_direction_deg",
-        ]
-    ] = Field(default=["rain_mm"], min_length=1)
+    quantities: list[Literal[*_QUANTITIES]] = Field(["rain_mm"], min_length=1)  # type: ignore[valid-type]
 
 
 class RemoteStation(_Subscriber):

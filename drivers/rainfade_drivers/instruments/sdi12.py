@@ -22,7 +22,7 @@ from rainfade_drivers.contract import (
     SilenceError,
 )
 from rainfade_drivers.instruments.base import CharacterAddress
-from rainfade_drivers.protocols.sdi12 import parse_page, parse_promise
+from rainfade_drivers.protocols.sdi12 import parse_measurement, parse_page
 
 _PAGES = 10
 _READY_MARGIN_S = 0.1
@@ -58,7 +58,7 @@ class _Sensor(Driver):
         assert isinstance(bus, SerialBus)
         address = self.settings.address.encode()
         command = command[0] + "C" * self.settings.crc + command[1:]
-        wait_s, count = bus.ask(self._frame(command), partial(parse_promise, address=address))
+        wait_s, count = bus.ask(self._frame(command), partial(parse_measurement, address=address))
         if count <= max(self._positions.values()):
             raise DeviceError(f"the sensor gives {count} values for {command}, which is too few")
         if wait_s:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, field_validator, model_validator
 
 from rainfade_drivers.channels import ChannelSettings
-from rainfade_drivers.contract import Bus, ChannelName, DeviceSettings, Quality, Reading, SerialBus
+from rainfade_drivers.contract import Bus, ChannelName, DeviceSettings, Quality, Reading
 from rainfade_drivers.instruments.base import LineDriver, Question
 from rainfade_drivers.protocols.values import parse_number
 
@@ -82,16 +82,11 @@ class TextDriver(LineDriver):
         command = settings.command or ""
         if command and not command.endswith((settings.terminator, "\r", "\n")):
             command += settings.terminator
-        self._command = command.encode(_ENCODING)
+        self.parse = self._match
+        self.questions = [Question(command.encode(_ENCODING), self.parse)]
         self.free_running = not command
 
-    def poll(self, bus: Bus) -> list[Reading]:
-        assert isinstance(bus, SerialBus)
-        if self.free_running:
-            return self.overhear(bus, self.parse)
-        return self.ask_each(bus, [Question(self._command, self.parse)])
-
-    def parse(self, line: bytes) -> list[Reading] | None:
+    def _match(self, line: bytes) -> list[Reading] | None:
         """The pattern must match the whole line, or a damaged number could match in part."""
         line = line.strip()
         if self._unlocked and self._unlocked.fullmatch(line):

@@ -46,20 +46,16 @@ class Wxt(LineDriver):
         self.channels = _all_channels(settings.rain_wrap_mm)
         self.free_running = settings.free_running
         self._address = settings.address.encode()
-        self._questions = []
-        for message in settings.messages:
-            command = wxt.poll_command(self._address, message, crc=settings.crc)
-            parse = partial(self._parse_reply, command[:3])
-            self._questions.append(Question(command, parse, _WXT_MESSAGES.get(message, ())))
+        self.parse = partial(wxt.parse_message, address=self._address)
+        self.questions = [self._question(number, settings.crc) for number in settings.messages]
 
-    def poll(self, bus: Bus) -> list[Reading]:
-        assert isinstance(bus, SerialBus)
-        if self.free_running:
-            return self.overhear(bus, partial(wxt.parse_message, address=self._address))
-        return self.ask_each(bus, self._questions)
-
-    def _parse_reply(self, head: bytes, line: bytes) -> list[Reading] | None:
-        return wxt.parse_message(line, self._address) if line.startswith(head) else None
+    def _question(self, message: int, crc: bool) -> Question:
+        command = wxt.poll_command(self._address, message, crc=crc)
+        return Question(
+            command,
+            lambda line: self.parse(line) if line.startswith(command[:3]) else None,
+            _WXT_MESSAGES.get(message, ()),
+        )
 
     def hints(self, bus: Bus) -> list[str]:
         assert isinstance(bus, SerialBus)
@@ -93,18 +89,18 @@ class Nmea(LineDriver):
     def __init__(self, settings: NmeaSettings) -> None:
         super().__init__(settings)
         self.channels = _all_channels(settings.rain_wrap_mm)
-        self._parse = partial(nmea.parse_sentence, wind=settings.wind, first_id=settings.first_id)
-        self._questions = [Question(nmea.query(kind), self._parse) for kind in settings.queries]
+        self.parse = partial(nmea.parse_sentence, wind=settings.wind, first_id=settings.first_id)
+        self.questions = [Question(nmea.query(kind), self.parse) for kind in settings.queries]
         self._is_listening = False
 
     def poll(self, bus: Bus) -> list[Reading]:
         assert isinstance(bus, SerialBus)
         # One query can bring several sentences, so the replies are gathered as if unasked.
-        if self._questions and not self._is_listening:
+        if self.questions and not self._is_listening:
             bus.listen(self)
             self._is_listening = True
-        self.ask_each(bus, self._questions)
-        return self.overhear(bus, self._parse)
+        self.ask_each(bus, self.questions)
+        return super().poll(bus)
 
 
 class WindSonicSettings(DeviceSettings):
@@ -128,11 +124,6 @@ class WindSonic(LineDriver):
     def __init__(self, settings: WindSonicSettings) -> None:
         super().__init__(settings)
         self.free_running = settings.free_running
-        self._node = settings.node.encode() if settings.node else None
-
-    def poll(self, bus: Bus) -> list[Reading]:
-        assert isinstance(bus, SerialBus)
-        parse = partial(gill.parse_polar, node=self._node)
-        if self.free_running:
-            return self.overhear(bus, parse)
-        return self.ask_each(bus, [Question(b"?%s!" % self._node, parse)])
+        node = settings.node.encode() if settings.node else None
+        self.parse = partial(gill.parse_polar, node=node)
+        self.questions = [Question(b"?%s!" % node, self.parse)] if node else []

@@ -1,1 +1,1 @@
-"""Modbus devices: channel settings, request plans, and profiles."""
+"""Modbus devices: channel settings, blocks of registers, and profiles."""

@@ -15,8 +15,8 @@ from rainfade_drivers.contract import (
     Request,
     SilenceError,
 )
+from rainfade_drivers.modbus.blocks import plan
 from rainfade_drivers.modbus.hints import block_hints
-from rainfade_drivers.modbus.plan import plan
 from rainfade_drivers.modbus.settings import Condition, ModbusSettings, RegisterSettings
 from rainfade_drivers.protocols.modbus import describe
 
@@ -66,14 +66,14 @@ class ModbusDriver(Driver):
         for block in self._blocks.copy():
             block.data, block.error = None, silence
             if silence:
-                continue  # one timeout a poll is all that a device may cost its neighbours
+                continue  # a device may cost its neighbours only one timeout a poll
             try:
                 block.data = self._read(bus, block.request)
             except DeviceError as error:
                 block.error = error.with_traceback(None)
                 if isinstance(error, SilenceError):
                     silence = error
-                    self._blocks.remove(block)  # last from now on, so that it starves no other
+                    self._blocks.remove(block)  # ask it last, so that the other blocks are read
                     self._blocks.append(block)
         if (failure := self._blocks[0].error) and all(block.error for block in self._blocks):
             raise silence or failure

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 
 from rainfade_drivers.contract import DeviceError, ModbusBus, Quality, Reading, RefusalError
-from rainfade_drivers.modbus.decode import decoder
-from rainfade_drivers.modbus.plan import Block
+from rainfade_drivers.modbus.blocks import Block, decoder
 from rainfade_drivers.modbus.settings import RegisterSettings
-from rainfade_drivers.protocols.modbus import describe
+from rainfade_drivers.protocols.modbus import TABLES, describe
 
+_OTHER_TABLE = {1: "discrete", 2: "coil", 3: "input", 4: "holding"}  # by function code
 _OTHER_ORDER = {"high-first": "low-first", "low-first": "high-first", None: "low-first"}
 
 
@@ -31,20 +31,18 @@ def _refusal_hint(bus: ModbusBus, block: Block) -> str:
     address = request.address
     tries = []
     if 30001 <= address <= 49999:
-        table, function = ("input", 4) if address < 40001 else ("holding", 3)
+        table = "input" if address < 40001 else "holding"
         wire = address % 10000 - 1
         advice = f'{address} in a manual usually means table = "{table}", register = {wire}'
-        tries.append((request._replace(function=function, address=wire), advice))
-    other, function = {1: ("discrete", 2), 2: ("coil", 1), 3: ("input", 4), 4: ("holding", 3)}[
-        request.function
-    ]
+        tries.append((request._replace(function=TABLES[table], address=wire), advice))
+    other = _OTHER_TABLE[request.function]
     tries += [
         (
             request._replace(address=address - 1),
             "The address may be off by one: manuals often count from 1, and `register` from 0",
         ),
         (request._replace(address=address + 1), "The address may be off by one"),
-        (request._replace(function=function), f'Try table = "{other}"'),
+        (request._replace(function=TABLES[other]), f'Try table = "{other}"'),
     ]
     if len(block.names) > 1:
         advice = "One of these registers may not exist. max_registers = 1 reads each on its own"

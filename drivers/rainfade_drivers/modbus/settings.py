@@ -98,9 +98,11 @@ class RegisterSettings(Place, ChannelSettings):
 
     def channel(self) -> Channel:
         may_count = self.unit in ("count", "mm") or (not self.unit and self.code.isupper())
-        if self.is_bit or self.is_float or not may_count:
+        if self.wrap or self.is_bit or self.is_float or not may_count:
             return super().channel()
-        return self.channel_wrapping_at(float(Decimal(repr(self.scale)) * 2 ** (16 * self.words)))
+        # A uint16 with scale 0.01 wraps at 655.36.
+        width = float(Decimal(repr(self.scale)) * 2 ** (16 * self.words))
+        return Channel(self.unit, self.meaning, abs(width), self.delay_s)
 
 
 class UnitSettings(DeviceSettings):

@@ -4,7 +4,6 @@ import re
 from typing import NamedTuple
 
 from rainfade_drivers.contract import DeviceError
-from rainfade_drivers.protocols.checksums import sum_characters
 from rainfade_drivers.protocols.lines import show
 
 _SETUP = re.compile(rb"![0-9A-F]{2}([0-9A-F]{2})[0-9A-F]{2}([0-9A-F]{2})")
@@ -17,7 +16,7 @@ class Setup(NamedTuple):
 
 
 def frame(command: bytes, *, checksum: bool) -> bytes:
-    return command + (sum_characters(command) if checksum else b"") + b"\r"
+    return command + (_checksum(command) if checksum else b"") + b"\r"
 
 
 def parse_setup(line: bytes, address: int, *, checksum: bool) -> Setup | None:
@@ -42,7 +41,11 @@ def parse_volts(line: bytes, address: int, *, checksum: bool) -> float | None:
     return float(value[1] + b"e-3" if len(value[2]) == 3 else value[1])
 
 
+def _checksum(data: bytes) -> bytes:
+    return b"%02X" % (sum(data) % 256)
+
+
 def _checked(line: bytes, checksum: bool) -> bytes:
-    if checksum and sum_characters(line[:-2]) != line[-2:].upper():
+    if checksum and _checksum(line[:-2]) != line[-2:].upper():
         raise DeviceError(f"wrong checksum in {show(line)}")
     return line[:-2] if checksum else line

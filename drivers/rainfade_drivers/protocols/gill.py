@@ -5,8 +5,8 @@ import re
 
 from rainfade_drivers.contract import DeviceError, Quality, Reading
 from rainfade_drivers.protocols import values
-from rainfade_drivers.protocols.checksums import xor_of
 from rainfade_drivers.protocols.lines import show
+from rainfade_drivers.protocols.nmea import xor_of
 
 _POLAR = re.compile(rb"([A-Z]),(\d{3})?,(\d{3}\.\d\d)?,([MNPKF]),([0-9A-F]{2}),")
 _SPEEDS = {
@@ -14,7 +14,7 @@ _SPEEDS = {
     b"N": values.KNOTS,
     b"P": values.MPH,
     b"K": values.KM_H,
-    b"F": (0.00508, 0.0),
+    b"F": (0.00508, 0.0),  # feet a minute
 }
 
 

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from functools import reduce
+from operator import xor
 from typing import Literal
 
 from rainfade_drivers.contract import DeviceError, Reading
 from rainfade_drivers.protocols import values
-from rainfade_drivers.protocols.checksums import xor_of
 from rainfade_drivers.protocols.lines import show
 from rainfade_drivers.protocols.values import measured
 
@@ -29,6 +30,11 @@ _NUMBERED: Mapping[tuple[bytes, int], _Transducer] = {
     (b"S", 2): ("wind_gust", values.SPEEDS),
 }
 _NAMES = {(b"C", b"AIRTEMP"), (b"P", b"BARO"), (b"P", b"BAROMETER")}
+
+
+def xor_of(data: bytes) -> int:
+    """Return the checksum of NMEA 0183, which Gill uses too."""
+    return reduce(xor, data, 0)
 
 
 def query(sentence: str) -> bytes:
@@ -72,6 +78,7 @@ def _mwv(fields: list[bytes], wind: Wind) -> list[Reading]:
 
 def _mda(fields: list[bytes], wind: Wind) -> list[Reading]:
     def finer(first: int, second: int) -> tuple[bytes, bytes]:
+        """MDA gives a value in two units. Return the first that is filled in, with its unit."""
         at = first if fields[first] else second
         return fields[at], fields[at + 1]
 

@@ -4,23 +4,32 @@ import re
 from typing import NamedTuple
 
 from rainfade_drivers.contract import DeviceError
-from rainfade_drivers.protocols.checksums import crc_characters
 from rainfade_drivers.protocols.lines import show
 
-_PROMISE = re.compile(rb"(\d{3})(\d\d?)")
+_MEASUREMENT = re.compile(rb"(\d{3})(\d\d?)")
 _VALUE = re.compile(rb"[+-](?:\d{1,7}(?:\.\d{0,7})?|\.\d{1,7})")
-_PAGE = re.compile(rb"(?:%s){0,38}" % _VALUE.pattern)
+_PAGE = re.compile(rb"(?:%s){0,38}" % _VALUE.pattern)  # 75 characters, at 2 or more a value
 
 
-class Promise(NamedTuple):
+class Measurement(NamedTuple):
     wait_s: int
     value_count: int
 
 
-def parse_promise(line: bytes, address: bytes) -> Promise | None:
+def crc_characters(data: bytes) -> bytes:
+    """Return the three-character CRC, which the Vaisala WXT uses too. `0+3.14` gives `OqZ`."""
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ (0xA001 if crc & 1 else 0)
+    return bytes(0x40 | crc >> shift & 0x3F for shift in (12, 6, 0))
+
+
+def parse_measurement(line: bytes, address: bytes) -> Measurement | None:
     """Read the reply to a measurement command: when the values will be ready, and how many."""
-    promise = _PROMISE.fullmatch(line, 1) if line[:1] == address else None
-    return Promise(int(promise[1]), int(promise[2])) if promise else None
+    reply = _MEASUREMENT.fullmatch(line, 1) if line[:1] == address else None
+    return Measurement(int(reply[1]), int(reply[2])) if reply else None
 
 
 def parse_page(line: bytes, address: bytes, *, crc: bool) -> list[float] | None:

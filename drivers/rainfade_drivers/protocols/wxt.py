@@ -4,8 +4,8 @@ import re
 
 from rainfade_drivers.contract import DeviceError, Reading
 from rainfade_drivers.protocols import values
-from rainfade_drivers.protocols.checksums import crc_characters
 from rainfade_drivers.protocols.lines import show
+from rainfade_drivers.protocols.sdi12 import crc_characters
 
 _HEAD = re.compile(rb"(\w)([Rr])([01235]),")
 _FIELD = re.compile(rb"([A-Z][a-z])=(-?\d{1,6}(?:\.\d{1,4})?)([A-Za-z#])")

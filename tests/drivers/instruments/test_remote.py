@@ -173,7 +173,7 @@ def parse(driver, **message):
     "stamp",
     [START_S, str(START_S), 1000 * START_S, "2026-05-28T20:27:00Z", "2026-05-28 22:27+02:00"],
 )
-def test_stamps(stamp):
+def test_a_stamp_is_iso_8601_or_unix_seconds_or_milliseconds(stamp):
     assert [r.time_s for r in parse(node(), time=stamp, gauge={"count": 1})] == [START_S]
 
 

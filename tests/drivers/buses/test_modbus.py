@@ -38,8 +38,13 @@ def test_a_reply_that_waits_for_the_next_request(connect):
     """The worst case: register 10's reply comes exactly when the next one is due."""
     ask_10, ask_20 = bytes.fromhex("0103000a0001a408"), bytes.fromhex("010300140001c40e")
     holds_215, holds_7 = bytes.fromhex("01030200d7f81a"), bytes.fromhex("0103020007f986")
-    fence, refusal = bytes.fromhex("01030014000005ce"), bytes.fromhex("0183030131")
-    script = [(ask_10, b""), (fence, holds_215 + refusal), (ask_20, holds_7), (ask_10, holds_215)]
+    ask_none, refusal = bytes.fromhex("01030014000005ce"), bytes.fromhex("0183030131")
+    script = [
+        (ask_10, b""),
+        (ask_none, holds_215 + refusal),
+        (ask_20, holds_7),
+        (ask_10, holds_215),
+    ]
     _, driver = two_registers()
     with transcript(*script) as port:
         bus = connect("modbus-rtu", port=port, timeout_s=1, quiet_s=0)
@@ -65,7 +70,7 @@ def test_two_devices_with_one_unit_do_not_swap_replies(bench, connect):
     assert good(readings) == set(TRUTH.items())
 
 
-def test_a_device_that_ignores_the_fence_returns_after_the_late_limit(bench, connect):
+def test_a_device_that_ignores_an_empty_read_returns_after_the_late_limit(bench, connect):
     class Aloof(ModbusDevice):
         def _reply(self, request):
             return b"\xff" if request.endswith(b"\0\0") else super()._reply(request)

@@ -1,14 +1,51 @@
-"""Turns the bytes of a reply into readings. All that can be settled beforehand is."""
+"""Groups a device's channels into blocks, one request each, and decodes a block's reply."""
 
 import math
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 
-from rainfade_drivers.contract import Quality, Reading
+from rainfade_drivers.contract import Quality, Reading, Request
 from rainfade_drivers.modbus.settings import RegisterSettings
+from rainfade_drivers.protocols.modbus import TABLES
 
 _FLOAT32 = struct.Struct(">f")
+
+
+@dataclass(eq=False)
+class Block:
+    """One request, and the channels in its reply."""
+
+    request: Request
+    names: list[str]
+    decoders: list[Callable[[bytes], Reading]]
+    data: bytes | None = None  # the last poll's reply
+    error: Exception | None = None  # or why it had none
+
+
+def plan(unit: int, specs: Mapping[str, RegisterSettings], max_registers: int) -> list[Block]:
+    """Join neighbours. No request covers an unnamed register, or half of a value."""
+    blocks: list[Block] = []
+    for name, spec in sorted(specs.items(), key=lambda item: (item[1].table, item[1].address)):
+        own = Request(unit, TABLES[spec.table], spec.address, spec.words)
+        if blocks and (joined := _join(blocks[-1].request, own, max_registers)):
+            blocks[-1].request = joined
+        else:
+            blocks.append(Block(own, [], []))
+        block = blocks[-1]
+        block.names.append(name)
+        block.decoders.append(decoder(name, spec, spec.address - block.request.address))
+    return blocks
+
+
+def _join(first: Request, second: Request, max_registers: int) -> Request | None:
+    if first.function != second.function or second.address > first.address + first.quantity:
+        return None
+    quantity = max(first.quantity, second.address + second.quantity - first.address)
+    if quantity > max(max_registers, first.quantity):
+        return None
+    return first._replace(quantity=quantity)
 
 
 def decoder(name: str, spec: RegisterSettings, index: int) -> Callable[[bytes], Reading]:
@@ -23,7 +60,8 @@ def decoder(name: str, spec: RegisterSettings, index: int) -> Callable[[bytes], 
     missing = Reading(name, math.nan, Quality.NO_READING)
     refine = _refiner(spec)
     unpack, start = layout.unpack_from, 2 * index
-    # struct wants the words in the same order as their bytes.
+    # struct knows ABCD and DCBA. For CDAB and BADC, reverse the words first:
+    # -47.3 arrives low word first as 3333 C23D, and is unpacked from C23D 3333.
     is_mixed = spec.words > 1 and (spec.word_order or "high-first") != spec.byte_order
     backwards = range(start + layout.size - 2, start - 2, -2)
 

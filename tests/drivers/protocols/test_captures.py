@@ -97,7 +97,7 @@ def test_a_weather_stations_mda_and_loose_checksums(capture):
         assert outcome(nmea.parse_sentence, line) == pytest.approx(expected)
 
 
-def test_wxt_composite(capture):
+def test_a_wxts_composite_messages_are_read(capture):
     (line,) = capture("wxt536_composite.txt")
     assert outcome(wxt.parse_message, line, b"0") == {
         "wind_direction": 166,
@@ -109,7 +109,7 @@ def test_wxt_composite(capture):
     }
 
 
-def test_wxt_automatic(capture):
+def test_a_wxts_automatic_messages_are_read(capture):
     read = [outcome(wxt.parse_message, line, b"0") for line in capture("wxt536_automatic.txt")]
     assert read[:3] == [
         {"wind_direction": 182, "wind_speed": 4.1, "wind_gust": 5.8},
@@ -122,7 +122,7 @@ def test_wxt_automatic(capture):
     assert read[-1] == {"temperature": 16.1, "humidity": 79.3, "pressure": 959.7}
 
 
-def test_wxt_invalid_and_damaged_lines(capture):
+def test_a_wxts_invalid_and_damaged_lines_give_no_value(capture):
     lines = capture("wxt520_field_lines.txt")
     invalid, sound, damaged = (outcome(wxt.parse_message, line, b"0") for line in lines)
     no_wind = dict.fromkeys(("wind_direction", "wind_speed", "wind_gust"), "NO_READING")
@@ -139,7 +139,7 @@ def test_wxt_invalid_and_damaged_lines(capture):
         ("bipolar", [2.305, 3.065, 2.905, 2.575, *["FAULT"] * 4]),
     ],
 )
-def test_adam_4117_dumps(capture, name, millivolts):
+def test_an_adam_4117s_register_dumps_give_its_volts(capture, name, millivolts):
     lines = capture(f"adam4117_registers_{name}.txt")
     pairs = (re.fullmatch(rb"\[(\d+)\]:\s*(\w+)\s*", line).groups() for line in lines)
     bus = Registers({int(at): int(word, 16) for at, word in pairs})

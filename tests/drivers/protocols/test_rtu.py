@@ -108,18 +108,18 @@ PIECES = st.one_of(
 @given(st.lists(PIECES).map(b"".join), st.integers(1, 9))
 def test_replies_are_the_same_however_the_bytes_are_split(stream, size):
     def replies(chunks):
-        ledger = PendingRequests()
+        pending = PendingRequests()
         for request in REQUESTS:
-            ledger.enter(request, expires_s=1)
-        return [reply for chunk in chunks for reply in ledger.feed(chunk)]
+            pending.enter(request, expires_s=1)
+        return [reply for chunk in chunks for reply in pending.feed(chunk)]
 
     chunks = [stream[at : at + size] for at in range(0, len(stream), size)]
     assert replies(chunks) == replies([stream])
 
 
 def test_endless_noise_is_not_kept():
-    ledger = PendingRequests()
-    ledger.enter(Request(1, 3, 0, 125), expires_s=1)
+    pending = PendingRequests()
+    pending.enter(Request(1, 3, 0, 125), expires_s=1)
     for _ in range(20):
-        assert ledger.feed(b"\x01\x03\xfa" * 100) == []
-    assert len(ledger._pending) < 256
+        assert pending.feed(b"\x01\x03\xfa" * 100) == []
+    assert len(pending._unfinished) < 256

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainfade_drivers.contract import DeviceError, Quality, Reading, Request
-from rainfade_drivers.protocols import dcon, gill, modbus, nmea, receivers, sdi12, wxt
+from rainfade_drivers.instruments import receivers
+from rainfade_drivers.protocols import dcon, gill, modbus, nmea, sdi12, wxt
 from rainfade_drivers.protocols.lines import MAX_LINE_BYTES, LineSplitter
 from rainfade_simulators.checksums import sdi12_crc, xor_hex
 from tests.drivers.kit import build, values
@@ -24,7 +25,7 @@ PARSERS = {
     "dcon-setup": (partial(dcon.parse_setup, address=0x45, checksum=False), b"!45050600"),
     "dcon": (partial(dcon.parse_volts, address=1, checksum=False), b">+1.4567"),
     "dcon-sum": (partial(dcon.parse_volts, address=1, checksum=True), b">+3.56719D"),
-    "sdi12-promise": (partial(sdi12.parse_promise, address=b"0"), b"00053"),
+    "sdi12-promise": (partial(sdi12.parse_measurement, address=b"0"), b"00053"),
     "sdi12": (partial(sdi12.parse_page, address=b"0", crc=False), b"0+12.600+0.210+0.180"),
     "sdi12-crc": (partial(sdi12.parse_page, address=b"0", crc=True), b"0+3.14+2.718+1.414Ipz"),
     "lbrx": (receivers.parse_lbrx, b"levl=-52.31"),

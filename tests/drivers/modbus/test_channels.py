@@ -50,7 +50,7 @@ def read(words, **spec):
         ([3], {"type": "int16", "scale": 0.1, "valid_range": [0, 0.3]}, 0.3),
     ],
 )
-def test_decoding(words, spec, expected):
+def test_words_decode_by_type_order_and_scale(words, spec, expected):
     assert read(words, **spec) == expected
 
 

@@ -10,7 +10,7 @@ from rainfade.archive import Archive
 from rainfade.common.clock import Clock
 from rainfade.publish import Publisher, make_sinks
 from rainfade.publish.formats import lines
-from rainfade.publish.influx import InfluxSink
+from rainfade.publish.influxdb import InfluxSink
 from rainfade.publish.sink import Sink
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
@@ -56,9 +56,9 @@ def run(workshop, folder):
 def _ready_made(station: Station, archive: Archive) -> list[bytes]:
     archive.outbox.refill("influxdb")
     bodies = []
-    while parcels := archive.outbox.take("influxdb", InfluxSink.batch_points):
-        bodies.append("".join(lines(station.id, parcel) for parcel in parcels).encode())
-        archive.outbox.done("influxdb", parcels)
+    while batches := archive.outbox.take("influxdb", InfluxSink.batch_points):
+        bodies.append("".join(lines(station.id, batch) for batch in batches).encode())
+        archive.outbox.done("influxdb", batches)
     return bodies
 
 

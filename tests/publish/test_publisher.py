@@ -91,10 +91,8 @@ def test_failed_tries_leave_no_files_or_objects_behind(rig, mosquitto, monkeypat
     """Each sink meets a server that takes its connection and does not speak its language."""
     monkeypatch.setattr("rainfade.publish.publisher._LONGEST_PAUSE_S", 0)
     tries = threading.Semaphore(0)
-    complain = Publisher._complain
-    monkeypatch.setattr(
-        Publisher, "_complain", lambda *a, **k: tries.release() or complain(*a, **k)
-    )
+    complain = Publisher._report
+    monkeypatch.setattr(Publisher, "_report", lambda *a, **k: tries.release() or complain(*a, **k))
     tables = {
         "influxdb": {"url": f"http://{mosquitto.address}", "database": "d"},
         "mqtt": {"address": mosquitto.address, "tls": True, "ca_file": "client.crt"},

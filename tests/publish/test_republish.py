@@ -63,7 +63,7 @@ def test_refused_points_are_listed_and_can_be_tried_again(rig, influxdb):
     influxdb.write(f"gauge rain_mm=0i {T0 * 60}")
     rig.rain(T0, [0.1, 0.2])
     rig.store("mast", "weather", T0, temperature_c=[8.5])
-    assert "2 points set aside" in republish(rig).stdout
+    assert "2 points rejected" in republish(rig).stdout
     _, first, second = csv.reader(republish(rig, "--list-refused").stdout.splitlines())
     assert first[:3] == ["influxdb", "g1", "2024-06-01T10:00:00Z"]
     assert second[3].startswith('partial write: field type conflict: input field "rain_mm"')

@@ -1,7 +1,6 @@
 """`rainfade republish`."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import click
 
@@ -28,7 +27,7 @@ from rainfade.station.model import ALWAYS
     help="Only this sink. By default, each one in the station file.",
 )
 @span_options
-@click.option("--refused", is_flag=True, help="Only the points that were set aside.")
+@click.option("--refused", is_flag=True, help="Only the points that the server rejected.")
 @click.option("--list-refused", is_flag=True, help="Print those points as CSV, and send nothing.")
 def command(
     station: Station,
@@ -49,8 +48,10 @@ def command(
             _list_refused(archive, sinks, start, end)
             return
         for sink in sinks:
-            queue = archive.outbox.retry_refused if refused else partial(queue_span, archive)
-            count = queue(sink.id, start, end)
+            if refused:
+                count = archive.outbox.retry_refused(sink.id, start, end)
+            else:
+                count = queue_span(archive, sink, start, end)
             click.echo(f"{sink.id}: {counted(count, 'point')} queued.")
         faults = [fault for sink in sinks if (fault := _send(archive, sink))]
     if faults:
@@ -79,9 +80,7 @@ def _send(archive: Archive, sink: Sink) -> str | None:
             f"{sink.id}: the running daemon sends them. `rainfade status` shows its backlog."
         )
     elif count := archive.outbox.refused_count(sink.id):
-        click.echo(
-            f"{sink.id}: done, with {counted(count, 'point')} set aside. See --list-refused."
-        )
+        click.echo(f"{sink.id}: done, with {counted(count, 'point')} rejected. See --list-refused.")
     else:
         click.echo(f"{sink.id}: all sent.")
     return None

@@ -1,4 +1,12 @@
-"""Delivers the archive's minutes to InfluxDB and MQTT."""
+"""Sends the archive's minutes to servers, which are called sinks.
+
+publisher.py   one thread for each sink: connects, retries, and reports its health
+sender.py      takes a batch from the archive's outbox, sends it, and records the answer
+sink.py        what every kind of sink implements
+influxdb/      mqtt/
+"""
+
+from contextlib import closing
 
 from rainfade.common.clock import Clock
 from rainfade.health import Live
@@ -6,17 +14,15 @@ from rainfade.publish.publisher import Publisher
 from rainfade.publish.sink import Sink, SinkError
 from rainfade.station import Station
 
-__all__ = ["Publisher", "make_publishers", "make_sinks", "probe_sinks"]
-
 
 def make_sinks(station: Station, live: Live | None = None) -> list[Sink]:
-    """Return the station's sinks, not yet connected. Only with `live` do they speak for the daemon.
+    """Return the station's sinks, not yet connected. With `live`, they also publish the status.
 
     A client library is imported only if its sink is configured.
     """
     sinks: list[Sink] = []
     if station.influxdb:
-        from rainfade.publish.influx import InfluxSink
+        from rainfade.publish.influxdb import InfluxSink
 
         sinks.append(InfluxSink(station, station.influxdb))
     if station.mqtt:
@@ -33,14 +39,12 @@ def make_publishers(station: Station, live: Live, clock: Clock) -> list[Publishe
 
 def probe_sinks(station: Station) -> dict[str, str | None]:
     """Log in to each sink, and return what is wrong with it, or None. Nothing is written."""
-    return {sink.id: _probe(sink) for sink in make_sinks(station)}
-
-
-def _probe(sink: Sink) -> str | None:
-    try:
-        sink.probe()
-    except SinkError as error:
-        return str(error)
-    finally:
-        sink.close()
-    return None
+    errors: dict[str, str | None] = {}
+    for sink in make_sinks(station):
+        try:
+            with closing(sink):
+                sink.probe()
+            errors[sink.id] = None
+        except SinkError as error:
+            errors[sink.id] = str(error)
+    return errors

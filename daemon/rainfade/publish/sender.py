@@ -1,107 +1,93 @@
-"""Carries minutes from the archive to one sink, a batch at a time."""
+"""Sends the minutes that wait in the archive to one sink, a batch at a time."""
 
 import logging
 import time
 from dataclasses import dataclass
 
 from rainfade.archive import Archive
-from rainfade.archive.outbox import MinuteBatch
-from rainfade.publish.sink import Receipt, RefusedError, Sink, SinkError, TooLargeError
+from rainfade.publish.sink import Receipt, RejectedError, Sink, SinkError, TooLargeError
 from rainfade.station.model import ALWAYS
 
 _log = logging.getLogger(__name__)
 
-_LIVE_MINUTES = 15
-_STEP_S = 3.0  # a batch that takes longer does not grow, and gives way at its next receipt
+_LIVE_MINUTES = 15  # minutes this new go before the backlog
+_SLOW_S = 3.0  # a batch that takes longer is cut short, so that live minutes get their turn
 
 
 @dataclass
 class _BatchSize:
     """A batch size that halves on failure, and doubles on success.
 
-    That one rule fits batches to a slow line or a server's limit, and finds a refused point among
-    thousands in a few dozen requests. Each batch is read anew, so none can be out of date.
+    This one rule fits batches to a slow line or to a server's limit. It also finds a point that the
+    server rejects. If the 6th of 8 is bad: 1-8 fail, 1-4 pass, 5-8 fail, 5-6 fail, 5 passes,
+    6-7 fail, and 6 fails alone.
     """
 
-    most: int
-    limit: int = 100
-
-    def shrink(self, count: int) -> None:
-        self.limit = max(count // 2, 1)
-
-    def grow(self) -> None:
-        self.limit = min(self.limit * 2, self.most)
+    largest: int
+    current: int = 100
 
 
 class BatchSender:
+    """Each batch is read from the archive just before it is sent, so none is out of date."""
+
     def __init__(self, sink: Sink, archive: Archive) -> None:
         self._sink = sink
         self._archive = archive
         self._live = _BatchSize(sink.batch_points)
         self._backlog = _BatchSize(sink.batch_points)
         self._unrecorded: Receipt | None = None
-        self._told: set[str] = set()
+        self._logged: set[str] = set()
         self.accepted = 0
 
-    def carry_live(self, now_s: float) -> bool:
+    def send_live(self, now_s: float) -> bool:
         """Send a batch of the last few minutes. Return False if none waited."""
-        return self._carry(self._live, int(now_s // 60) - _LIVE_MINUTES)
+        return self._send(self._live, int(now_s // 60) - _LIVE_MINUTES)
 
-    def carry_backlog(self) -> bool:
+    def send_backlog(self) -> bool:
         """Send a batch of the oldest minutes. Return False if none waited."""
-        return self._carry(self._backlog, -ALWAYS)
+        return self._send(self._backlog, -ALWAYS)
 
-    def _carry(self, lane: _BatchSize, since: int) -> bool:
-        self._record()  # while the archive cannot note what was sent, nothing is sent again
-        parcels = self._archive.outbox.take(self._sink.id, lane.limit, since)
-        if not parcels:
+    def _send(self, size: _BatchSize, since: int) -> bool:
+        self._record()  # this raises while the archive is locked or full, so nothing is sent twice
+        if not (batches := self._archive.outbox.take(self._sink.id, size.current, since)):
             return False
-        count = sum(map(len, parcels))
+        count, deadline_s = sum(map(len, batches)), time.monotonic() + _SLOW_S
         try:
-            if self._send(parcels):
-                lane.grow()
-        except RefusedError:
-            lane.shrink(count)
+            for receipt in self._sink.send(self._archive, batches):
+                self._unrecorded = receipt
+                self._record()
+                if time.monotonic() > deadline_s:
+                    return True
+            size.current = min(size.current * 2, size.largest)
         except SinkError as error:
-            lane.shrink(count)
-            if count == 1 or not isinstance(error, TooLargeError):
+            size.current = max(count // 2, 1)
+            if isinstance(error, TooLargeError) and count > 1:
+                size.largest = size.current
+            elif not isinstance(error, RejectedError):
                 raise
-            lane.most = lane.limit
-        return True
-
-    def _send(self, parcels: list[MinuteBatch]) -> bool:
-        """Return whether it went quickly."""
-        deadline_s = time.monotonic() + _STEP_S
-        for receipt in self._sink.send(self._archive, parcels):
-            self._unrecorded = receipt
-            if receipt.refusal is None:
-                self.accepted += sum(map(len, receipt.parcels))
-            else:
-                self._tell(receipt.refusal)
-            self._record()
-            if time.monotonic() > deadline_s:
-                return False
         return True
 
     def _record(self) -> None:
+        """Take the last receipt's minutes out of the queue."""
         if (receipt := self._unrecorded) is None:
             return
-        outbox = self._archive.outbox
         with self._archive.transaction():
-            if receipt.refusal is None:
-                outbox.done(self._sink.id, receipt.parcels)
+            if receipt.rejection is None:
+                self._archive.outbox.done(self._sink.id, receipt.batches)
             else:
-                for parcel in receipt.parcels:
-                    outbox.refuse(self._sink.id, parcel, receipt.refusal)
-            if receipt.note:
-                receipt.note()
+                self._log_once(receipt.rejection)
+                for batch in receipt.batches:
+                    self._archive.outbox.refuse(self._sink.id, batch, receipt.rejection)
+            if receipt.on_commit:
+                receipt.on_commit()
+        self.accepted += 0 if receipt.rejection else sum(map(len, receipt.batches))
         self._unrecorded = None
 
-    def _tell(self, refusal: str) -> None:
-        gist = "".join(filter(str.isalpha, refusal))[:60]  # the rest names the very point
-        if gist not in self._told:
-            self._told.add(gist)
+    def _log_once(self, rejection: str) -> None:
+        wording = "".join(filter(str.isalpha, rejection))[:60]  # the rest differs for each point
+        if wording not in self._logged:
+            self._logged.add(wording)
             _log.warning(
-                "%s: points are set aside: %s. `rainfade republish --list-refused` shows them.",
-                *(self._sink.id, refusal),
+                "%s: points are rejected: %s. `rainfade republish --list-refused` shows them.",
+                *(self._sink.id, rejection),
             )

@@ -129,7 +129,7 @@ def test_a_clean_stop_sends_what_waits_and_says_offline(rig, mosquitto, heard):
     assert len(payloads(heard, "g1/minute")) == 1
 
 
-def test_after_a_kill_a_late_subscriber_is_told_offline(rig, mosquitto, heard, pytestconfig):
+def test_after_a_kill_a_late_subscriber_is_published_offline(rig, mosquitto, heard, pytestconfig):
     program = (
         "import pathlib, sys, time; from tests.publish.rig import Rig, load_station\n"
         "rig = Rig(pathlib.Path(sys.argv[1]).parent); rig.station = load_station(sys.argv[1])\n"
@@ -190,7 +190,7 @@ def test_a_message_that_the_access_list_forbids_keeps_waiting(rig, tmp_path):
     assert rig.archive.outbox.backlog("mqtt") == 1
 
 
-def test_an_alarm_is_told_once_each_way_and_shows_in_the_status(rig, mosquitto, heard):
+def test_an_alarm_is_published_once_each_way_and_shows_in_the_status(rig, mosquitto, heard):
     with rig.publishing() as publisher:
         rig.change_status(alarms=[SILENT], last_minute_s=NAN)
         publisher.wake()
@@ -217,7 +217,7 @@ def test_a_restart_neither_repeats_an_alarm_nor_clears_it_early(rig, heard):
     assert alarms(heard) == [("raised", "io"), ("cleared", "io")]
 
 
-def test_an_alarm_that_came_and_went_in_an_outage_is_still_told(rig, mosquitto):
+def test_an_alarm_that_came_and_went_in_an_outage_is_still_published(rig, mosquitto):
     rig.mqtt(mosquitto)
     mosquitto.stop()
     rig.change_status(alarms=[SILENT])
@@ -235,7 +235,7 @@ def fade(rig, start, flags=0):
     rig.store("h18", "link", start, flags, attenuation_db=depth_db, level_dbm=-45 - depth_db)
 
 
-def test_an_event_is_told_once_it_has_settled_and_never_again(rig, heard):
+def test_an_event_is_published_once_it_has_settled_and_never_again(rig, heard):
     fade(rig, T0, Flag.PROVISIONAL)
     fade(rig, T0 + 240)
     rig.publish()
@@ -248,8 +248,8 @@ def test_an_event_is_told_once_it_has_settled_and_never_again(rig, heard):
     assert (event["station"], event["peak_db"]) == ("site", 8.0)
 
 
-def test_the_events_of_a_long_outage_are_all_told(rig, heard, monkeypatch):
-    monkeypatch.setattr("rainfade.publish.news._EVENTS_EVERY_S", 0)
+def test_the_events_of_a_long_outage_are_all_published(rig, heard, monkeypatch):
+    monkeypatch.setattr("rainfade.publish.mqtt.status._EVENTS_EVERY_S", 0)
     for day in (0, 7, 14, 20):
         fade(rig, T0 + day * 1440 - (105 if day else 0))  # two straddle a step of the search
     with rig.publishing() as publisher:
@@ -260,7 +260,7 @@ def test_the_events_of_a_long_outage_are_all_told(rig, heard, monkeypatch):
 
 
 def test_a_fault_in_finding_events_holds_up_no_minute(rig, heard, monkeypatch, caplog):
-    monkeypatch.setattr("rainfade.publish.news.finished_events", lambda *_: 1 / 0)
+    monkeypatch.setattr("rainfade.publish.mqtt.status.finished_events", lambda *_: 1 / 0)
     fade(rig, T0)
     rig.publish()
     assert len(payloads(heard, "h18/minute")) == 240

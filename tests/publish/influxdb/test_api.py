@@ -10,8 +10,8 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 
 from rainfade.publish import probe_sinks
-from rainfade.publish.influx_api import Answer, write_error
-from rainfade.publish.sink import DeniedError, RefusedError, SinkError, TooLargeError
+from rainfade.publish.influxdb.api import Answer, write_error
+from rainfade.publish.sink import DeniedError, RejectedError, SinkError, TooLargeError
 from tests.publish.rig import T0, wait_for_state
 
 TOKEN = "t0ken=="
@@ -23,16 +23,16 @@ TOKEN = "t0ken=="
         (204, "", type(None)),
         (200, "<html>Log in to the guest network</html>", DeniedError),
         (302, "", DeniedError),
-        (400, "partial write: field type conflict: dropped=1", RefusedError),
-        (400, "unable to parse 'x': missing fields", RefusedError),
-        (400, "parsing failed for write_lp endpoint", RefusedError),
+        (400, "partial write: field type conflict: dropped=1", RejectedError),
+        (400, "unable to parse 'x': missing fields", RejectedError),
+        (400, "parsing failed for write_lp endpoint", RejectedError),
         (400, "Client sent an HTTP request to an HTTPS server.", DeniedError),
         (401, "unauthorized access", DeniedError),
         (404, 'bucket "rain" not found', DeniedError),
         (413, "", TooLargeError),
-        (422, "partial write: points beyond retention policy dropped=20", RefusedError),
+        (422, "partial write: points beyond retention policy dropped=20", RejectedError),
         (429, "over quota", SinkError),
-        (500, "partial write: points beyond retention policy dropped=20", RefusedError),
+        (500, "partial write: points beyond retention policy dropped=20", RejectedError),
         (500, "partial write", SinkError),
         (500, "engine: cache-max-memory-size exceeded", SinkError),
         (500, "retention policy not found: decade", DeniedError),

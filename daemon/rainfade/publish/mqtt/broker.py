@@ -13,9 +13,9 @@ from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from rainfade.publish.credentials import network_error, reading_credentials
-from rainfade.publish.sink import DeniedError, SinkError
+from rainfade.publish.sink import DeniedError, SinkError, network_error
 from rainfade.station.sinks import MqttSettings
+from rainfade_drivers.login import LoginError
 
 _KEEPALIVE_S = 30
 _MOST_IN_FLIGHT = 100
@@ -49,11 +49,13 @@ class Broker:
         client.max_inflight_messages = 0  # `publish` keeps the window
         client.on_connect = self._on_connect
         client.on_publish = self._on_publish
-        with reading_credentials():
+        try:
             if settings.username:
                 client.username_pw_set(settings.username, settings.password())
             if context := settings.tls_context():
                 client.tls_set_context(context)
+        except LoginError as error:
+            raise DeniedError(str(error)) from None
         if will:
             client.will_set(will.topic, will.payload, qos=1, retain=will.retain)
 

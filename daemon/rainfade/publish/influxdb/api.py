@@ -12,11 +12,16 @@ from influxdb_client import InfluxDBClient
 from influxdb_client.rest import ApiException
 from urllib3.exceptions import HTTPError
 
-from rainfade.publish.credentials import network_error, reading_credentials
-from rainfade.publish.sink import DeniedError, RefusedError, SinkError, TooLargeError
+from rainfade.publish.sink import (
+    DeniedError,
+    RejectedError,
+    SinkError,
+    TooLargeError,
+    network_error,
+)
 from rainfade.series.times import iso_minute
 from rainfade.station.sinks import InfluxSettings
-from rainfade_drivers.login import read_secret
+from rainfade_drivers.login import LoginError, read_secret
 
 _log = logging.getLogger(__name__)
 
@@ -36,7 +41,7 @@ class Answer(NamedTuple):
 
 
 def write_error(server: str, answer: Answer, secrets: Sequence[str] = ()) -> SinkError | None:
-    """Class the answer to a write. Points are blamed only if the server itself blames them."""
+    """Return the error that an answer means. Points count as rejected only if it says so."""
     status, text = answer.status, answer.text
     if status == 204 or (status == 200 and not text):
         return None
@@ -46,7 +51,7 @@ def write_error(server: str, answer: Answer, secrets: Sequence[str] = ()) -> Sin
     if partial or (status in (400, 500) and _POINT_FAULT.search(text)):
         dropped = re.search(r"dropped=(\d{1,9})\s*$", text)
         reason = re.sub(r" dropped=\d+$", "", reason) or f"status {status}"
-        return RefusedError(reason, int(dropped[1]) if dropped else 0)
+        return RejectedError(reason, int(dropped[1]) if dropped else 0)
     if status == 413:
         return TooLargeError(f"{said} Raise the server's limit on the size of a request.")
     if status in (401, 403, 407):
@@ -59,17 +64,19 @@ def write_error(server: str, answer: Answer, secrets: Sequence[str] = ()) -> Sin
 
 
 class InfluxApi:
-    """One login. Making it reads the secrets, and opens no connection."""
+    """A client for one server. Creating it reads the secrets, and opens no connection."""
 
     def __init__(self, settings: InfluxSettings, timeout_s: float) -> None:
         self._settings = settings
         self.timeout_s = timeout_s
-        with reading_credentials():
+        try:
             self._authorization, self._secrets = _login(settings)
             self._client = InfluxDBClient(settings.url, ssl_context=settings.tls_context())
+        except LoginError as error:
+            raise DeniedError(str(error)) from None
 
     def check(self, *, create: bool) -> None:
-        """Write nothing, which tries the login and the names. `create` makes a missing database."""
+        """Test the login and the names by an empty write. `create` makes a missing database."""
         answer = self._write("")
         if self._lacks_database(answer):
             # Only an administrator may create a database, or list the users.
@@ -168,7 +175,7 @@ class InfluxApi:
             status, content, pause = error.status, error.body or b"", error.retry_after
         except (HTTPError, OSError) as error:
             raise network_error(self._settings.url, error) from None
-        text = _words(content[:_MAX_ANSWER_BYTES].decode(errors="replace"))
+        text = _error_text(content[:_MAX_ANSWER_BYTES].decode(errors="replace"))
         return Answer(status, text, float(pause) if pause and pause.isdecimal() else 0.0)
 
 
@@ -185,8 +192,8 @@ def _login(settings: InfluxSettings) -> tuple[str | None, list[str]]:
     return None, []
 
 
-def _words(body: str) -> str:
-    """Return the complaint in a body: empty for a query that worked, all of it if it is no JSON."""
+def _error_text(body: str) -> str:
+    """Return the error text of a body: empty for a query that worked, all of it if not JSON."""
     with suppress(ValueError, LookupError, TypeError, AttributeError, RecursionError):
         parsed: Any = json.loads(body)
         if "results" in parsed:
@@ -196,7 +203,7 @@ def _words(body: str) -> str:
 
 
 def _quote(text: str, secrets: Sequence[str]) -> str:
-    """Fit a server's words for a log. A proxy may have quoted our request in them."""
+    """Make a server's text fit for a log: one line, without any secret that a proxy echoed."""
     for hidden in secrets:
         text = text.replace(hidden, "***")
     line = "".join(filter(str.isprintable, " ".join(text.split())))

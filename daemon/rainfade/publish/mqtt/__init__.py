@@ -14,9 +14,9 @@ import numpy as np
 from rainfade.archive import Archive
 from rainfade.archive.outbox import MinuteBatch
 from rainfade.health import Live
-from rainfade.publish.broker import Broker, Message
 from rainfade.publish.formats import payloads
-from rainfade.publish.news import AlarmNews, EventNews, StatusNews
+from rainfade.publish.mqtt.broker import Broker, Message
+from rainfade.publish.mqtt.status import AlarmTopic, EventTopic, StatusTopic
 from rainfade.publish.sink import Receipt, Sink, SinkError
 from rainfade.series.quantities import Kind, bare_id
 from rainfade.station import Station
@@ -24,7 +24,7 @@ from rainfade.station.sinks import MqttSettings
 
 
 class MqttSink(Sink):
-    """Without `live` it is a guest: it sends minutes only, under a client id of its own."""
+    """Without `live` it sends minutes only, under a client id that is not the daemon's."""
 
     id = "mqtt"
     batch_points = 500
@@ -37,14 +37,14 @@ class MqttSink(Sink):
         self._live = live
         self._broker: Broker | None = None
         self._latest: dict[str, int] = {}  # the minute that the broker retains for each owner
-        self._restored = False
-        self._status = StatusNews()
-        self._alarms = AlarmNews(station)
-        self._events = EventNews(station)
+        self._latest_sent = False
+        self._status = StatusTopic()
+        self._alarms = AlarmTopic(station)
+        self._events = EventTopic(station)
 
     def probe(self) -> None:
         self.connect()
-        self.leave()
+        self.disconnect()
 
     def connect(self) -> None:
         client_id = self._settings.client_id or f"rainfade-{self._station}"
@@ -53,49 +53,50 @@ class MqttSink(Sink):
         else:
             self._broker = Broker(self._settings, f"{client_id}-{secrets.token_hex(3)}", will=None)
         self._broker.connect(self.timeout_s)
-        self._latest, self._restored, self._status = {}, False, StatusNews()
+        self._latest, self._latest_sent, self._status = {}, False, StatusTopic()
 
-    def watch(self, archive: Archive) -> None:
+    def watch_status(self, archive: Archive) -> None:
         if self._live:
             self._alarms.watch(archive, self._live.status())
 
-    def tend(self, archive: Archive) -> None:
+    def publish_status(self, archive: Archive) -> None:
         if self._live:
-            self._status.tell(self._live.status(), partial(self._tell, "status", retain=True))
-            self._alarms.tell(archive, partial(self._tell, "alarms"))
-        if not self._restored:  # a broker without persistence forgets what it retained
+            self._status.publish(
+                self._live.status(), partial(self._publish_json, "status", retain=True)
+            )
+            self._alarms.publish(archive, partial(self._publish_json, "alarms"))
+        if not self._latest_sent:  # a broker without persistence forgets what it retained
             owners = archive.minutes.owners().items()
             self._publish([m for owner, kind in owners for m in self._newest(archive, owner, kind)])
-            self._restored = True
+            self._latest_sent = True
         if self._live:
-            self._events.tell(archive, partial(self._tell, "events"))
+            self._events.publish(archive, partial(self._publish_json, "events"))
 
-    def send(self, archive: Archive, parcels: list[MinuteBatch]) -> Iterator[Receipt]:
+    def send(self, archive: Archive, batches: list[MinuteBatch]) -> Iterator[Receipt]:
         messages = [
-            Message(f"{self._topic(parcel.owner, parcel.kind)}/minute", payload)
-            for parcel in parcels
-            for payload in payloads(self._station, parcel)
+            Message(f"{self._topic(batch.owner, batch.kind)}/minute", payload)
+            for batch in batches
+            for payload in payloads(self._station, batch)
         ]
         advanced = {
-            parcel.owner: parcel.kind
-            for parcel in parcels
-            if parcel.minutes[-1] >= self._latest.get(parcel.owner, parcel.minutes[-1])
+            batch.owner: batch.kind
+            for batch in batches
+            if batch.minutes[-1] >= self._latest.get(batch.owner, batch.minutes[-1])
         }
         for owner, kind in advanced.items():
             messages += self._newest(archive, owner, kind)
         self._publish(messages)
-        if any(parcel.kind == "link" for parcel in parcels):
-            self._events.stir()
-        yield Receipt(parcels)
+        if any(batch.kind == "link" for batch in batches):
+            self._events.links_changed()
+        yield Receipt(batches)
 
     def keep_alive(self) -> None:
         self._connected().poll()
 
-    def leave(self) -> None:
+    def disconnect(self) -> None:
         if self._live:
             self._publish([self._offline])
         self._connected().disconnect()
-        self.close()
 
     def close(self) -> None:
         if self._broker:
@@ -117,11 +118,13 @@ class MqttSink(Sink):
             if (span := archive.minutes.span(owner)) is None:
                 self._latest.pop(owner, None)
                 return [Message(topic, "", retain=True)]  # its only import was undone
-            parcel = archive.outbox.batch(owner, kind, np.array([span[1] - 1]), np.zeros(1, bool))
+            batch = archive.outbox.batch(owner, kind, np.array([span[1] - 1]), np.zeros(1, bool))
         self._latest[owner] = span[1] - 1
-        return [Message(topic, payloads(self._station, parcel)[0], retain=True)]
+        return [Message(topic, payloads(self._station, batch)[0], retain=True)]
 
-    def _tell(self, topic: str, content: dict[str, object], *, retain: bool = False) -> None:
+    def _publish_json(
+        self, topic: str, content: dict[str, object], *, retain: bool = False
+    ) -> None:
         # A NaN would be written as such, and that is not JSON.
         plain = json.loads(json.dumps(content), parse_constant=lambda _: None)
         payload = json.dumps({"station": self._station, **plain}, separators=(",", ":"))

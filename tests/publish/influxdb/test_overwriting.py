@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from rainfade.archive.outbox import MinuteBatch
 from rainfade.errors import RainfadeError
 from rainfade.publish import probe_sinks
-from rainfade.publish.influx import split_runs
-from rainfade.publish.influx_api import InfluxApi
+from rainfade.publish.influxdb import split_runs
+from rainfade.publish.influxdb.api import InfluxApi
 from rainfade.publish.sink import SinkError
 from rainfade.series.flags import Flag
 from rainfade.station import load_station
@@ -125,7 +125,7 @@ def test_live_minutes_do_not_wait_behind_the_backlog(rig, influxdb, writes):
     assert len(influxdb.points("gauge")) == 4001
 
 
-def test_zero_is_a_float_and_one_conflict_in_a_hundred_is_set_aside(rig, influxdb):
+def test_zero_is_a_float_and_one_conflict_in_a_hundred_is_rejected(rig, influxdb):
     rig.influx(influxdb)
     influxdb.query("CREATE DATABASE rainfade")
     influxdb.write(f"weather,id=old wind_gust_m_s=3i {T0 * 60}")
@@ -156,7 +156,7 @@ def test_points_beyond_retention_are_counted_and_not_retried(rig, influxdb, writ
     assert writes == []
 
 
-def test_a_week_beyond_retention_is_set_aside_in_a_few_requests(rig, influxdb, writes):
+def test_a_week_beyond_retention_is_rejected_in_a_few_requests(rig, influxdb, writes):
     rig.influx(influxdb)
     influxdb.query("CREATE DATABASE rainfade WITH DURATION 30d")
     rig.rain(T0 - 20_000, [0.1] * 10_080)
@@ -164,7 +164,7 @@ def test_a_week_beyond_retention_is_set_aside_in_a_few_requests(rig, influxdb, w
     assert len(writes) < 10
 
 
-def test_a_missing_retention_policy_is_a_500_that_sets_nothing_aside(rig, influxdb):
+def test_a_missing_retention_policy_is_a_500_that_rejects_nothing(rig, influxdb):
     rig.influx(influxdb, retention_policy="decade")
     rig.rain(T0, [0.2])
     with rig.publishing() as publisher:

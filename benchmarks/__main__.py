@@ -17,6 +17,7 @@ from benchmarks.workshop import Workshop
 NAMES = (
     *("polling", "registers", "testbed", "lateness", "devices", "chain", "reprocess"),
     *("backlog", "size", "ageing", "commands", "network", "stats", "plot", "exchange"),
+    "plan",
 )
 PAGE = CHECKOUT / "docs/measurements.md"
 

@@ -37,6 +37,7 @@ _SECTIONS = {
         "events": "List fades, with their class and rain.",
         "stats": "Compute exceedance and other statistics.",
         "predict": "Predict rain attenuation, and rank the models.",
+        "plan": "Plan a network of links against fades and interference.",
         "report": "Write the report as one HTML file.",
     },
 }

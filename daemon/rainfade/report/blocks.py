@@ -12,7 +12,7 @@ Section = dict[str, Any]
 Figure = dict[str, Any]
 
 NO_VALUE = "–"
-_NUMBER = re.compile(r"[-≥]?[–\d.() ]*")
+_NUMBER = re.compile(r"[-≥≤]?[–\d.() ]*")
 
 
 def section(name: str, title: str, blocks: Iterable[Block | None]) -> Section:

@@ -35,7 +35,12 @@ def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
             after = [one["id"] for one in sections].index("models") + 1
             sections[after:after] = events_sections(station, archive, totals.start, totals.end)
         sections.append(section("methods", "Methods", map(text, _METHODS)))
-    title = escape(f"Rain and attenuation at {station.site.name or station.id}")
+    return html_page(f"Rain and attenuation at {station.site.name or station.id}", span, sections)
+
+
+def html_page(title: str, subtitle: str, sections: list[Section]) -> str:
+    """Return sections as one page that holds its own styles and scripts."""
+    title, subtitle = escape(title), escape(subtitle)
     numbers: dict[str, Iterator[int]] = {"table": count(1), "figure": count(1)}
     body = "\n".join(_section(place, one, numbers) for place, one in enumerate(sections, 1))
     drawings = [b["figure"] for one in sections for b in one["blocks"] if b["kind"] == "figure"]
@@ -49,7 +54,7 @@ def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
 <style>{_asset("report.css")}</style>
 </head>
 <body>
-<header><h1>{title}</h1><p>{span} · rainfade {__version__}</p></header>
+<header><h1>{title}</h1><p>{subtitle} · rainfade {__version__}</p></header>
 <noscript><p class="note">The figures need JavaScript.</p></noscript>
 <main>
 {body}

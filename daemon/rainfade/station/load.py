@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from rainfade.series.times import minute_of
-from rainfade.station.fields import check_id
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.model import ALWAYS, Dated, Period, Station
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.rules import KnownIds, Table, owner_faults
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
-from rainfade.station.text import read_tables
+from rainfade.station.text import read_tables, tables_by_id
 from rainfade.station.web import WebSettings
 from rainfade_drivers.buses import BUS_KINDS, BusSettings
 from rainfade_drivers.contract import Driver
@@ -30,7 +29,7 @@ _TABLES = ("station", *_GROUPS, "alarms", "influxdb", "mqtt", "web")
 def load_station(path: Path | str) -> Station:
     """Read and check a station file. It opens no port. Raises RainfadeError."""
     path = Path(path)
-    tables, warnings = read_tables(path)
+    tables, warnings = read_tables(path, "station file", "`rainfade init` writes one.")
     mistakes = Mistakes(path.absolute().parent)
     for name in tables:
         if name not in _TABLES:
@@ -40,7 +39,7 @@ def load_station(path: Path | str) -> Station:
         return mistakes.validate(model, tables[name], name) if name in tables else None
 
     site = mistakes.validate(Site, tables.get("station", {}), "station")
-    groups = {name: _group(tables, name, mistakes) for name in _GROUPS}
+    groups = {name: tables_by_id(tables, name, mistakes) for name in _GROUPS}
     buses = {id_: _bus(id_, table, mistakes) for id_, table in groups["buses"].items()}
     devices = {
         id_: _device(id_, table, groups["buses"], mistakes)
@@ -85,22 +84,6 @@ def load_station(path: Path | str) -> Station:
 
 def _without_none(items: Mapping[str, _Item | None]) -> dict[str, _Item]:
     return {id_: item for id_, item in items.items() if item is not None}
-
-
-def _group(tables: Table, name: str, mistakes: Mistakes) -> dict[str, Table]:
-    """Return the tables `[name.<id>]`."""
-    group = tables.get(name, {})
-    if not isinstance(group, dict):
-        mistakes.add(name, f"write each as a table of its own, [{name}.<id>]")
-        return {}
-    for id_, table in group.items():
-        if not isinstance(table, dict):
-            mistakes.add(f"{name}.{id_}", f"belongs in a table with an id, [{name}.<id>]")
-        try:
-            check_id(id_)
-        except ValueError as error:
-            mistakes.add(f"{name}.{id_}", str(error))
-    return {id_: table for id_, table in group.items() if isinstance(table, dict)}
 
 
 def _bus(id_: str, table: Table, mistakes: Mistakes) -> BusSettings | None:

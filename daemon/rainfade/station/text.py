@@ -1,11 +1,14 @@
-"""Reads a station file's TOML, however an editor saved it."""
+"""Reads the TOML of a station file or a network file, however an editor saved it."""
 
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from rainfade.errors import RainfadeError
+from rainfade.station.fields import check_id
+from rainfade.station.mistakes import Mistakes
 from rainfade_drivers.textfile import decode_text
 
 _MAX_BYTES = 4 * 2**20
@@ -23,17 +26,17 @@ _SYNTAX_HINTS = (
 )
 
 
-def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
-    """Return a file's tables, and any warnings."""
+def read_tables(path: Path, what: str, if_absent: str) -> tuple[dict[str, Any], list[str]]:
+    """Return a file's tables, and any warnings. `what` and `if_absent` go into the errors."""
     try:
         with path.open("rb") as file:
             data = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise RainfadeError(
-            f"Cannot read the station file {path}: {error.strerror}. `rainfade init` writes one."
+            f"Cannot read the {what} {path}: {error.strerror}. {if_absent}"
         ) from None
     if len(data) > _MAX_BYTES or data.startswith(b"SQLite format"):
-        raise RainfadeError(f"{path} is not a station file. Give the TOML file, of 4 MiB at most.")
+        raise RainfadeError(f"{path} is not a {what}. Give the TOML file, of 4 MiB at most.")
     try:
         text, guessed = decode_text(data)
     except UnicodeError as error:
@@ -42,6 +45,22 @@ def read_tables(path: Path) -> tuple[dict[str, Any], list[str]]:
         return tomllib.loads(text), [_GUESS] if guessed else []
     except (ValueError, RecursionError) as error:
         raise RainfadeError(f"{path} is not valid TOML: {error}. {_hint(text, error)}") from None
+
+
+def tables_by_id(tables: Mapping[str, Any], name: str, mistakes: Mistakes) -> dict[str, Any]:
+    """Return the tables `[name.<id>]`."""
+    group = tables.get(name, {})
+    if not isinstance(group, dict):
+        mistakes.add(name, f"write each as a table of its own, [{name}.<id>]")
+        return {}
+    for id_, table in group.items():
+        if not isinstance(table, dict):
+            mistakes.add(f"{name}.{id_}", f"belongs in a table with an id, [{name}.<id>]")
+        try:
+            check_id(id_)
+        except ValueError as error:
+            mistakes.add(f"{name}.{id_}", str(error))
+    return {id_: table for id_, table in group.items() if isinstance(table, dict)}
 
 
 def _hint(text: str, error: Exception) -> str:

@@ -55,13 +55,15 @@ def new_station(folder: Path, text: str = STATION) -> Path:
 
 def made_up_tips(path: Path, years: int) -> Path:
     seconds = np.sort(np.random.default_rng(1).integers(0, years * 365 * 86_400, years * 8000))
-    times = (np.datetime64("1996-01-13T00:00:00") + seconds).tolist()
+    times = (np.datetime64("1996-01-13T00:00:00") + seconds.astype("m8[s]")).tolist()
     path.write_text("Date,mm\n" + "".join(f"{when:%d/%m/%Y %H:%M:%S},0.2\n" for when in times))
     return path
 
 
 def made_up_levels(path: Path, rows: int) -> Path:
-    times = np.datetime_as_string(np.datetime64("2020-01-01T00:00:00") + 10 * np.arange(rows))
+    times = np.datetime_as_string(
+        np.datetime64("2020-01-01T00:00:00") + np.arange(rows) * np.timedelta64(10, "s")
+    )
     levels = np.random.default_rng(1).normal(-45, 0.3, rows)
     lines = (f"{when}Z,{level:.1f}\n" for when, level in zip(times, levels, strict=True))
     path.write_text("time,l.level_dbm\n" + "".join(lines))

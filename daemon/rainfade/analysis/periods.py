@@ -9,6 +9,7 @@ import numpy as np
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import Distribution, Tally, worst_month
 
+_MONTH = np.timedelta64(1, "M")
 WHOLE = "all"
 WORST_MONTH = "worst-month"
 SEASONS = ("DJF", "MAM", "JJA", "SON")
@@ -30,8 +31,11 @@ def months(start: int, end: int) -> Iterator[tuple[str, slice]]:
     """Yield each month that a span touches, as `2027-05`, with its part of the span."""
     month = np.datetime64(start, "m").astype("datetime64[M]")
     while start < end and (first := _first_minute(month)) < end:
-        yield str(month), slice(max(first - start, 0), min(_first_minute(month + 1), end) - start)
-        month += 1
+        yield (
+            str(month),
+            slice(max(first - start, 0), min(_first_minute(month + _MONTH), end) - start),
+        )
+        month += _MONTH
 
 
 def record_periods(start: int, end: int) -> dict[str, dict[str, int]]:
@@ -104,4 +108,4 @@ def _first_minute(month: np.datetime64) -> int:
 
 def _month_minutes(label: str) -> int:
     month = np.datetime64(label, "M")
-    return _first_minute(month + 1) - _first_minute(month)
+    return _first_minute(month + _MONTH) - _first_minute(month)

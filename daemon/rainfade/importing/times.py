@@ -198,6 +198,6 @@ def _days(stamps: Stamps, order: DateOrder) -> Ints:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]").astype(np.int64) + day - 1
     valid = (form != Form.UNREADABLE) & (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
-    valid &= days < (months + 1).astype("datetime64[D]").astype(np.int64)
+    valid &= days < (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
     valid &= (form != Form.YEAR_LAST) | (order != "ymd")
     return np.where(valid, days, _NO_DAY)

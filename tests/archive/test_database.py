@@ -1,11 +1,15 @@
 import sqlite3
-from contextlib import closing
+import subprocess
+import sys
+import tempfile
+from contextlib import closing, contextmanager
+from pathlib import Path
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from rainfade.archive import Archive, schema
+from rainfade.archive import Archive, database, schema
 from rainfade.cli import main
 from rainfade.errors import RainfadeError, UnavailableArchiveError
 
@@ -63,6 +67,95 @@ def test_a_reader_blocks_no_writer_and_a_writer_is_named(archive):
             assert archive.state.get("x") is None
         with archive.transaction(), pytest.raises(UnavailableArchiveError, match="locked"):
             other.state.set("x", 2)
+
+
+def test_the_wal_is_checkpointed_only_while_no_other_connection_can_commit(archive, monkeypatch):
+    """Old SQLite can lose a commit that coincides with a checkpoint."""
+    connect, refused = database._connect, []
+
+    def try_to_commit(statement):
+        try:
+            other.state.set("x", 1)
+        except UnavailableArchiveError:
+            refused.append(statement)
+
+    def traced(*arguments):
+        connection = connect(*arguments)
+        connection.set_trace_callback(try_to_commit)
+        return connection
+
+    with Archive(archive.path, lock_wait_s=0) as other:
+        monkeypatch.setattr(database, "_connect", traced)
+        for number in range(30):
+            archive.state.set("large", f"{number:02}" * 250_000)
+            assert Path(f"{archive.path}-wal").stat().st_size < 6e6
+        assert other.state.get("x") is None
+    assert len(refused) >= 2
+    assert archive.database.value("PRAGMA wal_autocheckpoint") == 0
+
+
+READER = """
+import os, sys
+from pathlib import Path
+from rainfade.archive import Archive
+from rainfade.errors import ArchiveError
+
+if os.getuid() == 0:  # root may write anywhere
+    os.setuid(65534)
+with Archive(Path(sys.argv[1])) as archive:
+    for line in sys.stdin:
+        try:
+            with archive.snapshot():
+                archive.state.get("")
+                if line == "slowly\\n":
+                    print("begun", flush=True)
+                    input()
+                print(archive.minutes.read("g", ["rain_mm"], 0, 1)["rain_mm"][0], flush=True)
+        except ArchiveError as error:
+            print(error, flush=True)
+"""
+
+
+@pytest.fixture
+def read_only_user():
+    """Yield a way to write to an archive, and a way to ask a user who may only read it."""
+
+    @contextmanager
+    def write(rain_mm):
+        for each in (folder, *folder.iterdir()):
+            each.chmod(0o755)
+        with Archive(folder / "a.db", create=True) as archive:
+            archive.minutes.write("g", "gauge", 0, {"rain_mm": [rain_mm], "flags": [0]})
+            yield
+        for each in (folder, *folder.iterdir()):
+            each.chmod(0o555)
+
+    def ask(line=""):
+        print(line, file=reader.stdin, flush=True)
+        return reader.stdout.readline().strip()
+
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        with write(120):
+            pass
+        command = [sys.executable, "-c", READER, folder / "a.db"]
+        pipe = subprocess.PIPE
+        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True) as reader:
+            assert ask() == "120.0"
+            yield write, ask
+
+
+def test_a_user_who_may_only_read_sees_new_data_and_is_told_of_a_torn_read(read_only_user):
+    write, ask = read_only_user
+    with write(240):
+        pass
+    assert ask() == "240.0"
+    assert ask("slowly") == "begun"
+    with write(360):
+        pass
+    assert "changed while it was read" in ask()
+    with write(480):  # this is still in the WAL
+        assert ask() == "480.0"
 
 
 @pytest.fixture

@@ -4,14 +4,14 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from rainfade.archive import schema
 from rainfade.errors import ArchiveError, DamagedArchiveError, UnavailableArchiveError
 
-_WAL_LIMIT_BYTES = 16 * 2**20
+_WAL_LIMIT_BYTES = 4 * 2**20  # as SQLite's own 1,000 pages. The commit after a checkpoint cuts it.
 _CACHE_KIB = 256  # for each connection; the system caches the file once for all
 _LOCK_POLL_S = 0.003
 _READ_WAIT_MS = 10_000
@@ -24,25 +24,27 @@ class Database:
 
     def __init__(self, path: Path, *, create: bool, lock_wait_s: float) -> None:
         self.path = path
-        self.on_rollback: list[Callable[[], None]] = []  # for caches of uncommitted rows
+        self.on_rollback: list[Callable[[], None]] = []  # for caches of rows that may be void
+        self._file = path.resolve()
+        self._wal = Path(f"{self._file}-wal")
         self._lock_wait_s = lock_wait_s
         self._writing = False
-        try:
-            self.connection = _connect(path, create)
-        except (sqlite3.Error, OSError) as error:
-            raise self._explain(error) from error
-        try:
-            self._prepare()
-        except BaseException:
-            self.connection.close()
-            raise
+        self._opened = 0
+        self._open(create)
 
     def rows(self, sql: str, *parameters: object) -> list[Any]:
         """Run one statement, and return all its rows. A half-read cursor makes the WAL grow."""
         try:
+            if self._unlocked and not self.connection.in_transaction:
+                self._follow_writer()
             return self.connection.execute(sql, parameters).fetchall()
         except sqlite3.Error as error:
             raise self._explain(error) from error
+        finally:
+            self._check_unchanged()
+
+    def version(self) -> int:
+        return int(self.value("PRAGMA data_version")) + (self._opened << 32)
 
     def run(self, sql: str, *parameters: object) -> None:
         """Run one statement. Outside a transaction, it is a transaction of its own."""
@@ -69,7 +71,7 @@ class Database:
         if self._writing:
             yield
             return
-        self._lock()
+        self._lock(self._lock_wait_s)
         self._writing = True
         try:
             yield
@@ -81,6 +83,7 @@ class Database:
             raise
         finally:
             self._writing = False
+        self._checkpoint()
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
@@ -91,16 +94,66 @@ class Database:
         self.rows("BEGIN")
         try:
             yield
+            self._check_unchanged()
         finally:
             self.connection.rollback()
 
-    def _lock(self) -> None:
+    def _open(self, create: bool) -> None:
+        # A user who may not write cannot make WAL's side files, and must not own them either.
+        # If no writer has made them, the file is read without locks, and watched for changes.
+        may_write = os.access(self._file, os.W_OK) and os.access(self._file.parent, os.W_OK)
+        try:
+            _check_path(self.path, create)
+            before = _fingerprint(self._file)
+            unlocked = not (create or may_write or self._wal.exists())
+            self.connection = _connect(self._file, "immutable=1" if unlocked else "")
+        except (sqlite3.Error, OSError) as error:
+            raise self._explain(error) from error
+        self._unlocked, self._seen = unlocked, before or _fingerprint(self._file)
+        self._opened += 1
+        try:
+            self._prepare()
+        except BaseException:
+            self.connection.close()
+            raise
+
+    def _follow_writer(self) -> None:
+        """Open the file again if it has been written to since it was opened without locks."""
+        if self._wal.exists() or _fingerprint(self._file) != self._seen:
+            self.connection.close()
+            for forget in self.on_rollback:
+                forget()
+            self._open(create=False)
+
+    def _check_unchanged(self) -> None:
+        if self._unlocked and _fingerprint(self._file) != self._seen:
+            raise UnavailableArchiveError(f"{self.path} changed while it was read. Try again.")
+
+    def _checkpoint(self) -> None:
+        """Copy a long WAL into the file, while no connection can commit.
+
+        SQLite's own checkpoint runs beside other writers. Before 3.51.3, a commit at that instant
+        can be lost, which corrupts the file (sqlite.org/wal.html, "The WAL-Reset Bug").
+        A fault here costs nothing: the commits are safe in the WAL, and the next one tries again.
+        """
+        with suppress(sqlite3.Error, OSError, ArchiveError):
+            same_file = _fingerprint(self._file)[:1] == self._seen[:1]
+            if same_file and self._wal.stat().st_size > _WAL_LIMIT_BYTES:
+                self._lock(0)
+                try:
+                    # A connection cannot checkpoint within a transaction of its own.
+                    with closing(_connect(self._file, "mode=rw")) as helper:
+                        helper.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+                finally:
+                    self.connection.rollback()
+
+    def _lock(self, wait_s: float) -> None:
         # SQLite's own wait backs off to 100 ms, and would miss the short pauses of a long job.
-        deadline_s = time.monotonic() + self._lock_wait_s
+        deadline_s = time.monotonic() + wait_s
         self.rows("PRAGMA busy_timeout = 0")
         try:
             while not self._try_lock():
-                if time.monotonic() > deadline_s:
+                if time.monotonic() >= deadline_s:
                     raise UnavailableArchiveError(
                         f"Another program has locked {self.path}. Try again when it is done."
                     )
@@ -132,8 +185,9 @@ class Database:
         self.rows("PRAGMA synchronous = FULL")
         self.rows("PRAGMA foreign_keys = ON")
         self.rows(f"PRAGMA cache_size = -{_CACHE_KIB}")
+        self.rows("PRAGMA wal_autocheckpoint = 0")
         self.rows(f"PRAGMA journal_size_limit = {_WAL_LIMIT_BYTES}")
-        if os.access(self.path, os.W_OK):
+        if os.access(self.path, os.W_OK) and not self._unlocked:
             self.rows("PRAGMA journal_mode = WAL")
         if version < len(schema.MIGRATIONS):
             with self.transaction():
@@ -168,7 +222,7 @@ def _code(error: Exception) -> int:
     return int(getattr(error, "sqlite_errorcode", 0)) & 0xFF
 
 
-def _connect(path: Path, create: bool) -> sqlite3.Connection:
+def _check_path(path: Path, create: bool) -> None:
     if create:
         path.parent.mkdir(parents=True, exist_ok=True)
         # SQLite would open it all the same, and that connection could never write.
@@ -178,10 +232,18 @@ def _connect(path: Path, create: bool) -> sqlite3.Connection:
         raise ArchiveError(
             f"There is no archive at {path} yet. `rainfade run` or `rainfade import` makes one."
         )
-    uri = path.resolve().as_uri()
-    frozen = not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists()
-    if frozen and not create:
-        uri += "?immutable=1"  # a copy on read-only media has no room for WAL's side files
+
+
+def _connect(file: Path, query: str) -> sqlite3.Connection:
+    uri, wait_s = f"{file.as_uri()}?{query}", _READ_WAIT_MS / 1000
     return sqlite3.connect(
-        uri, uri=True, isolation_level=None, timeout=_READ_WAIT_MS / 1000, check_same_thread=False
+        uri, timeout=wait_s, isolation_level=None, check_same_thread=False, uri=True
     )
+
+
+def _fingerprint(file: Path) -> tuple[int, ...]:
+    """Return a file's inode, size and time of change, or nothing if it is gone."""
+    with suppress(FileNotFoundError):
+        status = file.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+    return ()

@@ -1,8 +1,9 @@
 from itertools import count
 
+import numpy as np
 import pytest
 
-from tests.pipeline.rig import Rig
+from tests.pipeline.rig import GAUGE, LINK, Rig
 
 
 @pytest.fixture
@@ -17,3 +18,12 @@ def rig(tmp_path):
     yield make
     for each in made:
         each.archive.close()
+
+
+@pytest.fixture
+def raining(rig):
+    """A tip a minute for 100 minutes."""
+    site = rig(GAUGE + LINK)
+    site.record("tips", np.arange(101))
+    site.record("level", [-50] * 100)
+    return site

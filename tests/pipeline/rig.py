@@ -1,13 +1,15 @@
 """A station with an archive, fed with readings by hand."""
 
 import numpy as np
+from click.testing import CliRunner
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, Readings
+from rainfade.cli import main
 from rainfade.pipeline import derive_pending
 from rainfade.series.flags import flag_words
 from rainfade.series.quantities import QUANTITIES
-from rainfade.series.times import parse_minute
+from rainfade.series.times import iso_minute, parse_minute
 from rainfade.station import load_station
 
 T0 = parse_minute("2026-05-01T00:00Z")  # all times in these tests count from here
@@ -97,6 +99,25 @@ class Rig:
                 self.archive.stale.add(stream.name.partition(".")[0], *span)
         self.archive.imports.remove(number)
 
+    def rewrite(self, *words):
+        """Replace words throughout the station file: old, new, old, new and so on."""
+        for old, new in zip(words[::2], words[1::2], strict=True):
+            self.path.write_text(self.path.read_text().replace(old, new))
+        self.station = load_station(self.path)
+        return self
+
+    def import_file(self, text, *options):
+        """Take in a CSV file through the command line."""
+        file = self.path.with_name("logger.csv")
+        file.write_text(text)
+        return run(self, "import", str(file), *options)
+
+    def prune(self, before):
+        while self.archive.tidy((T0 + LATER) * 60_000):
+            pass
+        self.archive.readings.prune((T0 + before) * 60_000)
+        return self
+
     def derive(self, now=LATER):
         derive_pending(self.station, self.archive, (T0 + now) * 60 + 2)
         return self
@@ -117,6 +138,16 @@ class Rig:
             for owner, kind in self.station.kinds().items()
             for quantity in QUANTITIES[kind]
         }
+
+
+def run(site, command, *arguments, code=0):
+    result = CliRunner().invoke(main, [command, str(site.path), *arguments], catch_exceptions=False)
+    assert result.exit_code == code, result.output
+    return result.output
+
+
+def between(start, end):
+    return "--from", iso_minute(T0 + start), "--to", iso_minute(T0 + end)
 
 
 def assert_same(one, other):

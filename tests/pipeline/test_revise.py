@@ -11,27 +11,12 @@ from numpy.testing import assert_allclose
 from rainfade.archive import Archive
 from rainfade.cli import main
 from rainfade.pipeline import derive_pending
-from rainfade.pipeline.revise import reprocess
+from rainfade.pipeline.reprocess import reprocess
 from rainfade.version import __version__
-from tests.pipeline.rig import DAY, GAUGE, LATER, LINK, T0
+from tests.pipeline.rig import DAY, GAUGE, LATER, LINK, T0, run
 
 HALVED = GAUGE.replace("0.2", "0.1")
 FIRST_TEN = ("--from", "2026-05-01T00:00Z", "--to", "2026-05-01T00:10Z")
-
-
-def run(site, command, *arguments, code=0):
-    result = CliRunner().invoke(main, [command, str(site.path), *arguments], catch_exceptions=False)
-    assert result.exit_code == code, result.output
-    return result.output
-
-
-@pytest.fixture
-def raining(rig):
-    """A tip a minute for 100 minutes."""
-    site = rig(GAUGE + LINK)
-    site.record("tips", np.arange(101))
-    site.record("level", [-50] * 100)
-    return site
 
 
 def test_a_corrected_setting_waits_for_reprocess(raining):

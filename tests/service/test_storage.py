@@ -13,9 +13,9 @@ from rainfade.archive.database import Database
 from rainfade.archive.files import damaged_copies
 from rainfade.common.clock import SteppedClock
 from rainfade.errors import RainfadeError
+from rainfade.pipeline.prune import prune_raw
 from rainfade.series.times import DAY_MINUTES, DAY_MS
 from rainfade.service import Daemon
-from rainfade.service.deriving import prune_raw
 from rainfade.station import load_station
 from rainfade_drivers.contract import Reading
 from tests.support.rig import START
@@ -119,7 +119,7 @@ def test_damage_that_shows_only_in_use_is_set_aside_too(rig):
 def test_a_dry_hour_takes_a_few_hundred_commits(rig, monkeypatch):
     commits = []
     lock = Database._lock
-    monkeypatch.setattr(Database, "_lock", lambda self: commits.append(lock(self)))
+    monkeypatch.setattr(Database, "_lock", lambda *arguments: commits.append(lock(*arguments)))
     rig.path.write_text(rig.path.read_text().replace('"modbus"', '"modbus"\nevery_s = 1'))
     rig.io.set(tips=500)
     rig.start()
@@ -156,7 +156,7 @@ def test_a_limit_on_raw_readings_counts_days_on_record(rig):
         rig.run_to(day * DAY_MINUTES + 1)
         rig.stop()
     with Archive(rig.archive_path) as archive:
-        prune_raw(archive, 2, START // DAY_MINUTES + 400)
+        prune_raw(load_station(rig.path), archive, 2, START // DAY_MINUTES + 400)
         first_ms, _ = archive.readings.span_ms(archive.readings.streams("io.level")[0])
     assert first_ms == START * 60_000 + DAY_MS
     assert rig.read("h.level_dbm", 0, 1) == [-45]

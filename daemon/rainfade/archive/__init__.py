@@ -29,11 +29,12 @@ class Archive:
         self.outbox = Outbox(database, self.pending, self.minutes)
         self.imports = Imports(database)
         self.marks = Marks(database)
+        self.strikes = Marks(database, of_channels=True)
         self.provenance = Provenance(database)
 
     def version(self) -> int:
         """Return a number that changes whenever another connection, in any process, commits."""
-        return int(self.database.value("PRAGMA data_version"))
+        return self.database.version()
 
     def tidy(self, now_ms: int) -> bool:
         """Do one short step of packing. Return False when none is left. Reads are unaffected."""

@@ -11,6 +11,8 @@ from rainfade.archive.database import Table
 from rainfade.archive.raw import Readings
 from rainfade.series.times import DAY_MS
 
+_MOVED_CHUNKS = 100  # in one transaction: a few megabytes
+
 
 class Chunks(Table):
     def add(self, stream: int, readings: Readings, *, loose: bool) -> None:
@@ -39,6 +41,20 @@ class Chunks(Table):
         rows = self._db.rows(sql, stream, start_ms)
         self._db.run(f"DELETE {where}", stream, start_ms)
         return Readings.join([_decode(row) for row in rows])
+
+    def move(self, old: int, new: int) -> bool:
+        """Give a stream's newest chunks to another. Return False if it has none."""
+        newest = "SELECT id FROM chunks WHERE stream = ? ORDER BY first_ms DESC LIMIT ?"
+        self._db.run(
+            f"UPDATE chunks SET stream = ? WHERE id IN ({newest})", new, old, _MOVED_CHUNKS
+        )
+        return bool(self._db.value("SELECT changes()"))
+
+    def delete_days_before(self, stream: int, time_ms: int) -> bool:
+        """Return False if there were none."""
+        sql = "DELETE FROM chunks WHERE stream = ? AND last_ms < ?"
+        self._db.run(sql, stream, time_ms - time_ms % DAY_MS)
+        return bool(self._db.value("SELECT changes()"))
 
     def reach_back_ms(self, stream: int, time_ms: int, good: int) -> int:
         """Return a time from which there are `good` good readings before `time_ms`, or all."""

@@ -46,6 +46,15 @@ def lock_for_daemon(archive: Path) -> BinaryIO:
     raise second_daemon_error(archive)
 
 
+def daemon_runs(archive: Path) -> bool:
+    """The lock is not kept, since a long job must not stop a daemon from starting."""
+    try:
+        lock_for_daemon(archive).close()
+    except RainfadeError:
+        return True
+    return False
+
+
 def second_daemon_error(archive: Path) -> RainfadeError:
     return RainfadeError(f"Another rainfade daemon is recording into {archive}. Stop it first.")
 

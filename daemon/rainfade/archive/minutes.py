@@ -132,6 +132,15 @@ class MinuteStore:
             self._pending.add(owner, start + places, start + np.flatnonzero(lost))
         return len(places)
 
+    def erase(self, owner: str, start: int, chosen: NDArray[np.bool_]) -> None:
+        """Blank some minutes from `start` on. Like any revision, that reaches the sinks."""
+        with self._db.transaction():
+            if kind := self.owners().get(owner):
+                names = self.column_names(owner, kind) - {REVISION}
+                old = self.read(owner, names, start, start + len(chosen))
+                new = {name: np.where(chosen, blank(name, 1), old[name]) for name in names}
+                self.write(owner, kind, start, new)
+
     def tidy(self) -> bool:
         """Pack one owner's tail, if one has grown long. Return False when none has."""
         sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT 1"

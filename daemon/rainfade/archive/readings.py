@@ -40,6 +40,10 @@ class ReadingStore:
             sql = "INSERT INTO streams VALUES (NULL, ?, ?, ?)"
             return Stream(self._db.insert(sql, name, origin, json.dumps(meta)), name, origin, meta)
 
+    def live(self, name: str) -> Stream | None:
+        """Return a channel's stream, if the daemon has ever recorded it."""
+        return next((each for each in self.streams(name) if each.origin == LIVE), None)
+
     def streams(self, name: str | None = None) -> list[Stream]:
         """Return every stream, or those of one name: the live one first, then imports by age."""
         where, names = ("", ()) if name is None else ("WHERE name = ?", (name,))
@@ -107,19 +111,26 @@ class ReadingStore:
             self._pack_journal()
             return self._chunks.take_from(stream.id, start_ms)
 
-    def prune(self, before_ms: int) -> None:
-        """Delete the live readings of the days before a time. Imported ones stay."""
+    def move(self, old: Stream, new: Stream) -> bool:
+        """Give some of a stream's readings to another, unchanged. Return False if none is left."""
+        with self._db.transaction():
+            if old.id in self._journal.by_stream():
+                self._pack_journal()
+            return self._chunks.move(old.id, new.id)
+
+    def prune(self, before_ms: int, spare_from_ms: Mapping[Stream, int] | None = None) -> None:
+        """Delete the live readings of the days before a time. Imported ones stay.
+
+        A stream in `spare_from_ms` keeps its readings from the day of that time on.
+        """
         before_ms -= before_ms % DAY_MS
         if before_ms <= (self.pruned_before_ms() or 0):
             return
         with self._db.transaction():
-            self._db.run(
-                "DELETE FROM chunks WHERE last_ms < ?"
-                " AND stream IN (SELECT id FROM streams WHERE origin = ?)",
-                *(before_ms, LIVE),
-            )
-            if self._db.value("SELECT changes()"):
-                self._state.set(_PRUNED, before_ms)
+            for stream in self.streams():
+                end_ms = min(before_ms, (spare_from_ms or {}).get(stream, before_ms))
+                if stream.origin == LIVE and self._chunks.delete_days_before(stream.id, end_ms):
+                    self._state.set(_PRUNED, before_ms)
 
     def pruned_before_ms(self) -> int | None:
         """Return the time before which live readings are gone, if any are."""

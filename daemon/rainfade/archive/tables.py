@@ -4,8 +4,9 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from rainfade.archive.database import Table
-from rainfade.series.spans import hull
+from rainfade.archive.database import Database, Table
+from rainfade.series.spans import Span, hull
+from rainfade.station.model import ALWAYS
 
 
 class State(Table):
@@ -44,6 +45,12 @@ class StaleSpans(Table):
             after = [span._replace(start=end) for span in touching if span.end > end]
             self._replace(touching, before + after)
 
+    def rename(self, old: str, new: str) -> None:
+        with self._db.transaction():
+            for span in self._touching(old, -ALWAYS, ALWAYS):
+                self.clear(*span)
+                self.add(new, span.start, span.end)
+
     def spans(self) -> list[StaleSpan]:
         return [StaleSpan(*row) for row in self._db.rows("SELECT * FROM stale ORDER BY start")]
 
@@ -75,6 +82,17 @@ class Imports(Table):
         rows = self._db.rows("SELECT * FROM imports ORDER BY id")
         return [Import._make((*row[:-1], json.loads(row[-1]))) for row in rows]
 
+    def rename_owner(self, old: str, new: str) -> None:
+        """Give an owner's imported streams, and the spans that an undo revises, to another."""
+        with self._db.transaction():
+            sql = "UPDATE streams SET name = ?2 || substr(name, length(?1) + 1)"
+            self._db.run(f"{sql} WHERE origin AND name GLOB ?1 || '.*'", old, new)
+            for record in self.all():
+                spans = record.details.get("spans", [])
+                spans = [[new if owner == old else owner, *span] for owner, *span in spans]
+                details = json.dumps(record.details | {"spans": spans})
+                self._db.run("UPDATE imports SET details = ? WHERE id = ?", details, record.id)
+
     def remove(self, import_id: int) -> None:
         """Delete an import and its readings. The caller marks their spans stale."""
         with self._db.transaction():
@@ -93,14 +111,28 @@ class Mark(NamedTuple):
 
 
 class Marks(Table):
-    """Spans that a person marked. The caller marks a changed span stale."""
+    """Spans that a person marked. The caller makes a changed span stale.
+
+    The table also holds the spans that were struck out. Their `owner` is a `<device>.<channel>`.
+    """
+
+    def __init__(self, database: Database, *, of_channels: bool = False) -> None:
+        super().__init__(database)
+        self._of_channels = of_channels
 
     def add(self, owner: str, start: int, end: int, reason: str, time_s: float) -> int:
         sql = "INSERT INTO marks VALUES (NULL, ?, ?, ?, ?, ?)"
         return self._db.insert(sql, owner, start, end, reason, time_s)
 
     def all(self) -> list[Mark]:
-        return [Mark(*row) for row in self._db.rows("SELECT * FROM marks ORDER BY start, id")]
+        sql = "SELECT * FROM marks WHERE (owner LIKE '%.%') = ? ORDER BY start, id"
+        return [Mark(*row) for row in self._db.rows(sql, self._of_channels)]
+
+    def spans(self, owner: str) -> list[Span]:
+        return [(mark.start, mark.end) for mark in self.all() if mark.owner == owner]
+
+    def rename(self, old: str, new: str) -> None:
+        self._db.run("UPDATE marks SET owner = ? WHERE owner = ?", new, old)
 
     def remove(self, mark_id: int) -> None:
         self._db.run("DELETE FROM marks WHERE id = ?", mark_id)
@@ -128,6 +160,9 @@ class Provenance(Table):
             spans += [(end, last, other) for _, last, other in touching if last > end]
             for span in spans:
                 self._db.run("INSERT INTO provenance VALUES (?, ?, ?, ?)", owner, *span)
+
+    def forget(self, owner: str) -> None:
+        self._db.run("DELETE FROM provenance WHERE owner = ?", owner)
 
     def spans(self, owner: str) -> list[SettingsSpan]:
         sql = 'SELECT start, "end", settings FROM provenance WHERE owner = ? ORDER BY start'

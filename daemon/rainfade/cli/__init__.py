@@ -32,6 +32,8 @@ _SECTIONS = {
         "export": "Write series as CSV, Parquet or NetCDF.",
         "reprocess": "Derive a span again from its raw readings.",
         "mark": "Keep a span out of paths and statistics.",
+        "strike": "Strike out bad live readings, or put them back.",
+        "rename": "Give a device's, channel's or owner's history its new name.",
     },
     "Get results": {
         "events": "List fades, with their class and rain.",

@@ -1,12 +1,13 @@
 """`rainfade check`."""
 
 import math
+from contextlib import suppress
 
 import click
 
 from rainfade.cli.options import station_argument
 from rainfade.common.words import counted
-from rainfade.errors import RainfadeError
+from rainfade.errors import ArchiveError, RainfadeError
 from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
 
@@ -16,7 +17,7 @@ from rainfade.station import Station
 @click.option("--probe", is_flag=True, help="Also read each device once, and try each sink.")
 def command(station: Station, probe: bool) -> None:
     """Check a station file, and list all its mistakes. It opens no port without --probe."""
-    for warning in station.warnings:
+    for warning in [*station.warnings, *_archive_warnings(station)]:
         click.echo(f"Warning: {warning}", err=True)
     counts = [
         counted(len(station.devices), "device"),
@@ -33,6 +34,15 @@ def command(station: Station, probe: bool) -> None:
             )
         if failed := _probe_devices(station) + _probe_sinks(station):
             raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
+
+
+def _archive_warnings(station: Station) -> list[str]:
+    from rainfade.archive import Archive
+    from rainfade.pipeline.rename import rename_hints
+
+    with suppress(ArchiveError), Archive(station.archive) as archive:
+        return rename_hints(station, archive)
+    return []
 
 
 def _probe_devices(station: Station) -> list[str]:

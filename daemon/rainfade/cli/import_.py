@@ -123,7 +123,7 @@ def _undo(station: Station, names: tuple[Path, ...], dry_run: bool) -> None:
         with archive.transaction():
             records = [find_import(archive, str(name)) for name in names]
             for record in () if dry_run else records:
-                undo_import(archive, record)
+                undo_import(station, archive, record)
         done = "Would take back" if dry_run else "Took back"
         _show(f"{done} import {describe_import(record)}" for record in records)
         if not dry_run:
@@ -142,7 +142,9 @@ def _derive(station: Station, archive: Archive, now_s: float | None = None) -> N
     from rainfade.pipeline import derive_pending
 
     with progress("Deriving") as report:
-        derive_pending(station, archive, now_s, progress=report)
+        done = derive_pending(station, archive, now_s, progress=report)
+    for note in done.notes():
+        click.echo(note, err=True)
 
 
 def _show(lines: Iterable[str]) -> None:

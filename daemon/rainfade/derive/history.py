@@ -13,15 +13,15 @@ class History(NamedTuple):
     """One owner's span of minutes."""
 
     marked: Bools  # a person marked them
-    frozen: Bools  # their readings are out of reach, so they cannot be measured again
+    frozen: Bools  # their live readings are out of reach, so they cannot be measured again
+    holes: Bools  # frozen, but nothing is known of them: an import may fill them
     stored: Columns  # as the archive has them; empty if none is frozen
 
     def keep(self, columns: Columns) -> Columns:
-        """Put the frozen minutes back into newly measured ones. An import may still fill a hole."""
+        """Put the frozen minutes back into newly measured ones."""
         if not self.frozen.any():
             return columns
-        filled = has(self.stored["flags"], Flag.MISSING) & ~has(columns["flags"], Flag.MISSING)
-        kept = self.frozen & ~filled
+        kept = self.frozen & ~(self.holes & ~has(columns["flags"], Flag.MISSING))
         return {
             name: np.where(kept, self.stored.get(name, np.nan), new)
             for name, new in columns.items()

@@ -73,9 +73,14 @@ def quantity_of(name: str) -> Quantity:
 def known_series(archive: Archive, station: Station | None = None) -> dict[str, Kind]:
     """Return each series and its owner's kind: the station's, then those of the archive alone."""
     listed = station.kinds(devices=True) if station else {}
+    stored = {
+        owner: kind
+        for owner, kind in archive.minutes.owners().items()
+        if archive.provenance.spans(owner) or archive.minutes.span(owner)  # else it was renamed
+    }
     return {
         f"{owner}.{quantity.name}": kind
-        for owner, kind in (listed | archive.minutes.owners() | listed).items()
+        for owner, kind in (listed | stored | listed).items()
         for quantity in archive.minutes.quantities(owner, kind)
     }
 

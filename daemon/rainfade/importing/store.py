@@ -12,6 +12,7 @@ from rainfade.importing.options import Options
 from rainfade.importing.overlaps import Source, overlap_notes, stored_sources
 from rainfade.importing.read import LoggerFile, Measured
 from rainfade.importing.targets import measure_of
+from rainfade.pipeline.revise import withdraw_import
 from rainfade.series.times import MINUTE_MS
 from rainfade.station import Station
 from rainfade.version import __version__
@@ -101,7 +102,7 @@ def store_imports(
                 continue  # another import came in while we compared
             for plan in plans:
                 for import_id in plan.replaces:
-                    undo_import(archive, find_import(archive, str(import_id)))
+                    undo_import(station, archive, find_import(archive, str(import_id)))
                 if plan.new:
                     plan.import_id = _store(plan, archive, options, now_s)
         return plans
@@ -133,14 +134,13 @@ def _minutes(span_ms: tuple[int, int]) -> tuple[int, int]:
     return span_ms[0] // MINUTE_MS, span_ms[1] // MINUTE_MS + 1
 
 
-def undo_import(archive: Archive, record: Import) -> None:
+def undo_import(station: Station, archive: Archive, record: Import) -> None:
     """Remove an import with the marks that it brought, and mark its spans stale."""
     with archive.transaction():
+        withdraw_import(station, archive, record.details["spans"])
         archive.imports.remove(record.id)
         for mark_id in record.details["marks"]:
             archive.marks.remove(mark_id)
-        for span in record.details["spans"]:
-            archive.stale.add(*span)
 
 
 def find_import(archive: Archive, which: str) -> Import:

@@ -31,8 +31,8 @@ from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.archive.tables import StaleSpan
 from rainfade.derive.samples import summarise
 from rainfade.pipeline import gauge, link, weather
-from rainfade.pipeline.inputs import Inputs, Work
-from rainfade.pipeline.writer import MinuteWriter
+from rainfade.pipeline.inputs import Inputs, Thaw, Work
+from rainfade.pipeline.writer import MinuteWriter, Report, Request
 from rainfade.series.columns import Columns, has
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import bare_id, device_owner
@@ -40,10 +40,11 @@ from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
+from rainfade.station.owners import Owner
 
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
-_UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
+UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
 
 # One piece is one transaction. These limits keep it well under a second, and its memory small.
 _PIECE_READINGS = 3_000_000
@@ -51,6 +52,7 @@ _PIECE_OWNER_DAYS = 120
 _LONGEST_PIECE_DAYS = 60
 
 _Spans = defaultdict[str, list[Span]]
+_Requests = defaultdict[str, Request]
 
 
 class _Kind(NamedTuple):
@@ -77,14 +79,14 @@ class _Use(NamedTuple):
 class Deriver:
     """Derives stale spans, and settles provisional minutes. Several may share one archive."""
 
-    def __init__(self, station: Station, archive: Archive) -> None:
+    def __init__(self, station: Station, archive: Archive, thaw: Thaw | None = None) -> None:
         self._station = station
         self._archive = archive
-        self._inputs = Inputs(station, archive)
+        self._inputs = Inputs(station, archive, thaw)
         self._writer = MinuteWriter(archive, self._inputs)
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
-        self.changed_minutes = self._writer.changed_minutes
+        self.report = self._writer.report
         self.piece_minutes = _piece_minutes(station)
 
     def step(self, now_s: float) -> bool:
@@ -104,21 +106,34 @@ class Deriver:
             if span.start < now and span.subject in self._users
         ]
 
-    def derive(self, piece: Sequence[StaleSpan], now: int) -> None:
-        """Derive some spans in one transaction, with whatever has come to settle."""
+    def derive(self, piece: Sequence[StaleSpan], now: int, *, exact: bool = False) -> None:
+        """Derive some spans in one transaction, with whatever has come to settle.
+
+        If `exact`, no outdated minute outside them changes.
+        """
         with self._archive.transaction():
             self._inputs.refresh()
             measure: _Spans = defaultdict(list)  # where readings or marks are new
-            asked: _Spans = defaultdict(list)  # where today's settings may replace older ones
+            requests: _Requests = defaultdict(Request)
             for subject, start, end in piece:
                 self._archive.stale.clear(subject, start, end)
-                if subject != bare_id(subject):
+                live = subject != bare_id(subject)
+                if live:
                     self._derive_device(subject, start, end)
                 for owner, first, last, delay in self._users[subject]:
                     spans = joined([(max(start - delay, first), min(end, last))])
+                    request = requests[owner]
                     measure[owner] += spans
-                    asked[owner] += spans if subject != mark_subject(owner) else []
-            self._derive_owners(measure, asked, now)
+                    request.replace += spans if subject != mark_subject(owner) else []
+                    request.erase += spans if not live and subject != owner else []
+                    request.whole_amounts |= not (live or exact)
+            self._derive_owners(measure, requests, now)
+
+    def preview(self, owner: str, span: Span, now: int) -> Iterator[tuple[int, Columns]]:
+        """Yield the minutes that deriving a span would give. Nothing is written."""
+        self._inputs.refresh()
+        kind = _KINDS[self._station.kinds()[owner]]
+        return kind.minutes(self._inputs, owner, Work(span, [span], now))
 
     def _newest_piece(self, due: Sequence[StaleSpan]) -> list[StaleSpan]:
         if not due:
@@ -132,30 +147,36 @@ class Deriver:
     def _to_settle(self, now: int) -> _Spans:
         """Return the provisional spans that have not been looked at in this minute."""
         spans: _Spans = defaultdict(list)
-        for owner, (start, end, derived) in self._archive.state.get(_UNSETTLED, {}).items():
+        for owner, (start, end, derived) in self._archive.state.get(UNSETTLED, {}).items():
             if derived < now and owner in self._users:
                 spans[owner].append((start, end))
         return spans
 
-    def _derive_owners(self, measure: _Spans, asked: _Spans, now: int) -> None:
+    def _derive_owners(self, measure: _Spans, requests: _Requests, now: int) -> None:
         """Derive each owner. Gauges come first, so a link sees their new minutes."""
-        settle = self._to_settle(now)
+        settle, unsettled = self._to_settle(now), self._archive.state.get(UNSETTLED, {})
         changed: _Spans = defaultdict(list)
         waiting: _Spans = defaultdict(list)
         for owner, kind in self._station.kinds().items():
-            along = self._gauges_of.get(owner, ())
-            new = (
-                measure[owner] + settle[owner] + [span for each in along for span in changed[each]]
-            )
-            allowed = asked[owner] + [span for each in along for span in measure[each]]
+            new, request = measure[owner] + settle[owner], requests[owner]
+            for along in self._gauges_of.get(owner, ()):
+                new += changed[along]
+                beyond = changed[along] if requests[along].whole_amounts else []
+                request.replace += measure[along] + beyond
+                request.erase += requests[along].erase + (beyond if requests[along].erase else [])
+            if new and kind == "link":
+                # A link's window reuses stored levels. Those of other settings are measured anew.
+                open_spans = [tuple(unsettled[owner][:2])] if owner in unsettled else []
+                redo = self._inputs.settings.outdated_spans(owner, request.replace + open_spans)
+                measure[owner] += redo
+                new += redo
             for span in _clustered(new, _KINDS[kind].near_minutes):
                 own = [each for each in joined(measure[owner]) if span[0] <= each[0] < span[1]]
                 work = Work(span, own, now)
                 for start, columns in _KINDS[kind].minutes(self._inputs, owner, work):
-                    changed[owner] += self._writer.write(owner, start, columns, allowed)
+                    changed[owner] += self._writer.write(owner, start, columns, request)
                     waiting[owner] += span_of(has(columns["flags"], Flag.PROVISIONAL), start)
 
-        unsettled = self._archive.state.get(_UNSETTLED, {})
         for owner in self._station.owners:
             old = unsettled.pop(owner, None)
             # What lies far ahead was recorded under a wrong clock, and has been withdrawn.
@@ -163,7 +184,7 @@ class Deriver:
                 waiting[owner].append((old[0], old[1]))
             if waiting[owner]:
                 unsettled[owner] = [*hull(waiting[owner]), now]
-        self._archive.state.set(_UNSETTLED, unsettled)
+        self._archive.state.set(UNSETTLED, unsettled)
 
     def _derive_device(self, owner: str, start: int, end: int) -> None:
         """Store how often a device was polled, how often it failed, and how soon it answered."""
@@ -188,7 +209,7 @@ def derive_pending(
     archive: Archive,
     now_s: float | None = None,
     progress: Callable[[float], None] | None = None,
-) -> None:
+) -> Report:
     """Derive all that is due. `progress` is told the share done, 0 to 1."""
     deriver = Deriver(station, archive)
 
@@ -202,11 +223,24 @@ def derive_pending(
             progress(max(1 - left / total, 0.0))
         if left:
             time.sleep(PAUSE_S)
+    return deriver.report
 
 
 def mark_subject(owner: str) -> str:
     """Return the subject of a span whose marks changed, and not its readings."""
     return f"mark:{owner}"
+
+
+def erase_subject(owner: str) -> str:
+    """Return the subject of a span from which a person took readings away."""
+    return f"erase:{owner}"
+
+
+def delay_minutes(station: Station, settings: Owner, source: str) -> int:
+    """Return how much earlier than its stamp the time is that a reading can tell of."""
+    channel = station.channel(source)
+    delay_s = getattr(settings, "delay_s", None) or channel.delay_s
+    return math.ceil((delay_s + (channel.interval_s or 0)) / 60)
 
 
 def time_s(now_s: float | None) -> float:
@@ -229,11 +263,11 @@ def _users(station: Station) -> Mapping[str, list[_Use]]:
     """Return the owners that each subject of a stale span feeds."""
     users: dict[str, list[_Use]] = {device_owner(device): [] for device in station.devices}
     for owner, dated in station.owners.items():
-        users[owner] = users[mark_subject(owner)] = [_Use(owner, -ALWAYS, ALWAYS, 0)]
+        for subject in (owner, mark_subject(owner), erase_subject(owner)):
+            users[subject] = [_Use(owner, -ALWAYS, ALWAYS, 0)]
         for period in dated.periods:
             for source in period.settings.sources().values():
-                channel = station.channel(source)
-                delay = math.ceil((channel.delay_s + (channel.interval_s or 0)) / 60)
+                delay = delay_minutes(station, period.settings, source)
                 user = _Use(owner, period.start, period.end, delay)
                 users[device_owner(source.partition(".")[0])].append(user)
     return users

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from rainfade.derive.gauge.sources import (
     TipLogs,
     continues,
 )
+from rainfade.derive.samples import Samples
 from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.series.columns import Columns, cut
 from rainfade.series.spans import Span, hull, joined
@@ -64,14 +65,25 @@ def _delay_minutes(inputs: Inputs, gauge: str) -> int:
 
 
 def _read(inputs: Inputs, gauge: str, span: Span) -> GaugeInputs:
-    """Read every source: the live one first, then the newest import, and exported shares last."""
+    """Read every source: frozen minutes, live readings, the newest import, exported shares."""
     imports = sorted(
         _imported(inputs, gauge, span),
         key=lambda each: (bool(each[0].meta.get("flags", 0) & LONGER), -each[0].id),
     )
-    sources = [Source(list(_live(inputs, gauge, span)), span, live=True)]
+    sources = [Source(list(_frozen(inputs, gauge, span)), span)]
+    sources += [Source(list(_live(inputs, gauge, span)), span, live=True)]
     sources += [Source(records, span) for _, records in imports]
     return GaugeInputs(inputs.station.gauges[gauge], sources, span, _delay_minutes(inputs, gauge))
+
+
+def _frozen(inputs: Inputs, gauge: str, span: Span) -> Iterator[Record]:
+    """Yield the rain of the minutes that cannot be measured again, so that none counts twice."""
+    if frozen := inputs.frozen_spans(gauge):
+        rain_mm = inputs.stored(gauge, ["rain_mm"], span)["rain_mm"]
+        places = np.flatnonzero(inputs.frozen(gauge, span) & ~np.isnan(rain_mm))
+        amounts = Samples((span[0] + places + 1) * MINUTE_MS, rain_mm[places], 0 * places)
+        start, end = hull(each[:2] for each in frozen)
+        yield Intervals([File(start * MINUTE_MS, end * MINUTE_MS - 1, amounts)], 60)
 
 
 def _live(inputs: Inputs, gauge: str, span: Span) -> Iterator[Record]:
@@ -95,7 +107,11 @@ def _live(inputs: Inputs, gauge: str, span: Span) -> Iterator[Record]:
                 # Before the channel became this gauge's source, it counted other rain.
                 reads = reads[int(np.searchsorted(reads.time_ms, periods[0].start * MINUTE_MS)) :]
                 counter = Counter.of(settings, is_total, {"wrap": channel.wrap})
-                yield Counts([File(*extent_ms, reads)], counter, valid)
+                # No step may cross a span that was struck out.
+                ends_ms = [end_ms for _, end_ms in inputs.struck(stream, delay_s)]
+                for part in pairwise([0, *np.searchsorted(reads.time_ms, ends_ms), len(reads)]):
+                    if part[0] < part[1] or part[0] == 0:
+                        yield Counts([File(*extent_ms, reads[slice(*part)])], counter, valid)
 
 
 def _imported(inputs: Inputs, gauge: str, span: Span) -> Iterator[tuple[Stream, list[Record]]]:

@@ -1,21 +1,28 @@
 """All that a derivation reads from the archive: readings, stored minutes and marks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from rainfade.archive import Archive
 from rainfade.archive.raw import LIVE, Stream
+from rainfade.archive.tables import Mark
 from rainfade.derive.history import History
 from rainfade.derive.samples import Samples, overlay
-from rainfade.pipeline.provenance import SettingsHistory
+from rainfade.pipeline.provenance import Frozen, SettingsHistory
 from rainfade.propagation.arrays import Bools
-from rainfade.series.columns import Columns, cut
-from rainfade.series.spans import Span, within
-from rainfade.series.times import MINUTE_MS
+from rainfade.series.columns import Columns, cut, has
+from rainfade.series.flags import Flag
+from rainfade.series.quantities import INTERVAL
+from rainfade.series.spans import Span, joined, within
+from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
+
+Thaw = Callable[[Frozen], Bools]  # says which minutes of a frozen span to measure all the same
 
 
 class Work(NamedTuple):
@@ -27,11 +34,14 @@ class Work(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, station: Station, archive: Archive) -> None:
+    def __init__(self, station: Station, archive: Archive, thaw: Thaw | None = None) -> None:
         self.station = station
         self.settings = SettingsHistory(station, archive)
         self.cache: dict[Any, Any] = {}  # for results that depend on the imports alone
         self._archive = archive
+        self._thaw = thaw
+        self._frozen: dict[str, list[Frozen]] = {}
+        self._strikes: list[Mark] = []
         self._gauge_minutes: dict[tuple[str, ...], tuple[Span, Columns]] = {}
         self._readings = archive.readings
         self._live: dict[str, Stream] = {}
@@ -39,7 +49,8 @@ class Inputs:
         self._extents_ms: dict[int, tuple[int, int]] = {}  # an import's streams never change
 
     def refresh(self) -> None:
-        """Learn of the streams that were added or removed."""
+        """Learn of all that has changed in the archive."""
+        self._frozen, self._strikes = {}, self._archive.strikes.all()
         before, self._live, self._imported = self._imported, {}, defaultdict(list)
         for stream in sorted(self._readings.streams(), key=lambda each: (each.origin, each.id)):
             if stream.origin == LIVE:
@@ -66,17 +77,42 @@ class Inputs:
         self._gauge_minutes.clear()
 
     def history(self, owner: str, span: Span) -> History:
-        marks = [
-            (each.start, each.end) for each in self._archive.marks.all() if each.owner == owner
-        ]
-        frozen, stored = self.settings.frozen(owner, span), {}
-        if frozen.any():
-            minutes, kind = self._archive.minutes, self.station.kinds()[owner]
-            stored = minutes.read(owner, minutes.column_names(owner, kind), *span)
-        return History(within(marks, *span), frozen, stored)
+        marked, frozen = within(self._archive.marks.spans(owner), *span), self.frozen(owner, span)
+        if not frozen.any():
+            return History(marked, frozen, frozen, {})
+        minutes, kind = self._archive.minutes, self.station.kinds()[owner]
+        stored = minutes.read(owner, minutes.column_names(owner, kind), *span)
+        holes = frozen & has(stored["flags"], Flag.MISSING)
+        if kind == "gauge" and holes.any():
+            holes &= ~self._booked_later(owner, span)
+        return History(marked, frozen, holes, stored)
+
+    def frozen_spans(self, owner: str) -> list[Frozen]:
+        if owner not in self._frozen:
+            self._frozen[owner] = self.settings.frozen(owner)
+        return self._frozen[owner]
+
+    def frozen(self, owner: str, span: Span, *, pruned_only: bool = False) -> Bools:
+        """Say which minutes cannot be measured again."""
+        mask = within([], *span)
+        for each in self.frozen_spans(owner):
+            start, end = max(each.start, span[0]), min(each.end, span[1])
+            if start < end and (each.pruned or not pruned_only):
+                thawed = self._thaw(each._replace(start=start, end=end)) if self._thaw else False
+                mask[start - span[0] : end - span[0]] |= np.logical_not(thawed)
+        return mask
+
+    def struck(self, stream: Stream, delay_s: float = 0) -> list[tuple[int, int]]:
+        """Return the times in ms that are struck out of a stream, dated `delay_s` earlier."""
+        delay_ms = round(1000 * delay_s)
+        spans = joined(
+            (each.start, each.end) for each in self._strikes if each.owner == stream.name
+        )
+        spans_ms = [(a * MINUTE_MS - delay_ms, b * MINUTE_MS - delay_ms) for a, b in spans]
+        return spans_ms if stream.origin == LIVE else []
 
     def outdated(self, owner: str, span: Span) -> Bools:
-        return self.settings.outdated(owner, span)
+        return within(self.settings.outdated_spans(owner, [span]), *span)
 
     def live(self, source: str | None) -> Stream | None:
         return self._live.get(source or "")
@@ -108,7 +144,13 @@ class Inputs:
         delay_ms = round(1000 * delay_s)
         start_ms, end_ms = (minute * MINUTE_MS + delay_ms for minute in span)
         raw = self._readings.read(stream, start_ms, end_ms, before=around, after=around)
-        return Samples.of(raw.time_ms - delay_ms, raw.value, raw.quality)
+        samples = Samples.of(raw.time_ms - delay_ms, raw.value, raw.quality)
+        for first_ms, last_ms in self.struck(stream, delay_s):
+            struck = (samples.time_ms >= first_ms) & (samples.time_ms < last_ms)
+            value = np.where(struck, np.nan, samples.value)
+            flags = np.where(struck, int(Flag.STRUCK), samples.flags)
+            samples = Samples(samples.time_ms, value, flags)
+        return samples
 
     def read_live(self, source: str | None, span: Span) -> Samples:
         """Return a channel's instant readings. Of those that share a time, the last one stands."""
@@ -124,3 +166,16 @@ class Inputs:
             readings = self.read(stream, span).without_repeats()
             merged = overlay(merged, readings) if len(merged) else readings
         return merged
+
+    def _booked_later(self, gauge: str, span: Span) -> Bools:
+        """Say which minutes have their rain in a frozen `gap` minute. A file would double it."""
+        minutes, end = self._archive.minutes, span[1]
+        for day in (day for day in minutes.days(gauge) if day >= span[1] // DAY_MINUTES):
+            start, end = max(day * DAY_MINUTES, span[1]), (day + 1) * DAY_MINUTES
+            if not has(minutes.read(gauge, ["flags"], start, end)["flags"], Flag.MISSING).all():
+                break
+        stored = minutes.read(gauge, ["flags", INTERVAL], span[0], end)
+        gaps = has(stored["flags"], Flag.GAP) & self.frozen(gauge, (span[0], end))
+        ends = span[0] + np.flatnonzero(gaps) + 1
+        starts = ends - np.nan_to_num(stored[INTERVAL][gaps], nan=1).astype(int)
+        return within(zip(starts.tolist(), ends.tolist(), strict=True), *span)

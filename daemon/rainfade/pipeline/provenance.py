@@ -1,20 +1,33 @@
 """Compares the settings that produced stored minutes with those of the station file."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from itertools import product
+from typing import Any, NamedTuple
 
 from rainfade.archive import Archive
-from rainfade.archive.raw import LIVE
-from rainfade.propagation.arrays import Bools
 from rainfade.series.quantities import device_owner
-from rainfade.series.spans import Span, within
+from rainfade.series.spans import Span, joined
 from rainfade.series.times import MINUTE_MS
-from rainfade.station import Gauge, Link, Station
+from rainfade.station import Gauge, Link, Station, Weather
 from rainfade.station.model import ALWAYS
 from rainfade.version import __version__
 
+# Raise it when a release derives other values from the same readings and settings. Stored minutes
+# then count as outdated, and stay as they are until `reprocess`. The first release recorded none.
+_DERIVATION = 2
+
 _LONGEST_DELAY_MINUTES = 60  # the most that `delay_s` allows
 _Settings = dict[str, Any]
+
+
+class Frozen(NamedTuple):
+    """Stored minutes that cannot be measured again, because of one source."""
+
+    start: int
+    end: int
+    source: str  # the channel that they came from
+    pruned: bool  # its readings are deleted. If not, the station file has dropped the channel.
+    successor: str | None  # the channel that the file names in its place
 
 
 class SettingsHistory:
@@ -28,30 +41,29 @@ class SettingsHistory:
             for owner in station.owners
         }
 
-    def outdated(self, owner: str, span: Span) -> Bools:
-        """Say which minutes were produced under settings other than the station file's."""
-        spans = [
+    def outdated_spans(self, owner: str, spans: Iterable[Span]) -> list[Span]:
+        """Return the parts of some spans that other settings, or an older method, produced."""
+        return [
             part
-            for old in self._archive.provenance.spans(owner)
-            for part, settings in self._during(owner, old.start, old.end)
+            for (start, end), old in product(joined(spans), self._archive.provenance.spans(owner))
+            for part, settings in self._during(owner, max(old.start, start), min(old.end, end))
             if {**old.settings, "version": __version__} != settings
         ]
-        return within(spans, *span)
 
-    def frozen(self, owner: str, span: Span) -> Bools:
-        """Say which minutes came from live readings that have been pruned.
-
-        The sources are those of the time: the station file may have lost them since.
-        """
-        if (before_ms := self._archive.readings.pruned_before_ms()) is None:
-            return within([], *span)
-        spans = []
+    def frozen(self, owner: str) -> list[Frozen]:
+        """Return the spans whose live readings the station file no longer leads to."""
+        found = []
         for old in self._archive.provenance.spans(owner):
-            keys = self._station.owners[owner].latest.source_keys
-            for source in filter(None, map(old.settings.get, keys)):
-                first, last = self._pruned(owner, source, before_ms, span[0])
-                spans.append((max(old.start, first), min(old.end, last)))
-        return within(spans, *span)
+            for key, source in sources_in(old.settings).items():
+                first, last = self._pruned(owner, source)
+                found.append(Frozen(max(old.start, first), min(old.end, last), source, True, None))
+                for (start, end), settings in self._during(owner, old.start, old.end):
+                    if (current := settings.get(key)) != source:
+                        first, last = self._recorded(source)
+                        found.append(
+                            Frozen(max(start, first), min(end, last), source, False, current)
+                        )
+        return [each for each in found if each.start < each.end]
 
     def record(self, owner: str, start: int, end: int) -> None:
         """Note that the station file's settings produced a span."""
@@ -67,16 +79,30 @@ class SettingsHistory:
             if max(first, start) < min(last, end):
                 yield (max(first, start), min(last, end)), settings
 
-    def _pruned(self, owner: str, source: str, before_ms: int, start: int) -> Span:
-        readings, end = self._archive.readings, before_ms // MINUTE_MS
-        for stream in readings.streams(source) if owner in self._station.gauges else ():
-            # A counter's first read that is left has lost the one before it.
-            if stream.origin == LIVE:
-                end = max(end, (readings.span_ms(stream) or (before_ms,))[0] // MINUTE_MS + 1)
-        if end <= start:
-            return end, end
+    def _recorded(self, source: str) -> Span:
+        """Return the minutes that a channel's readings can tell of."""
+        stream = self._archive.readings.live(source)
+        if not (span_ms := stream and self._archive.readings.span_ms(stream)):
+            return 0, 0
+        return span_ms[0] // MINUTE_MS - _LONGEST_DELAY_MINUTES, span_ms[1] // MINUTE_MS + 1
+
+    def _pruned(self, owner: str, source: str) -> Span:
+        """Return the minutes in which a channel may have had readings that are now deleted."""
+        readings = self._archive.readings
+        if (before_ms := readings.pruned_before_ms()) is None:
+            return 0, 0
+        if owner in self._station.gauges and (stream := readings.live(source)):
+            # The first read that is left has lost the one before it, however long ago that was.
+            reads_ms = readings.read(stream, before_ms, before_ms, before=1, after=1).time_ms
+            before_ms = max(before_ms, int(reads_ms[0]) + MINUTE_MS if len(reads_ms) else 0)
         polled = self._archive.minutes.span(device_owner(source.partition(".")[0]))
-        return polled[0] - _LONGEST_DELAY_MINUTES if polled else -ALWAYS, end
+        return polled[0] - _LONGEST_DELAY_MINUTES if polled else -ALWAYS, before_ms // MINUTE_MS
+
+
+def sources_in(settings: _Settings) -> dict[str, str]:
+    """Return the channel that each key of some recorded settings names."""
+    keys = (*Gauge.source_keys, *Link.source_keys, *Weather.source_keys)
+    return {key: settings[key] for key in keys if key in settings}
 
 
 def _describe(station: Station, owner: str, minute: int) -> _Settings:
@@ -90,4 +116,4 @@ def _describe(station: Station, owner: str, minute: int) -> _Settings:
         described["gauges"] = station.gauges_along(settings, minute)
         if settings.kind == "satellite" and station.site.freezing_height_km:
             described["freezing_height_km"] = list(station.site.freezing_height_km)
-    return described | {"version": __version__}
+    return described | {"version": __version__, "derivation": _DERIVATION}

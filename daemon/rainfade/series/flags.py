@@ -26,6 +26,7 @@ class Flag(IntFlag):
     ASSUMED_BASELINE = 1 << 16
     ASSUMED_TX = 1 << 17
     WITHDRAWN = 1 << 18
+    STRUCK = 1 << 24
     PARTIAL = 1 << 30
 
 
@@ -54,6 +55,7 @@ MEANINGS = {
     Flag.ASSUMED_BASELINE: "The baseline is the link's `clear_air_dbm`.",
     Flag.ASSUMED_TX: "The transmit power was not read, so the baseline uses its last reading.",
     Flag.WITHDRAWN: "In InfluxDB only: a value was taken back, and the server would not delete it.",
+    Flag.STRUCK: "A person struck out readings of this minute. They were not used.",
     Flag.PARTIAL: "In exports of longer intervals only: some of the minutes had no value.",
 }
 

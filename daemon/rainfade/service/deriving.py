@@ -11,7 +11,9 @@ from rainfade.archive import Archive
 from rainfade.common.clock import Clock
 from rainfade.errors import DamagedArchiveError, RainfadeError
 from rainfade.pipeline import Deriver
-from rainfade.series.times import DAY_MINUTES, DAY_MS
+from rainfade.pipeline.prune import prune_raw
+from rainfade.pipeline.rename import note_running, rename_hints
+from rainfade.series.times import DAY_MS
 from rainfade.service.storing import LOCK_WAIT_S
 from rainfade.station import Station
 
@@ -44,6 +46,7 @@ class Deriving:
         self._dead_sources = dead_sources
         self._closed_s: float | None = None
         self._pruned_day: int | None = None
+        self._names_noted = False
 
     def minutes_due(self, closed_s: float) -> None:
         """Say that all readings before this time are stored."""
@@ -59,6 +62,8 @@ class Deriving:
         with Archive(self._station.archive, lock_wait_s=LOCK_WAIT_S) as archive:
             deriver = Deriver(self._station, archive)
             checks = SeriesChecks(self._station, archive, self._alarms)
+            for hint in rename_hints(self._station, archive):
+                log.warning("%s", hint)
             due = True
             while not stop.is_set():
                 self.beat_s = time.monotonic()
@@ -71,6 +76,9 @@ class Deriving:
         self, archive: Archive, deriver: Deriver, checks: SeriesChecks, stop: threading.Event
     ) -> None:
         try:
+            if not self._names_noted:
+                note_running(self._station, archive)
+                self._names_noted = True
             if end := self._derive(deriver, stop):
                 checks.check(end, self._dead_sources())
             self._tidy(archive, stop)
@@ -103,17 +111,5 @@ class Deriving:
             time.sleep(_GIVE_WAY_S)
         keep_days = self._station.site.keep_raw_days
         if keep_days and self._pruned_day != now_ms // DAY_MS:
-            prune_raw(archive, keep_days, now_ms // DAY_MS)
+            prune_raw(self._station, archive, keep_days, now_ms // DAY_MS)
             self._pruned_day = now_ms // DAY_MS
-
-
-def prune_raw(archive: Archive, keep_days: int, today: int) -> None:
-    """Delete old live readings, but none that have yet to be derived.
-
-    Days on record are counted, not dates, so that a clock that leaps ahead deletes nothing.
-    """
-    devices = [owner for owner, kind in archive.minutes.owners().items() if kind == "device"]
-    days = sorted({day for owner in devices for day in archive.minutes.days(owner) if day < today})
-    if len(days) > keep_days:
-        stale_days = [span.start // DAY_MINUTES for span in archive.stale.spans()]
-        archive.readings.prune(min([days[-keep_days], *stale_days]) * DAY_MS)

@@ -95,6 +95,12 @@ class Station:
         edges = sorted({period.start for each in dated for period in each.periods} | {ALWAYS})
         return list(pairwise(edges))
 
+    def channel_names(self) -> list[str]:
+        """Return every channel as a source names it, such as `io.tips`."""
+        return [
+            f"{name}.{each}" for name, driver in self.devices.items() for each in driver.channels
+        ]
+
     def channel(self, source: str) -> Channel:
         """Return the channel that a source such as `io.tips` names."""
         device, _, channel = source.partition(".")

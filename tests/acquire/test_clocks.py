@@ -100,6 +100,55 @@ def test_minutes_that_a_step_forward_skips_are_not_invented(rig):
     assert ("clock_stepped", "clock") in rig.alarms()
 
 
+def test_a_step_two_hours_ahead_for_20_s_costs_no_minute(rig):
+    rig.io.set(level=lambda t: -45 - t // 60 % 4 / 100)
+    rig.start()
+    rig.run_to(3, 50)
+    rig.step_clock(120)
+    rig.run_to(4, 10)
+    rig.step_clock(-120)
+    rig.run_to(7)
+    assert (span(rig), rig.daemon.status().recording) == ((0, 7), True)
+    rig.run_to(130)
+    assert rig.read("h.level_dbm", 0, 130) == [-45 - minute % 4 / 100 for minute in range(130)]
+    assert rig.read("h.samples", 0, 130) == [15] * 130
+    assert rig.read("g.rain_mm", 0, 130) == [0.2] * 130
+    assert rig.read("g.flags", 0, 130) == [set()] * 130
+
+
+@pytest.mark.parametrize("ahead_min", [0.5, 10, 120])
+@pytest.mark.parametrize("boot", ["same", "next"])
+def test_a_step_ahead_is_taken_back_across_a_restart(rig, monkeypatch, ahead_min, boot):
+    rig.start()
+    rig.run_to(3, 10)
+    rig.step_clock(ahead_min)
+    rig.run_to(3, 25)
+    rig.stop()
+    rig.step_clock(-ahead_min)
+    if boot == "next":
+        monkeypatch.setattr(rig.clock, "boot_id", lambda: "next")
+    rig.run_to(3, 28)
+    rig.start()
+    rig.run_to(6)
+    assert span(rig) == (0, 6)
+    assert rig.read("h.samples", 0, 6) == [15] * 6
+    assert rig.read("g.rain_mm", 0, 6) == [0.2] * 6
+
+
+def test_minutes_of_a_long_step_back_move_forward_when_it_is_undone(rig):
+    rig.io.set(level=lambda t: -45 - t // 60 / 100)
+    rig.start()
+    rig.run_to(6)
+    rig.step_clock(-3)
+    rig.run_to(13)
+    rig.step_clock(3)
+    rig.run_to(15)
+    true_dbm = [pytest.approx(-45 - minute / 100) for minute in range(15)]
+    assert rig.read("h.level_dbm", 0, 15) == [*true_dbm[:7], None, None, *true_dbm[9:]]
+    assert rig.read("g.rain_mm", 0, 15) == [pytest.approx(0.2, abs=0.01)] * 15
+    assert rig.total_mm() == pytest.approx(15 * 0.2)
+
+
 def test_a_suspend_is_an_outage_like_any_other(rig):
     rig.start()
     rig.run_to(2)
@@ -171,7 +220,7 @@ def test_a_clock_that_leaps_years_ahead_and_comes_back_leaves_no_false_date(rig)
 
 
 @pytest.mark.parametrize("boot", ["same", "next"])
-def test_a_boot_years_ahead_is_taken_back_only_on_a_persons_word(rig, monkeypatch, boot):
+def test_a_boot_years_ahead_is_taken_back_at_once_on_a_persons_word(rig, monkeypatch, boot):
     rig.step_clock(LEAP_MIN)
     rig.start()
     rig.run_to(2)

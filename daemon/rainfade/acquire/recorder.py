@@ -2,21 +2,23 @@
 
 import logging
 import threading
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.acquire.inbox import STEP_MS, Batch, Inbox
-from rainfade.acquire.timeline import ClockJump, Records, Timeline, take_back
+from rainfade.acquire.inbox import Batch, Inbox
+from rainfade.acquire.redating import redate
+from rainfade.acquire.timeline import Records, Setting, Timeline
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, UNDATED_SUFFIX, Stream
 from rainfade.common.clock import Clock
-from rainfade.series.times import MINUTE_MS, iso_time
+from rainfade.series.times import MINUTE_MS
 from rainfade.version import RELEASED_S
 
 _STATE = "recorder"
 _HELD_ROWS = 2000  # released in one transaction: some hours
-_BATCHES = 2000
+_BATCHES = 2000  # in one transaction
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +33,7 @@ class Recorder:
         self._inbox = inbox
         self._clock = clock
         self._boot = clock.boot_id()
-        self._trust_clock = trust_clock
+        self._trust_clock = trust_clock  # a person's word for the clock, as it is at the start
         self._timeline: Timeline | None = None
         self._streams: dict[str, Stream] = {}
         self._ids = np.empty(0, np.uint32)
@@ -44,9 +46,9 @@ class Recorder:
         return self.stored_until_s is not None and not self.behind
 
     @property
-    def newest_s(self) -> float:
+    def earliest_s(self) -> float:
         """Return the date that the clock must pass for readings to be dated."""
-        return self._timeline.newest_ms / 1000 if self._timeline else 0.0
+        return self._timeline.earliest_ms / 1000 if self._timeline else 0.0
 
     def commit(self, archive: Archive) -> bool:
         """Store what waits. Return True if some of it belongs to minutes that had been closed."""
@@ -71,75 +73,63 @@ class Recorder:
         self._archive = archive
 
     def _resume(self, archive: Archive) -> Timeline:
-        last = archive.state.get(_STATE, {"newest_ms": 0, "boot": None, "offset_ms": None})
-        leap = ClockJump(*last["leap"]) if last.get("leap") else None
-        newest_ms = 0 if self._trust_clock else max(last["newest_ms"], RELEASED_S * 1000)
-        if last["boot"] == self._boot:
-            return Timeline(newest_ms, last["offset_ms"], leap=leap)
-        if self._trust_clock:
-            return Timeline(newest_ms, leap=leap)
-        # A board with no clock battery starts from the time it last saved, so the cut is hidden.
-        timeline, now_ms = Timeline(newest_ms, leap=leap), round(self._clock.now_s() * 1000)
-        booted_ms = now_ms - self._clock.monotonic_s() * 1000
-        hidden = booted_ms < last["newest_ms"] - STEP_MS and not timeline.is_behind(now_ms)
-        return timeline.broken() if hidden else timeline
+        saved = archive.state.get(_STATE)
+        timeline = Timeline.from_json(saved) if saved else Timeline()
+        return replace(timeline, floor_ms=0 if self._trust_clock else RELEASED_S * 1000)
 
     def _commit(self, archive: Archive, batches: list[Batch]) -> bool:
         assert self._timeline is not None
         ids = self._stream_ids(archive)
-        timeline, held, behind = self._timeline, self.held, False
+        timeline, held, behind, late = self._timeline, self.held, False, False
+        synchronised, trusted = bool(self._clock.synchronised()), self._trust_clock
         parts = [np.empty(0, RECORD)]
         with archive.transaction():
             for batch in batches:
-                if self._came_back(timeline.leap, batch):
-                    self._append(archive, np.concatenate(parts))  # some may bear false dates
-                    parts.clear()
-                    timeline = take_back(archive, timeline, self._boot, batch.offset_ms)
-                parts.append(_records(batch.stamped, ids))
+                timeline = timeline.set_to(Setting(self._boot, batch.offset_ms, batch.first_ms))
+                now_ms = batch.first_ms + batch.offset_ms
+                while correction := timeline.correction(
+                    batch.last_ms, synchronised=synchronised, trusted=trusted
+                ):
+                    self._append(archive, np.concatenate(parts))  # some may have false dates
+                    del parts[1:]
+                    redate(archive, correction, timeline.stamped, now_ms // MINUTE_MS)
+                    timeline, late = timeline.corrected(correction), True
+                if trusted and now_ms < timeline.earliest_ms:
+                    timeline = Timeline(setting=timeline.setting, stamped=timeline.stamped)
+                trusted, behind = False, now_ms < timeline.earliest_ms
+                if batch.stamped:
+                    parts.append(_records(batch.stamped, ids))
+                    stamped = timeline.stamped.union(parts[-1]["stream"].tolist())
+                    timeline = replace(timeline, stamped=stamped)
                 polled = _records(batch.polled, ids)
-                behind = timeline.is_behind(batch.first_ms + batch.offset_ms)
-                if held and not behind:
-                    timeline = self._release(archive, timeline, batch.offset_ms)
-                    held = 0
                 if not behind:
-                    timeline = timeline.note_leap(polled, self._boot, batch.offset_ms)
-                    timeline, dated = timeline.place(polled, batch.offset_ms)
+                    if held:
+                        timeline, held, late = self._release(archive, timeline), 0, True
+                    timeline, dated = timeline.place(polled)
                     parts.append(dated)
                 elif len(polled):
                     archive.held.add(self._boot, batch.offset_ms, polled)
                     held += len(polled)
             records = np.concatenate(parts)
             self._append(archive, records)
-            if len(records) or timeline.newest_ms != self._timeline.newest_ms:
-                self._save(archive, timeline)
+            if timeline != self._timeline:
+                archive.state.set(_STATE, timeline.to_json())
         closed_ms = (self.stored_until_s or 0) // 60 * MINUTE_MS
-        late = held < self.held or bool((records["time_ms"] < closed_ms).any())
-        self._timeline, self.held, self.behind = timeline, held, behind
+        self._timeline, self.held, self.behind, self._trust_clock = timeline, held, behind, False
         if not behind:
             self.stored_until_s = (batches[-1].last_ms + batches[-1].offset_ms) / 1000
         self._inbox.stored(batches)
-        return late
+        return late or bool((records["time_ms"] < closed_ms).any())
 
-    def _came_back(self, leap: ClockJump | None, batch: Batch) -> bool:
-        """Say whether the clock reads a time that it had leapt over, and is now to be believed."""
-        if leap is None or not leap.holds(batch.first_ms + batch.offset_ms):
-            return False
-        # A time server's word is not enough: the same power cut may have reset it.
-        if believed := self._trust_clock or leap.is_undone(self._boot, batch.offset_ms):
-            since = iso_time(leap.to_ms / 1000)
-            log.warning("The clock had run ahead. The minutes from %s on are withdrawn.", since)
-        return believed
-
-    def _save(self, archive: Archive, timeline: Timeline) -> None:
-        state = {"newest_ms": timeline.newest_ms, "offset_ms": timeline.offset_ms}
-        archive.state.set(_STATE, {**state, "boot": self._boot, "leap": timeline.leap})
-
-    def _release(self, archive: Archive, timeline: Timeline, offset_ms: int) -> Timeline:
+    def _release(self, archive: Archive, timeline: Timeline) -> Timeline:
+        """Date the readings that were held back. Those that fall on stored time are kept apart."""
+        offset_ms = timeline.setting.offset_ms
         while len(records := archive.held.take(self._boot, _HELD_ROWS)):
-            timeline = timeline.note_leap(records, self._boot, offset_ms)
-            timeline, dated, undated = timeline.release(records, offset_ms)
+            clash = records["time_ms"] + offset_ms < timeline.earliest_ms
+            timeline, dated = timeline.place(records[~clash])
             self._append(archive, dated)
-            self._keep_undated(archive, undated)
+            records["time_ms"] += offset_ms
+            self._keep_undated(archive, records[clash])
         return timeline
 
     def _append(self, archive: Archive, records: Records) -> None:

@@ -35,12 +35,16 @@ class Chunks(Table):
         )
         return [_decode(row) for row in sorted(rows)]
 
-    def take_from(self, stream: int, start_ms: int) -> Readings:
-        where = "FROM chunks WHERE stream = ? AND first_ms >= ?"
-        sql = f'SELECT id, first_ms, times, "values", qualities {where} ORDER BY id'
-        rows = self._db.rows(sql, stream, start_ms)
-        self._db.run(f"DELETE {where}", stream, start_ms)
-        return Readings.join([_decode(row) for row in rows])
+    def take(self, stream: int, start_ms: int, end_ms: int) -> Readings:
+        """Remove and return the readings of a span."""
+        readings = Readings.join(self.touching(stream, start_ms, end_ms))
+        self._db.run(
+            "DELETE FROM chunks WHERE stream = ? AND first_ms < ? AND last_ms >= ?",
+            *(stream, end_ms, start_ms),
+        )
+        outside = (readings.time_ms < start_ms) | (readings.time_ms >= end_ms)
+        self.add(stream, readings[outside], loose=True)
+        return readings[~outside]
 
     def move(self, old: int, new: int) -> bool:
         """Give a stream's newest chunks to another. Return False if it has none."""

@@ -105,11 +105,11 @@ class ReadingStore:
             return True
         return self._chunks.merge_one_day(now_ms - now_ms % DAY_MS)
 
-    def take_from(self, stream: Stream, start_ms: int) -> Readings:
-        """Remove and return the chunks that start after a time, for the caller to store anew."""
+    def take(self, stream: Stream, start_ms: int, end_ms: int) -> Readings:
+        """Remove and return a span's readings, for the caller to store under their true dates."""
         with self._db.transaction():
             self._pack_journal()
-            return self._chunks.take_from(stream.id, start_ms)
+            return self._chunks.take(stream.id, start_ms, end_ms)
 
     def move(self, old: Stream, new: Stream) -> bool:
         """Give some of a stream's readings to another, unchanged. Return False if none is left."""

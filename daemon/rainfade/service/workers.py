@@ -46,7 +46,7 @@ class Workers:
             station.archive, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
         )
         self._checks = SystemChecks(
-            station, clock, alarms, live, self._worker_alarms, lambda: recorder.newest_s
+            station, clock, alarms, live, self._worker_alarms, lambda: recorder.earliest_s
         )
         self._clock = clock
         self._inbox = inbox

@@ -33,3 +33,18 @@ def test_the_services_are_hardened(units):
     for unit in (unit for unit in units if unit.suffix == ".service"):
         report = analyze("security", "--offline=true", unit).stdout
         assert float(re.search(r"Overall exposure level for \S+ (\d+\.\d)", report)[1]) <= 2.5
+
+
+def test_the_daemon_may_lower_the_priority_of_its_children(units):
+    def calls(name):
+        if not name.startswith("@"):
+            return {name}
+        lines = map(str.strip, analyze("syscall-filter", name).stdout.splitlines()[1:])
+        return set().union(*(calls(line) for line in lines if line and line[0] != "#"))
+
+    allowed = set()
+    for deny, names in re.findall(r"^SystemCallFilter=(~?)(.*)", units[-1].read_text(), re.M):
+        named = set().union(*map(calls, names.split()))
+        allowed = allowed - named if deny else allowed | named
+    assert "setpriority" in allowed
+    assert not allowed & {"setrlimit", "settimeofday"}

@@ -1,6 +1,8 @@
 """Locks, full disks and damage."""
 
+import json
 import resource
+import struct
 import threading
 from contextlib import contextmanager
 
@@ -22,10 +24,10 @@ from tests.support.rig import START
 
 
 @contextmanager
-def no_room():
+def no_room(beyond_bytes=0):
     """Make every write to a file fail, as on a full disk."""
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (beyond_bytes, limits[1]))
     try:
         yield
     finally:
@@ -179,7 +181,8 @@ def test_a_stop_while_the_archive_is_locked_loses_no_reading(rig, monkeypatch, b
     rig.run_to(5)
     assert rig.read("h.samples", 0, 5) == [15] * 5
     assert rig.total_mm() == pytest.approx(1.0)
-    assert not list(rig.archive_path.parent.glob("*unsaved*"))
+    rig.stop()
+    assert not list(rig.archive_path.parent.glob("*waiting*"))
 
 
 def test_a_commit_that_outlasts_a_reload_stores_nothing_twice(tmp_path, monkeypatch):
@@ -218,3 +221,44 @@ def test_an_archive_that_may_only_be_read_is_refused_at_the_start(rig, monkeypat
     monkeypatch.setattr("os.access", lambda path, mode: path != rig.archive_path)  # even for root
     with pytest.raises(RainfadeError, match="may not write"):
         rig.start()
+
+
+def test_stops_on_a_full_disk_lose_no_reading(rig):
+    rig.start()
+    rig.run_to(1)
+    waiting = rig.archive_path.with_name("archive.db.waiting")
+    reserved = waiting.stat()
+    with no_room(beyond_bytes=4096):  # less than one write to the archive
+        for minute in (2, 3):
+            rig.run_to(minute, 3)
+            assert rig.daemon.status().storage.state == "failing"
+            rig.stop()
+            rig.run_to(minute, 4)
+            rig.start()
+        written = waiting.stat()
+    # They went into blocks that the file already had.
+    assert written.st_ino == reserved.st_ino
+    assert written.st_blocks >= reserved.st_blocks >= 32 * 2**20 // 512
+    rig.run_to(5)
+    assert_whole(rig, 5)
+    rig.stop()
+    assert not waiting.exists()
+
+
+def test_readings_that_the_first_release_left_at_a_stop_are_stored(rig):
+    polled = struct.pack("<IqdB", 0, 5000, -47.5, 0).hex()
+    batch = [(START - 1) * 60_000, 5000, 5000, polled, ""]
+    saved = {"boot": "old", "names": ["io.level"], "batches": [batch]}
+    rig.archive_path.with_name("archive.db.unsaved-1").write_text(json.dumps(saved))
+    rig.start()
+    rig.run_to(1)
+    assert rig.read("h.level_dbm", -1, 1) == [-47.5, -45]
+
+
+def test_a_damaged_file_of_waiting_readings_is_kept_and_does_not_stop_recording(rig):
+    rig.archive_path.with_name("archive.db.waiting").write_bytes(b"\xff" * 100)
+    rig.start()
+    rig.run_to(1)
+    assert_whole(rig, 1)
+    [kept] = rig.archive_path.parent.glob("unreadable-*")
+    assert kept.read_bytes().startswith(b"\xff" * 100)

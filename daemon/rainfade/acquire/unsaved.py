@@ -1,16 +1,26 @@
-"""Readings that could not be stored before a stop. They wait in a file for the next start."""
+"""Readings that could not be stored before a stop. They wait in a file for the next start.
+
+The disk may be full by then, so the file's room is reserved while the daemon runs. Each stop adds
+one part: its length in 4 bytes, then compressed JSON. A length of 0 ends the parts.
+"""
 
 import json
 import logging
+import os
+import shutil
+import zlib
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 from rainfade.acquire.inbox import Batch, Inbox
 from rainfade.acquire.recorder import Recorder
 from rainfade.archive import Archive
 from rainfade.common.clock import Clock
-from rainfade.common.files import atomic_write
+from rainfade.common.files import sync
 
-_UNSAVED = ".unsaved-"
+_RESERVED_BYTES = 32 * 2**20  # a full inbox of random values compresses to 24 MiB
+_END = bytes(4)
 
 log = logging.getLogger(__name__)
 
@@ -31,6 +41,24 @@ class _StoppedClock(Clock):
     def boot_id(self) -> str:
         return self._boot
 
+    def synchronised(self) -> None:
+        return None
+
+
+def reserve_room(archive: Path) -> None:
+    """Reserve the file's room, unless that would take the last of the disk."""
+    with suppress(OSError, AttributeError):  # not every system can
+        if shutil.disk_usage(archive.parent).free > 2 * _RESERVED_BYTES:
+            with _open(archive) as file:
+                os.posix_fallocate(file.fileno(), 0, _RESERVED_BYTES)
+
+
+def release_room(archive: Path) -> None:
+    """Delete the file, unless readings wait in it."""
+    with suppress(OSError), _path(archive).open("rb") as file:
+        if not _parts(file):
+            _path(archive).unlink()
+
 
 def keep_unsaved(archive: Path, inbox: Inbox, boot: str) -> Path:
     """Write all that waits in the inbox beside the archive. Raises OSError."""
@@ -38,29 +66,59 @@ def keep_unsaved(archive: Path, inbox: Inbox, boot: str) -> Path:
         [batch.offset_ms, batch.first_ms, batch.last_ms, batch.polled.hex(), batch.stamped.hex()]
         for batch in inbox.waiting()
     ]
-    path = Path(f"{archive}{_UNSAVED}{max(_files(archive), default=0) + 1}")
-    with atomic_write(path) as draft:
-        draft.write_text(json.dumps({"boot": boot, "names": inbox.names, "batches": batches}))
-    return path
+    text = json.dumps({"boot": boot, "names": inbox.names, "batches": batches})
+    part = zlib.compress(text.encode(), 1)
+    with _open(archive) as file:
+        start = sum(len(_END) + len(earlier) for earlier in _parts(file))
+        # The length goes last, so that a power cut leaves the part whole, or absent.
+        for data in (_END + part + _END, len(part).to_bytes(len(_END))):
+            file.seek(start)
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+    sync(archive.parent)
+    return _path(archive)
 
 
 def store_unsaved(archive: Archive) -> None:
     """Store what earlier runs left, oldest first. Do it before any newer reading is stored."""
-    for _, path in sorted(_files(archive.path).items()):
-        try:
-            inbox, clock = _read(path)
-        except (OSError, ValueError, TypeError, LookupError) as error:
-            log.error("Cannot read the readings that wait in %s: %s", path, error)
-            continue
-        count = inbox.count()
-        with archive.transaction():
-            Recorder(inbox, clock).commit(archive)
+    # The first release wrote plain JSON, to a numbered file for each stop.
+    prefix = f"{archive.path.name}.unsaved-"
+    older = [path for path in archive.path.parent.iterdir() if path.name.startswith(prefix)]
+    for path in sorted(older, key=lambda path: (len(path.name), path.name)):
+        _store(archive, path, [zlib.compress(path.read_bytes(), 1)])
+    path, parts = _path(archive.path), []
+    with suppress(FileNotFoundError, PermissionError), path.open("rb") as file:
+        parts = _parts(file)
+    if parts:
+        _store(archive, path, parts)
+    if not os.access(path, os.W_OK):  # left by a run as another user
+        release_room(archive.path)
+    reserve_room(archive.path)
+
+
+def _store(archive: Archive, path: Path, parts: list[bytes]) -> None:
+    count, damaged = 0, False
+    with archive.transaction():
+        for part in parts:
+            try:
+                inbox, clock = _decode(part)
+            except (zlib.error, ValueError, TypeError, LookupError):
+                damaged = True
+            else:
+                count += inbox.count()
+                Recorder(inbox, clock).commit(archive)
+    log.info("Stored %d readings that an earlier run had left.", count)
+    if damaged:
+        kept = path.rename(path.with_name(f"unreadable-{os.urandom(3).hex()}-{path.name}"))
+        log.error("Cannot read all the readings that waited. Their file is kept as %s.", kept)
+    else:
         path.unlink()
-        log.info("Stored %d readings that an earlier run had left.", count)
+    sync(path.parent)  # or a power cut could bring the file back
 
 
-def _read(path: Path) -> tuple[Inbox, Clock]:
-    saved = json.loads(path.read_text())
+def _decode(part: bytes) -> tuple[Inbox, Clock]:
+    saved = json.loads(zlib.decompress(part))
     batches = [
         Batch(offset_ms, first_ms, last_ms, bytearray.fromhex(polled), bytearray.fromhex(stamped))
         for offset_ms, first_ms, last_ms, polled, stamped in saved["batches"]
@@ -69,11 +127,17 @@ def _read(path: Path) -> tuple[Inbox, Clock]:
     return Inbox.holding(saved["names"], batches, clock), clock
 
 
-def _files(archive: Path) -> dict[int, Path]:
-    prefix = archive.name + _UNSAVED
-    numbers = {file.name.removeprefix(prefix): file for file in archive.parent.iterdir()}
-    return {
-        int(number): file
-        for number, file in numbers.items()
-        if number.isdecimal() and number != file.name
-    }
+def _parts(file: BinaryIO) -> list[bytes]:
+    parts = []
+    while length := int.from_bytes(file.read(len(_END))):
+        parts.append(file.read(min(length, os.fstat(file.fileno()).st_size)))
+    return parts
+
+
+def _open(archive: Path) -> BinaryIO:
+    """Open the file to write in place. Emptying it would give up its room."""
+    return os.fdopen(os.open(_path(archive), os.O_RDWR | os.O_CREAT, 0o666), "r+b")
+
+
+def _path(archive: Path) -> Path:
+    return Path(f"{archive}.waiting")

@@ -86,7 +86,7 @@ class SystemChecks:
         if (free_mb := storage.free_bytes / 1e6) < limit_mb:
             yield Alarm("disk_low", "archive", f"The disk has {free_mb:.0f} MB left. Make room.")
         if storage.state == "failing":
-            waiting = f"{storage.waiting_readings} readings wait in memory, so do not restart."
+            waiting = f"{storage.waiting_readings} readings wait in memory."
             message = f"Storing fails: {_sentence(storage.last_error)}{waiting}"
             yield Alarm("storage_failing", "archive", message)
         if self._grew_lately("lost readings", storage.lost_readings, now_s):

@@ -1,29 +1,33 @@
 """`rainfade run`."""
 
 import logging
+import signal
+from pathlib import Path
 
 import click
 
-from rainfade.cli.options import station_argument
-from rainfade.service import Daemon
-from rainfade.service.logs import start_logging
-from rainfade.service.process import run_until_stopped
-from rainfade.station import Station
-
 
 @click.command("run")
-@station_argument
+@click.argument("station", type=click.Path(path_type=Path))
 @click.option(
     "--trust-clock",
     is_flag=True,
-    help="Record although the clock is behind the archive, as after a clock that ran far ahead.",
+    help="The clock is right, although it is behind the archive. Record by it at once.",
 )
-def command(station: Station, trust_clock: bool) -> None:
+def command(station: Path, trust_clock: bool) -> None:
     """Poll, record, derive and publish, until SIGTERM or Ctrl-C.
 
     SIGHUP loads a changed station file.
     """
+    # The imports take a second or more, and a SIGHUP would end the process. So it waits for them.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    from rainfade.service import Daemon
+    from rainfade.service.logs import start_logging
+    from rainfade.service.process import run_until_stopped
+    from rainfade.station import load_station
+
+    loaded = load_station(station)
     start_logging()
-    for warning in station.warnings:
+    for warning in loaded.warnings:
         logging.getLogger(__name__).warning("%s", warning)
-    run_until_stopped(Daemon(station, trust_clock=trust_clock))
+    run_until_stopped(Daemon(loaded, trust_clock=trust_clock))

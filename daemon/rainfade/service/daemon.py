@@ -8,7 +8,7 @@ from typing import Self
 
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.recorder import Recorder
-from rainfade.acquire.unsaved import keep_unsaved
+from rainfade.acquire.unsaved import keep_unsaved, release_room, reserve_room
 from rainfade.alarms import ActiveAlarms
 from rainfade.archive import Archive, files
 from rainfade.common.clock import Clock
@@ -53,6 +53,8 @@ class Daemon:
             resources.enter_context(files.lock_for_daemon(self.station.archive))
             self._prepare_archive()
             self._serve_status(resources)
+            reserve_room(self.station.archive)
+            resources.callback(release_room, self.station.archive)
             self._workers.start()
             self._resources = resources.pop_all()
 

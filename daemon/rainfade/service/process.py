@@ -23,6 +23,7 @@ def run_until_stopped(daemon: Daemon) -> None:
     signals: SimpleQueue[int] = SimpleQueue()  # the one queue that a signal handler may use
     for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         signal.signal(number, lambda number, _: signals.put(number))
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])  # one may wait from the start
     # With one malloc arena, a thread reuses the memory that the others have freed.
     with suppress(OSError, AttributeError, TypeError):
         libc().mallopt(_M_ARENA_MAX, 1)

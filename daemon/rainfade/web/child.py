@@ -42,6 +42,7 @@ def _give_way() -> None:
     """Let the daemon go first for the processor, and be ended in its place if memory runs out."""
     with suppress(AttributeError, OSError):
         os.nice(15)
+    with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
 
 

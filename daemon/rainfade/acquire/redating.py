@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from rainfade.acquire.timeline import Correction
 from rainfade.archive import Archive
-from rainfade.archive.raw import DOUBTFUL_TIME, LIVE, UNDATED_SUFFIX, Readings, Stream
+from rainfade.archive.raw import LIVE, UNDATED_SUFFIX, Readings, Stream
 from rainfade.series.columns import blank
+from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade.series.quantities import QUANTITIES
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS, iso_time
 
@@ -61,8 +62,8 @@ def _move(archive: Archive, stream: Stream, correction: Correction) -> None:
 def _without_first_doubt(readings: Readings) -> NDArray[np.uint8]:
     """Return the qualities without the flag of the step, which lasts to the first good reading."""
     quality = readings.quality.copy()
-    flagged = np.cumsum(readings.good) - readings.good == 0
-    quality[flagged] &= DOUBTFUL_TIME - 1
+    good = np.flatnonzero(readings.good)
+    quality[: good[0] + 1 if len(good) else None] &= DOUBTFUL_TIME - 1
     return quality
 
 

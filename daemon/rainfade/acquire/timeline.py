@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import STEP_MS
-from rainfade.archive.raw import DOUBTFUL_TIME
+from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade.series.times import DAY_MS, MINUTE_MS
 
 Records = NDArray[np.void]
@@ -187,7 +187,8 @@ class Timeline:
         reads 10:06. The 5 minutes fit between 10:00 and 10:06, so that is where they belong.
         """
         boot, offset_ms, since_ms = self.setting
-        by_boot_ms = {tail[0].boot: former_ms for former_ms in tail[0].former_offsets_ms}
+        former_ms = tail[0].former_offsets_ms
+        by_boot_ms = {tail[0].boot: former_ms[-1]} if former_ms else {}
         by_boot_ms |= {before.boot: before.offset_ms, boot: offset_ms}
         offsets_ms = [by_boot_ms.get(stretch.boot) for stretch in tail]
         end_ms = max(before.last_ms, self.floor_ms)

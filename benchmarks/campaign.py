@@ -1,10 +1,12 @@
 """The fault campaign: kill the daemon at random, take its world away, and count every tip.
 
-The daemon is a real process with real servers. Only its clock is fast.
+The daemon is a real process with real servers. Only its clock is fast. With --power-cuts, each kill
+also drops all that the daemon had not synced to its disk.
 """
 
 import argparse
 import random
+import signal
 import subprocess
 import sys
 import tempfile
@@ -19,8 +21,10 @@ import numpy as np
 
 from benchmarks.fast_daemon import SharedClock
 from benchmarks.harness import CHECKOUT
+from benchmarks.power import Disk, PowerCutError
 from benchmarks.workshop import sinks_text, station_in
 from rainfade.archive import Archive
+from rainfade.common.files import sync
 from rainfade.demo.serving import serve_testbed
 from rainfade.health.status_socket import ask_status
 from rainfade.series.flags import Flag
@@ -41,6 +45,7 @@ Switch = tuple[Callable[[], object], Callable[[], object]]
 @dataclass
 class Outcome:
     kills: int
+    readings: int  # that had been committed before the last kill
     outages: Counter[str]
     minutes: int
     points: int
@@ -49,8 +54,10 @@ class Outcome:
 
 
 class Campaign:
-    def __init__(self, folder: Path, seed: int, stack: ExitStack) -> None:
+    def __init__(self, folder: Path, seed: int, stack: ExitStack, disk: Disk | None) -> None:
         self._folder = folder
+        self._disk = disk
+        self._committed: dict[str, np.ndarray] = {}
         self._random = random.Random(seed)
         self._clock = SharedClock(START_S, SPEED, time.monotonic())
         storms = [Storm(START_S + 300 + 1500 * n, peak_mm_h=60) for n in range(100)]
@@ -62,7 +69,8 @@ class Campaign:
         self._subscriber = stack.enter_context(self._broker.subscriber())
         served = stack.enter_context(serve_testbed(self._weather, self._weather_s, ptys=True))
         sinks = sinks_text(self._influxdb, self._broker)
-        self._station = station_in(folder, served.station_text + sinks)
+        self._station = station_in(disk.path if disk else folder, served.station_text + sinks)
+        sync(self._station.path)
         self._switches: dict[str, Switch] = {
             "InfluxDB": (lambda: self._influxdb.stop(kill=True), self._influxdb.start),
             "broker": (self._broker.stop, self._broker.start),
@@ -74,23 +82,49 @@ class Campaign:
     def run(self, kills: int) -> Outcome:
         with self._daemon():
             wait_until(self._has_counts, "the first counts")
-        self._until_s = float("inf")
-        for _ in range(kills):
+        self._until_s, lost = float("inf"), []
+        for kill in range(1, kills + 1):
             self._shake()
-            with self._daemon():
+            with self._daemon() as process:
                 # Most kills fall on a daemon at work; the rest fall anywhere in its start.
                 if self._random.random() < 0.8:
                     wait_until(lambda: ask_status(self._station.archive), "the daemon")
                 time.sleep(self._random.uniform(0.0, 2.5))
+                # Only beside a daemon at work: the last connection to close syncs the archive.
+                if (ask_status(self._station.archive) or {}).get("last_minute_s"):
+                    lost += [
+                        f"a kill before number {kill} lost readings of {name}"
+                        for name in self._lost()
+                    ]
+                if self._disk:
+                    process.send_signal(signal.SIGSTOP)  # it must not live to see the disk fail
+                    self._disk.cut()
+            if self._disk:
+                self._disk.restore()
         for part in sorted(self._down):
             self._switches[part][1]()
         self._until_s = self._clock.now_s()
         self._finish()
         points, faults = disagreements(self._station, self._influxdb, self._subscriber)
+        readings = sum(map(len, self._committed.values()))
+        faults = [*lost, *(f"the last kill lost readings of {n}" for n in self._lost()), *faults]
         minutes, tips = self._count_tips(faults)
+        with Archive(self._station.archive) as archive:
+            if (verdict := archive.database.value("PRAGMA integrity_check(1)")) != "ok":
+                faults.append(f"the archive is damaged: {verdict}")
         if "Traceback" in (self._folder / "daemon.log").read_text():
             faults.append("the daemon logged a traceback")
-        return Outcome(kills, self._outages, minutes, points, tips, faults)
+        return Outcome(kills, readings, self._outages, minutes, points, tips, faults)
+
+    def _lost(self) -> list[str]:
+        """Return the streams that lack a reading which they had at the last call."""
+        with Archive(self._station.archive) as archive, archive.snapshot():
+            found = {
+                stream.name: archive.readings.read(stream, 0, 2**60).time_ms
+                for stream in archive.readings.streams()
+            }
+        before, self._committed = self._committed, found
+        return [name for name in before if not np.isin(before[name], found.get(name, [])).all()]
 
     def _weather_s(self) -> float:
         return min(self._clock.now_s(), self._until_s)
@@ -165,9 +199,10 @@ class Campaign:
         return minutes, tips
 
 
-def run_campaign(folder: Path, kills: int, seed: int) -> Outcome:
+def run_campaign(folder: Path, kills: int, seed: int, *, power_cuts: bool = False) -> Outcome:
     with ExitStack() as stack:
-        return Campaign(folder, seed, stack).run(kills)
+        disk = stack.enter_context(Disk(folder)) if power_cuts else None
+        return Campaign(folder, seed, stack, disk).run(kills)
 
 
 def main() -> None:
@@ -175,12 +210,20 @@ def main() -> None:
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--keep", type=Path, help="a new folder to leave the archive and log in")
+    parser.add_argument("--power-cuts", action="store_true", help="on an image file; needs root")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = (options.keep or Path(scratch)).resolve()
         folder.mkdir(exist_ok=True)
-        outcome = run_campaign(folder, options.kills, options.seed)
-    print(f"{outcome.kills} kills in {outcome.minutes} station minutes")
+        try:
+            outcome = run_campaign(
+                folder, options.kills, options.seed, power_cuts=options.power_cuts
+            )
+        except PowerCutError as error:
+            sys.exit(str(error))
+    what = "power cuts" if options.power_cuts else "kills"
+    print(f"{outcome.kills} {what} in {outcome.minutes} station minutes")
+    print(f"{outcome.readings} committed readings looked for after the {what}")
     print("outages:", ", ".join(f"{part} {n}" for part, n in sorted(outcome.outages.items())))
     for gauge, (true, stored) in outcome.tips.items():
         print(f"{gauge}: {true} tips simulated, {stored:.4f} archived")

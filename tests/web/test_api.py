@@ -155,6 +155,19 @@ def test_metrics_give_health_and_only_fresh_values(site):
     assert "rainfade_level_dbm" not in site.get("/metrics").text
 
 
+def test_metrics_in_base_units_have_no_unit_that_promtool_forbids(site):
+    site.write_storm()
+    site.write("far", 60, 0, rain_rate_mm_h=[36.0])
+    site.clock.advance(60)
+    assert (
+        'rainfade_rain_rate_mm_h{station="test",id="far"} 36.0' in site.serve().get("/metrics").text
+    )
+    text = site.get("/metrics?units=base").text
+    assert 'rainfade_rain_rate_meters_per_second{station="test",id="far"} 1e-05' in text
+    names = [line.split()[2] for line in text.splitlines() if line.startswith("# TYPE")]
+    assert not {word for name in names for word in name.split("_")} & {"h", "m", "s", "ms", "d"}
+
+
 @pytest.mark.parametrize("filled", [True, False])
 def test_every_answer_fits_the_openapi_document(site, filled):
     if filled:

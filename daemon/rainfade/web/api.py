@@ -105,7 +105,8 @@ class Api:
         minutes: dict[str, Any] = {"series": {}}
         with suppress(HTTPException):  # health matters most when the archive cannot be read
             minutes = await self._latest_minutes()
-        text = metrics.exposition(await latest.status(self._backend), minutes)
+        status = await latest.status(self._backend)
+        text = metrics.exposition(status, minutes, base_units=query.base_units)
         return Response(text, media_type=metrics.MEDIA_TYPE)
 
     def _minute(self) -> int:
@@ -162,7 +163,7 @@ ENDPOINTS = (
     Endpoint("/api/v1/statistics", Api.statistics, _SPAN),
     Endpoint("/api/v1/stream", Api.stream, (), "text/event-stream"),
     Endpoint("/healthz", Api.healthz, (), "text/plain"),
-    Endpoint("/metrics", Api.metrics, (), "text/plain"),
+    Endpoint("/metrics", Api.metrics, ("units",), "text/plain"),
 )
 
 

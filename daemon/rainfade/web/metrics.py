@@ -9,6 +9,13 @@ from rainfade.series.times import parse_minute
 MEDIA_TYPE = "text/plain; version=0.0.4"
 _FRESH_S = 300  # an older value is left out: missing is never the last value
 
+# Prometheus' conventions forbid these endings. Each has its replacement, and how many make one.
+_BASE_UNITS = {
+    "_mm_h": ("_meters_per_second", 3.6e6),
+    "_m_s": ("_meters_per_second", 1),
+    "_ms": ("_seconds", 1000),
+}
+
 # By part of the status: the key there, the metric's name, and its meaning.
 _FROM_STATUS = {
     "station": [
@@ -51,17 +58,20 @@ class _Sample(NamedTuple):
     value: float
 
 
-def exposition(status: Mapping[str, Any], latest: Mapping[str, Any]) -> str:
+def exposition(status: Mapping[str, Any], latest: Mapping[str, Any], *, base_units: bool) -> str:
     families: dict[str, list[str]] = {}
     for sample in (*_health(status), *_measurements(latest, status["time_s"])):
-        name = f"rainfade_{sample.name}"
+        name, value = f"rainfade_{sample.name}", float(sample.value)
+        for ending, (unit, divisor) in _BASE_UNITS.items():
+            if base_units and name.endswith(ending):
+                name, value = name.removesuffix(ending) + unit, value / divisor
         kind = "counter" if name.endswith("_total") else "gauge"
         labels = {"station": status["station"], **sample.labels}
         pairs = ",".join(f'{key}="{_escaped(text)}"' for key, text in labels.items())
         lines = families.setdefault(
             name, [f"# HELP {name} {sample.meaning}", f"# TYPE {name} {kind}"]
         )
-        lines.append(f"{name}{{{pairs}}} {float(sample.value)!r}")
+        lines.append(f"{name}{{{pairs}}} {value!r}")
     return "".join(f"{line}\n" for lines in families.values() for line in lines)
 
 

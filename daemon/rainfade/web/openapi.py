@@ -33,6 +33,7 @@ _MODELS: dict[str, Any] = {
 }
 _TEXT = {"type": "string"}
 _PARAMETERS = {
+    "units": ({"enum": ["base"]}, "Give rates and speeds in the base units of Prometheus."),
     "series": (
         {"type": "array", "items": _TEXT},
         "Series, owners, or patterns such as `*.rain_mm`; repeated, or joined by commas. "

@@ -54,6 +54,14 @@ class Query:
     def link(self) -> str:
         return self._given.get("link", "")
 
+    @property
+    def base_units(self) -> bool:
+        if self._given.get("units", "base") != "base":
+            raise RainfadeError(
+                "`units` can only be `base`. Leave it out for the series' own units."
+            )
+        return "units" in self._given
+
     def _minute(self, name: str) -> int | None:
         if name not in self._given:
             return None

@@ -16,7 +16,7 @@ from benchmarks.workshop import Workshop
 
 NAMES = (
     *("polling", "registers", "testbed", "lateness", "devices", "chain", "reprocess"),
-    *("backlog", "size", "ageing", "commands", "network", "stats", "plot", "exchange"),
+    *("backlog", "size", "ageing", "commands", "network", "stats", "plot", "exchange", "notices"),
     "plan",
 )
 PAGE = CHECKOUT / "docs/measurements.md"

@@ -157,6 +157,10 @@ def peak_mib(pid: int) -> float:
     return int(_field(Path(f"/proc/{pid}/status"), "VmHWM").split()[0]) / 1024
 
 
+def resident_mib(pid: int) -> float:
+    return int(_field(Path(f"/proc/{pid}/status"), "VmRSS").split()[0]) / 1024
+
+
 def machine() -> str:
     processor = _field(Path("/proc/cpuinfo"), "model name") or os.uname().machine
     memory_gib = int(_field(Path("/proc/meminfo"), "MemTotal").split()[0]) / 2**20

@@ -1,10 +1,8 @@
 """Locks, full disks and damage."""
 
 import json
-import resource
 import struct
 import threading
-from contextlib import contextmanager
 
 import pytest
 
@@ -20,18 +18,7 @@ from rainfade.series.times import DAY_MINUTES, DAY_MS
 from rainfade.service import Daemon
 from rainfade.station import load_station
 from rainfade_drivers.contract import Reading
-from tests.support.rig import START
-
-
-@contextmanager
-def no_room(beyond_bytes=0):
-    """Make every write to a file fail, as on a full disk."""
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (beyond_bytes, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+from tests.support.rig import START, no_room
 
 
 def assert_whole(rig, minutes):

@@ -1,5 +1,6 @@
 """A small station on simulated Modbus devices and a stepped clock."""
 
+import resource
 import sqlite3
 from contextlib import ExitStack, closing, contextmanager
 
@@ -45,6 +46,17 @@ source = "io.level"
 lock_source = "io.lock"
 clear_air_dbm = -45
 """
+
+
+@contextmanager
+def no_room(beyond_bytes=0):
+    """Make every write to a file fail, as on a full disk."""
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (beyond_bytes, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
 
 
 class Rig:

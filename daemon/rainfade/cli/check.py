@@ -15,8 +15,9 @@ from rainfade.station import Station
 @click.command("check")
 @station_argument
 @click.option("--probe", is_flag=True, help="Also read each device once, and try each sink.")
-def command(station: Station, probe: bool) -> None:
-    """Check a station file, and list all its mistakes. It opens no port without --probe."""
+@click.option("--test-notice", is_flag=True, help="Send a test notice to each URL of [notify].")
+def command(station: Station, probe: bool, test_notice: bool) -> None:
+    """Check a station file, and list all its mistakes. By itself, it opens no port."""
     for warning in [*station.warnings, *_archive_warnings(station)]:
         click.echo(f"Warning: {warning}", err=True)
     counts = [
@@ -26,14 +27,18 @@ def command(station: Station, probe: bool) -> None:
         counted(len(station.weather), "weather sensor"),
     ]
     click.echo(f"{station.path} is valid: {', '.join(counts)}.")
+    failed = []
     if probe:
         if ask_status(station.archive):
             raise RainfadeError(
                 "The daemon is running, and two masters would disturb a bus. "
                 "Stop it first, or use `rainfade status`."
             )
-        if failed := _probe_devices(station) + _probe_sinks(station):
-            raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
+        failed = _probe_devices(station) + _probe_sinks(station)
+    if test_notice or (probe and station.notify):
+        failed += _probe_notices(station, send=test_notice)
+    if failed:
+        raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
 
 
 def _archive_warnings(station: Station) -> list[str]:
@@ -80,6 +85,19 @@ def _probe_sinks(station: Station) -> list[str]:
     for sink, error in errors.items():
         _heading(sink, error is None, error)
     return [sink for sink, error in errors.items() if error]
+
+
+def _probe_notices(station: Station, *, send: bool) -> list[str]:
+    if not station.notify:
+        raise RainfadeError("There is nobody to send a notice to. Add a [notify] table.")
+    from rainfade.publish.notices import probe_notices
+
+    errors = probe_notices(station, send=send)
+    for subject, error in errors.items():
+        _heading(subject, error is None, error)
+    if not send:
+        click.echo("\nOnly the form of the URLs was checked. To use them, add --test-notice.")
+    return [subject for subject, error in errors.items() if error]
 
 
 def _heading(subject: str, ok: bool, error: str | None) -> None:

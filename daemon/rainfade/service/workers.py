@@ -41,6 +41,11 @@ class Workers:
         self.pollers = pollers = _pollers(station, clock, inbox, recorder)
         self.publishers = make_publishers(station, live, clock)
         self.hosting = Hosting(station, live, clock) if station.web else None
+        self.notifier = None
+        if station.notify:
+            from rainfade.publish.notices import Notifier  # no other station loads it
+
+            self.notifier = Notifier(station, live, clock)
         self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
         self.storing = Storing(
             station.archive, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
@@ -68,6 +73,8 @@ class Workers:
         self.storing.error = old.storing.error or old.deriving.error
         self.deriving.last_minute_s = old.deriving.last_minute_s
         self._checks.take_over(old._checks)
+        if self.notifier and old.notifier:
+            self.notifier.take_over(old.notifier)
 
     def start(self) -> None:
         clock = self._clock
@@ -80,6 +87,8 @@ class Workers:
             rest.append(Worker("web", self.hosting, Clock()))
         rest.append(Worker("deriving", self.deriving, clock, self.deriving.signal))
         rest.append(Worker("watching", self._checks, clock))
+        if self.notifier:
+            rest.append(Worker("notices", self.notifier, clock))
         self._stages = [
             (polling, _POLLERS_GRACE_S),
             (storing, _STORING_GRACE_S),
@@ -110,7 +119,8 @@ class Workers:
         }
         if self.hosting and self.hosting.error:
             found["web"] = f"The dashboard is down. {self.hosting.error}"
-        return [Alarm("worker", name, message) for name, message in found.items()]
+        alarms = [Alarm("worker", name, message) for name, message in found.items()]
+        return alarms + (self.notifier.alarms() if self.notifier else [])
 
     def devices(self) -> Iterable[Device]:
         return (device for poller in self.pollers.values() for device in poller.devices)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from rainfade.series.times import minute_of
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.model import ALWAYS, Dated, Period, Station
+from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.rules import KnownIds, Table, owner_faults
 from rainfade.station.sinks import InfluxSettings, MqttSettings
@@ -23,7 +24,7 @@ _Item = TypeVar("_Item")
 
 _OWNER_GROUPS = ("gauges", "links", "weather")
 _GROUPS = ("buses", "devices", *_OWNER_GROUPS)
-_TABLES = ("station", *_GROUPS, "alarms", "influxdb", "mqtt", "web")
+_TABLES = ("station", *_GROUPS, "alarms", "influxdb", "mqtt", "notify", "web")
 
 
 def load_station(path: Path | str) -> Station:
@@ -61,7 +62,7 @@ def load_station(path: Path | str) -> Station:
     _check_shared_ids(groups, mistakes)
     alarms = optional(AlarmLimits, "alarms") or AlarmLimits()
     influxdb, mqtt = optional(InfluxSettings, "influxdb"), optional(MqttSettings, "mqtt")
-    web = optional(WebSettings, "web")
+    web, notify = optional(WebSettings, "web"), optional(NotifySettings, "notify")
     if site is None or mistakes.found:
         raise StationFileError(path, mistakes.found)
     station = Station(
@@ -76,6 +77,7 @@ def load_station(path: Path | str) -> Station:
         influxdb=influxdb,
         mqtt=mqtt,
         web=web,
+        notify=notify,
         warnings=warnings,
     )
     warnings += _warnings(station)

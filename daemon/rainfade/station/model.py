@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from rainfade.series.quantities import Kind, Quantity, device_owner
+from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
@@ -61,6 +62,7 @@ class Station:
     influxdb: InfluxSettings | None
     mqtt: MqttSettings | None
     web: WebSettings | None
+    notify: NotifySettings | None = None
     warnings: Sequence[str] = ()
 
     @property

@@ -86,7 +86,7 @@ def test_dry_history_outlasts_a_restart(rig):
 
 @pytest.mark.parametrize(("polarization", "rate_mm_h"), [("vertical", 26.4), ("horizontal", 21.8)])
 def test_polarisation_reaches_the_rain_formula(rig, polarization, rate_mm_h):
-    site = rig(LINK.replace("vertical", polarization))
+    site = rig(LINK.replace("vertical", polarization) + "wet_antenna_db = 0")
     site.record("level", [-45, -45.2] * 150 + [-51.1] * 10)
     found = site.derive().series("l.link_rain_rate_mm_h", 0, 310)
     assert_allclose(found[300:], rate_mm_h, atol=0.05)

@@ -69,7 +69,9 @@ def agreement(totals: StatisticsAccumulator) -> Iterator[Row]:
 def coefficients(totals: StatisticsAccumulator) -> Iterator[Row]:
     for name, link in totals.links.items():
         interval_min, (depth_db, _, path_mm_h, *_) = link.rain_minutes()
-        specific_db_km = (depth_db - link.settings.wet_antenna_db) / rain_length_km(link.settings)
+        specific_db_km = (depth_db - (link.settings.wet_antenna_db or 0)) / rain_length_km(
+            link.settings
+        )
         if fitted := scaling.fit_power_law(*paired(path_mm_h, specific_db_km), _LEAST_MM_H):
             stated = power_law(link.settings)
             yield {

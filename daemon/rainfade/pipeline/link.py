@@ -25,7 +25,7 @@ def _read(inputs: Inputs, owner: str, work: Work, window: Window) -> LinkInputs:
     return LinkInputs(
         link=link,
         readings=[
-            _readings(inputs, owner, period)
+            read_link(inputs, owner, period)
             for start, end in work.measure
             if max(start, first) < min(end, last)
             for period in link.during(max(start, first), min(end, last))
@@ -38,7 +38,8 @@ def _read(inputs: Inputs, owner: str, work: Work, window: Window) -> LinkInputs:
     )
 
 
-def _readings(inputs: Inputs, owner: str, period: Period[Link]) -> LinkReadings:
+def read_link(inputs: Inputs, owner: str, period: Period[Link]) -> LinkReadings:
+    """Return a link's raw readings over a period."""
     link, span, lock_every_s = period.settings, (period.start, period.end), 0.0
     if link.lock_source:
         lock_every_s = inputs.station.devices[link.lock_source.partition(".")[0]].settings.every_s

@@ -27,6 +27,7 @@ class Flag(IntFlag):
     ASSUMED_TX = 1 << 17
     WITHDRAWN = 1 << 18
     STRUCK = 1 << 24
+    SENTINEL = 1 << 19
     PARTIAL = 1 << 30
 
 
@@ -49,6 +50,7 @@ MEANINGS = {
     Flag.BAD_READ: "A count that later reads contradicted was left out.",
     Flag.UNLOCKED: "The receiver lost lock. The fade was at least this deep.",
     Flag.FLOOR: "The receiver sat at its floor. The fade was at least this deep.",
+    Flag.SENTINEL: "The radio gave a code such as -99.9 in place of a level. It was left out.",
     Flag.MARKED: "A person marked the minute. It stays out of paths, baselines and statistics.",
     Flag.DOUBTFUL_TIME: "The clock stepped, so the minute's time is in doubt.",
     Flag.NO_BASELINE: "There is too little dry history for a baseline.",

@@ -59,12 +59,16 @@ class Link(Owner):
     floor_dbm: float | None = None
     cross_floor_dbm: float | None = None
     clear_air_dbm: float | None = None
+    level_is: Literal["power", "c/n", "es/n0"] = "power"
+    noise_temperature_k: Positive = 64.0  # these two matter only if the level is a ratio
+    clear_air_loss_db: float = Field(default=0.3, ge=0, le=20)
 
     coefficients: Literal["p838", "1988"] = "p838"
     a: Positive | None = None
     b: Positive | None = None
     cell_cut: bool = False
-    wet_antenna_db: float = Field(default=0.0, ge=0)
+    wet_antenna_db: float | None = Field(default=None, ge=0)  # lost in any rain
+    wet_antenna_max_db: float | None = Field(default=None, ge=0, le=100)  # the law's ceiling
     event_threshold_db: Positive = 1.0
     event_length_min: int = Field(default=3, ge=1, le=60)
     event_pause_min: int = Field(default=10, ge=0, le=120)  # shorter pauses are bridged

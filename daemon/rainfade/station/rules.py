@@ -103,6 +103,8 @@ def _link_faults(table: Table, channels: Mapping[str, Channel]) -> Faults:
     for key, calibration in _CALIBRATIONS.items():
         if key in channels and channels[key].unit == "V" and calibration not in table:
             yield calibration, f"required, as `{key}` gives volts. Add [[volts, dBm], ...]"
+    if table.get("kind") == "terrestrial" and table.get("level_is") in ("c/n", "es/n0"):
+        yield "level_is", "only a satellite link sees the sky's noise rise in rain. Remove it"
     frequency_ghz = _number(table.get("frequency_ghz"))
     if table.get("coefficients") == "1988" and (frequency_ghz < 10 or frequency_ghz > 30):
         yield "coefficients", 'the 1988 tables cover 10 to 30 GHz. Use "p838"'

@@ -15,16 +15,16 @@ import numpy as np
 from rainfade.derive.link.baseline import AHEAD_MINUTES, BACK_MINUTES, find_baseline
 from rainfade.derive.link.levels import BASELINE_FLAGS, DERIVED_FLAGS, LinkReadings, level_columns
 from rainfade.derive.link.path import R2_MINUTES, Stretch, gauge_wetness, path_columns, running_r2
+from rainfade.derive.link.rain import rain_rate_mm_h
 from rainfade.derive.windows import window_sum
 from rainfade.propagation.arrays import Bools, Ints
 from rainfade.propagation.events import find_events
-from rainfade.propagation.path import link_rain_rate_mm_h
 from rainfade.series.columns import Columns, complete, cut, differs, has, rounded
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span
 from rainfade.station import Dated, Link, Period
-from rainfade.station.geometry import geometry, power_law, rain_length_km
+from rainfade.station.geometry import geometry
 
 _PATH_SETTLES_MINUTES = 10
 _EVENT_MINUTES = 180  # the most that `event_pause_min` and `event_length_min` can add up to
@@ -142,9 +142,7 @@ def _fade_columns(own: Columns, path: Columns, periods: Sequence[Period[Link]]) 
     for period in periods:
         link, part = period.settings, slice(period.start - start, period.end - start)
         wet = ~own["dry"][part] | (fade_db[part] >= link.event_threshold_db)
-        rate_mm_h[part] = link_rain_rate_mm_h(
-            wet * fade_db[part], rain_length_km(link), power_law(link), link.wet_antenna_db
-        )
+        rate_mm_h[part] = rain_rate_mm_h(link, wet * fade_db[part])
         events = find_events(
             unmarked_db, link.event_threshold_db, link.event_length_min, link.event_pause_min
         )

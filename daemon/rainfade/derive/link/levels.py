@@ -19,6 +19,9 @@ BASELINE_FLAGS = int(Flag.NO_BASELINE | Flag.ASSUMED_BASELINE | Flag.ASSUMED_TX)
 PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND)
 DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
 
+_MOST_ENHANCEMENT_DB = 20.0  # ducts and multipath raise a level by 10 dB, seldom by 15
+_OVERLOAD_DBM = 5.0  # receivers saturate near -20 dBm; this spares levels that are relative to 0
+
 
 class LinkReadings(NamedTuple):
     """A link's readings, over a span in which its settings hold."""
@@ -33,12 +36,17 @@ class LinkReadings(NamedTuple):
     imported_level: Samples
     imported_tx: Samples
 
+    def levels(self) -> Samples:
+        """Return the levels in dBm. Live readings win a minute."""
+        link = self.period.settings
+        live = received_levels(link, self.level, self.lock, self.lock_lasts_ms)
+        return fill_minutes(live, _believed(link, self.imported_level))
+
 
 def level_columns(readings: LinkReadings) -> Columns:
     """Return the quantities that need no other minute."""
     link, span = readings.period.settings, (readings.period.start, readings.period.end)
-    live = received_levels(link, readings.level, readings.lock, readings.lock_lasts_ms)
-    level = summarise(fill_minutes(live, _floored(readings.imported_level, link.floor_dbm)), *span)
+    level = summarise(readings.levels(), *span)
     crossed = _floored(_calibrated(readings.cross, link.cross_calibration), link.cross_floor_dbm)
     cross = summarise(crossed, *span)
     values = {
@@ -59,7 +67,17 @@ def level_columns(readings: LinkReadings) -> Columns:
 
 def received_levels(link: Link, polled: Samples, lock: Samples, lock_lasts_ms: int) -> Samples:
     """Turn a receiver's readings into levels, by the link's calibration, lock and floor."""
-    levels = _with_lock(_calibrated(polled, link.calibration), lock, lock_lasts_ms)
+    return _believed(link, _with_lock(_calibrated(polled, link.calibration), lock, lock_lasts_ms))
+
+
+def highest_level_dbm(link: Link) -> float:
+    """Return the highest level that can be real. A higher one is likely the transmit power."""
+    if link.clear_air_dbm is not None:
+        return link.clear_air_dbm + _MOST_ENHANCEMENT_DB
+    return _OVERLOAD_DBM if link.kind == "terrestrial" else np.inf
+
+
+def _believed(link: Link, levels: Samples) -> Samples:
     return _floored(levels, link.floor_dbm)
 
 

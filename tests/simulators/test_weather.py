@@ -1,15 +1,15 @@
 import numpy as np
 import pytest
 
-from rainfade_simulators.weather import Storm, Weather
+from rainfade_simulators.weather import Radio, Storm, Weather
 
 DAY_S = 86_400
 JULY_S = 1_814_400_000  # 2027-07-01T00:00Z
 NOON_S = JULY_S + DAY_S // 2
 
 
-def storm_day(seed=1, peak_mm_h=60, at_s=NOON_S):
-    weather = Weather(seed, JULY_S, storminess=0, storms=[Storm(at_s, peak_mm_h)])
+def storm_day(seed=1, peak_mm_h=60, at_s=NOON_S, **options):
+    weather = Weather(seed, JULY_S, storminess=0, storms=[Storm(at_s, peak_mm_h)], **options)
     return weather.record(at_s - DAY_S / 2, at_s + DAY_S / 2)
 
 
@@ -92,6 +92,41 @@ def test_a_cloudburst_takes_receivers_past_their_range():
     assert record["h18.attenuation_db"][lost].min() > 56
     assert record["beacon.attenuation_db"].max() > 25
     assert record["beacon.level_dbm"].min() > -82.5
+
+
+@pytest.mark.parametrize("step_db", [0.3, 1])
+def test_a_radio_can_round_its_levels(step_db):
+    exact, record = storm_day(), storm_day(equipment=Radio(step_db))
+    steps = record["h18.level_dbm"] / step_db
+    np.testing.assert_allclose(steps, steps.round())
+    assert np.abs(record["h18.level_dbm"] - exact["h18.level_dbm"]).max() <= step_db / 2
+    np.testing.assert_array_equal(record["beacon.level_dbm"], exact["beacon.level_dbm"])
+
+
+def test_a_sentinel_stands_for_blackouts_and_for_stray_minutes():
+    radio = Radio(range_db=45, sentinel_dbm=-99.9, dropouts_a_day=20)
+    record = storm_day(peak_mm_h=250, equipment=radio)
+    sentinel, depth_db = record["h18.level_dbm"] == -99.9, record["h18.attenuation_db"]
+    assert sentinel[depth_db > 47].mean() == 1
+    assert 10 <= sentinel[depth_db < 40].sum() / 15 <= 30
+    assert record["h18.level_dbm"][~sentinel].min() > -94
+
+
+def test_slow_dips_come_with_no_rain():
+    weather = Weather(1, JULY_S, storminess=0, equipment=Radio(dip_db=3))
+    record = weather.record(JULY_S, JULY_S + 8 * DAY_S)
+    dip_db = record["h18.dip_db"]
+    assert 2 <= dip_db.max() <= 3
+    assert np.abs(np.diff(dip_db)).max() * 15 < 0.06  # dB a minute
+    loss_db = record["h18.clear_air_dbm"] - record["h18.level_dbm"] - record["h18.multipath_db"]
+    assert loss_db[dip_db > 2].mean() == pytest.approx(dip_db[dip_db > 2].mean(), abs=0.02)
+
+
+def test_slow_antennas_go_on_drying_past_midnight():
+    record = storm_day(at_s=JULY_S + DAY_S - 6 * 3600, equipment=Radio(drying_s=7200))
+    midnight = np.searchsorted(record["time_s"], JULY_S + DAY_S)
+    before, after = record["h18.wet_antenna_db"][[midnight - 900, midnight + 900]]
+    assert after / before == pytest.approx(np.exp(-1), rel=0.01)
 
 
 def test_rain_lowers_the_xpd():

@@ -12,7 +12,7 @@ from rainfade.demo.serving import Served, load_replay, place_of, serve_replay, s
 from rainfade_simulators.lines import ModbusTcpLine
 from rainfade_simulators.modbus import ModbusDevice
 from rainfade_simulators.testbed import FIRST_PORT
-from rainfade_simulators.weather import Storm, Weather
+from rainfade_simulators.weather import Radio, Storm, Weather
 
 
 @click.command("simulate")
@@ -41,6 +41,12 @@ from rainfade_simulators.weather import Storm, Weather
     help="When a storm peaks. 0 leaves the weather to chance.",
 )
 @click.option(
+    "--commercial",
+    "step_db",
+    type=click.Choice(["0.3", "1"]),
+    help="Give the links a mobile network's radios, with levels in steps of this many dB.",
+)
+@click.option(
     "--replay",
     "folder",
     type=click.Path(exists=True, file_okay=False, path_type=Path),
@@ -59,6 +65,7 @@ def command(
     station_path: Path | None,
     seed: int,
     storm_in_min: int,
+    step_db: str | None,
     folder: Path | None,
     faults: tuple[str, ...],
 ) -> None:
@@ -75,7 +82,8 @@ def command(
         serving = _replay(folder, port, web_port)
     else:
         storms = [Storm(time.time() + 60 * storm_in_min)] if storm_in_min else []
-        weather = Weather(seed, time.time(), storms=storms)
+        equipment = Radio.commercial(float(step_db)) if step_db else None
+        weather = Weather(seed, time.time(), storms=storms, equipment=equipment)
         serving = serve_testbed(weather, time.time, port=port, ptys=ptys, web_port=web_port)
     with stop_on_signals() as stop, serving as served:
         steps = timetable(faults, served)

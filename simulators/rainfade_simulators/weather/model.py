@@ -9,6 +9,7 @@ import numpy as np
 from rainfade_simulators.weather import radio
 from rainfade_simulators.weather.air import air
 from rainfade_simulators.weather.noise import DAY_S, Floats, bump, generator
+from rainfade_simulators.weather.radio import Radio
 from rainfade_simulators.weather.rain import (
     Patch,
     Storm,
@@ -33,12 +34,12 @@ class Weather:
 
     All of it follows from the seed and the time. The counters read 0 until `start_s`.
     `storminess` multiplies how often it rains: 1 is Warsaw, and 0 leaves only `storms`.
-    With `always_july`, the seasons stand still.
+    With `always_july`, the seasons stand still. `equipment` is that of the terrestrial links.
 
     Readings: `<gauge>.count`, `<link>.level_dbm`, `.cross_dbm` and `.locked`, and the weather
     keys of `mast_2m` and `mast_27m`.
     Truth: `<gauge>.rain_rate_mm_h`, `<link>.path_rain_rate_mm_h`, `.clear_air_dbm`, and
-    `.attenuation_db`, the sum of `.rain_db`, `.wet_antenna_db` and `.multipath_db`.
+    `.attenuation_db`, the sum of `.rain_db`, `.wet_antenna_db`, `.multipath_db` and `.dip_db`.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class Weather:
         storminess: float = 1.0,
         storms: Iterable[Storm] = (),
         always_july: bool = False,
+        equipment: Radio | None = None,
     ) -> None:
         self.seed = seed
         self.start_s = start_s
@@ -56,11 +58,15 @@ class Weather:
         self._storms = tuple(storms)
         self._scripted = [p for storm in self._storms for p in scripted_patches(seed, storm)]
         self._always_july = always_july
+        self._radios = {
+            name: equipment if equipment and not link.elevation_deg else Radio()
+            for name, link in LINKS.items()
+        }
         self._caught_by_day_mm = [np.zeros(len(GAUGES))]  # at each midnight, from the start's day
         self._day = lru_cache(maxsize=3)(self._make_day)
 
     def record(self, start_s: float, end_s: float) -> dict[str, Floats]:
-        """Return every series, and `time_s`, over [start, end). A day takes 7 MB."""
+        """Return every series, and `time_s`, over [start, end). A day takes 8 MB."""
         if end_s <= start_s:
             raise ValueError("the record must end after it starts")
         pieces = []
@@ -81,7 +87,8 @@ class Weather:
 
     def _make_day(self, day: int) -> dict[str, Floats]:
         time_s = np.arange(day * DAY_S, (day + 1) * DAY_S, SAMPLE_S, dtype=float)
-        coarse_s = _grid_s(day, _LEAD_IN_S)
+        drying_s = max(each.drying_s for each in self._radios.values())
+        coarse_s = _grid_s(day, max(_LEAD_IN_S, math.ceil(10 * drying_s / 3600) * 3600))
         series = {
             name: np.interp(time_s, coarse_s, values)
             for name, values in self._slow_series(day, coarse_s).items()
@@ -91,10 +98,11 @@ class Weather:
         for name, link in LINKS.items():
             truth = {key: series[f"{name}.{key}"] for key in ("rain_db", "clear_air_dbm")}
             truth["multipath_db"] = radio.multipath_db(self.seed, name, link, time_s, ducting)
-            truth["attenuation_db"] = (
-                truth["rain_db"] + series[f"{name}.wet_antenna_db"] + truth["multipath_db"]
-            )
-            read = radio.receive(link, truth, generator(self.seed, f"{name} noise", day))
+            truth["dip_db"] = radio.dip_db(self.seed, name, self._radios[name], day, time_s)
+            water_db = truth["rain_db"] + series[f"{name}.wet_antenna_db"]
+            truth["attenuation_db"] = water_db + truth["multipath_db"] + truth["dip_db"]
+            noise = generator(self.seed, f"{name} noise", day)
+            read = radio.receive(link, self._radios[name], truth, noise)
             series |= _owned(name, truth | read)
         return {"time_s": time_s, **series, **self._gauges(day, time_s)}
 
@@ -106,7 +114,9 @@ class Weather:
         series = air(self.seed, time_s, summer, field_mm_h[:, 0], ducting)
         air_c = series["mast_2m.temperature_c"]
         for name, link in LINKS.items():
-            effects = radio.path_effects(self.seed, link, time_s, field_mm_h, summer)
+            effects = radio.path_effects(
+                self.seed, link, self._radios[name], time_s, field_mm_h, summer
+            )
             effects["clear_air_dbm"] = radio.clear_air_dbm(self.seed, name, link, time_s, air_c)
             series |= _owned(name, effects)
         return series | {"ducting": ducting}

@@ -1,10 +1,12 @@
 """What the weather does to a link, and what its receiver then reads."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from rainfade_simulators.weather.noise import Floats, linger, wander
+from rainfade_simulators.weather.noise import DAY_S, Floats, bump, generator, linger, wander
 from rainfade_simulators.weather.site import PATH_KM, Link, freezing_height_km
 
 STEP_KM = PATH_KM / 44
@@ -15,10 +17,28 @@ _MELTING_LAYER_KM = 0.36  # rain reaches this far above the 0 °C level: ITU-R P
 _CLEAR_AIR_XPD_DB = 35.0
 _CROSS_RANGE_DB = 30.0
 _RELOCK_DB = 2.0
+_DIP_CHANCE = 0.4  # on each morning
+
+
+@dataclass(frozen=True)
+class Radio:
+    """The equipment of the terrestrial links. The defaults are the testbed's receivers."""
+
+    step_db: float = 0.0  # levels are rounded to this; 0 leaves them as they are
+    range_db: float | None = None  # lock is lost this far down, if not as on the testbed
+    sentinel_dbm: float | None = None  # is reported in place of a level while lock is lost
+    dropouts_a_day: float = 0.0  # minutes in which it is also reported, with no fade
+    dip_db: float = 0.0  # the deepest of the slow dips, as from dew on the antennas
+    drying_s: float = 720.0  # the time constant of a wet antenna
+
+    @classmethod
+    def commercial(cls, step_db: float) -> Self:
+        """Return a radio of a mobile network. Their levels come in steps of 0.3 or 1 dB."""
+        return cls(step_db, 45.0, -99.9, dropouts_a_day=1.0, dip_db=3.0, drying_s=3600.0)
 
 
 def path_effects(
-    seed: int, link: Link, time_s: Floats, field_mm_h: Floats, summer: Floats
+    seed: int, link: Link, radio: Radio, time_s: Floats, field_mm_h: Floats, summer: Floats
 ) -> dict[str, Floats]:
     """Integrate the rain along a link. `field_mm_h` has a column for each path point."""
     wet = field_mm_h.any(axis=1)
@@ -34,7 +54,7 @@ def path_effects(
     # The same rate in other drop sizes attenuates differently.
     rain_db *= np.exp(0.08 * wander(seed, "drops", time_s, 1200))
     antennas = (0,) if link.elevation_deg else (0, -1)
-    film = np.sum([_water_film(field_mm_h[:, end], time_s) for end in antennas], axis=0)
+    film = np.sum([_water_film(field_mm_h[:, end], time_s, radio) for end in antennas], axis=0)
     return {
         "rain_db": rain_db,
         "wet_antenna_db": 0.05 * link.frequency_ghz * film,
@@ -42,9 +62,9 @@ def path_effects(
     }
 
 
-def _water_film(rain_mm_h: Floats, time_s: Floats) -> Floats:
+def _water_film(rain_mm_h: Floats, time_s: Floats, radio: Radio) -> Floats:
     """Return how wet a radome is, from 0 to 1. It saturates, and takes a while to dry."""
-    return linger(1 - np.exp(-np.sqrt(rain_mm_h / 4)), time_s, decay_s=720)
+    return linger(1 - np.exp(-np.sqrt(rain_mm_h / 4)), time_s, decay_s=radio.drying_s)
 
 
 def clear_air_dbm(seed: int, name: str, link: Link, time_s: Floats, air_c: Floats) -> Floats:
@@ -68,21 +88,35 @@ def multipath_db(seed: int, name: str, link: Link, time_s: Floats, ducting: Floa
     return loss_db
 
 
+def dip_db(seed: int, name: str, radio: Radio, day: int, time_s: Floats) -> Floats:
+    """Return a loss that comes and goes over 3 to 6 hours, on some mornings, with no rain."""
+    random = generator(seed, f"{name} dip", day)
+    depth_db = radio.dip_db * random.uniform(2 / 3, 1) * (random.random() < _DIP_CHANCE)
+    start_s = day * DAY_S + random.uniform(0, 2) * 3600
+    return depth_db * bump((time_s - start_s) / (random.uniform(3, 6) * 3600))
+
+
 def receive(
-    link: Link, truth: Mapping[str, Floats], random: np.random.Generator
+    link: Link, radio: Radio, truth: Mapping[str, Floats], random: np.random.Generator
 ) -> dict[str, Floats]:
-    """Return a receiver's readings, with their noise and within its range."""
+    """Return a day of a receiver's readings, with their noise and within its range."""
     samples = len(truth["rain_db"])
     level_dbm = truth["clear_air_dbm"] - truth["attenuation_db"] + random.normal(0, 0.12, samples)
-    floor_dbm = link.clear_air_dbm - link.range_db
+    floor_dbm = link.clear_air_dbm - (radio.range_db or link.range_db)
     if link.elevation_deg:  # a beacon receiver measures signal and noise together
         noise_dbm = floor_dbm + random.normal(0, 0.1, samples)
         return {"level_dbm": 10 * np.log10(10 ** (level_dbm / 10) + 10 ** (noise_dbm / 10))}
     locked = _locked(level_dbm, floor_dbm)
     cross_dbm = level_dbm - _xpd_db(link, truth["rain_db"]) + random.normal(0, 0.3, samples)
     cross_floor_dbm = link.clear_air_dbm - _CLEAR_AIR_XPD_DB - _CROSS_RANGE_DB
+    level_dbm = np.where(locked, level_dbm, floor_dbm)
+    if radio.step_db:
+        level_dbm = np.round(level_dbm / radio.step_db) * radio.step_db
+    if radio.sentinel_dbm is not None:
+        dropout = np.repeat(random.random(1440) < radio.dropouts_a_day / 1440, samples // 1440)
+        level_dbm[dropout | (locked == 0)] = radio.sentinel_dbm
     return {
-        "level_dbm": np.where(locked, level_dbm, floor_dbm),
+        "level_dbm": level_dbm,
         "cross_dbm": np.where(locked, np.maximum(cross_dbm, cross_floor_dbm), cross_floor_dbm),
         "locked": locked,
     }

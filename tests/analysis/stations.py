@@ -27,7 +27,9 @@ polarization = "horizontal"
 length_km = 10
 a = 0.1
 b = 1.0
+wet_antenna_db = 0
 """
+WET_ANTENNAS = TWO_GAUGES.replace("wet_antenna_db = 0\n", "")
 WEIGHTS = {"near": 0.3, "far": 0.7}
 LOW_LINK = """
 [links.low]
@@ -37,6 +39,7 @@ polarization = "horizontal"
 length_km = 10
 a = 0.025
 b = 1.0
+wet_antenna_db = 0
 """
 
 
@@ -49,6 +52,7 @@ class Minutes:
         self.station, self.start = load_station(self.path), start
         self.values = {owner: np.zeros(count) for owner in self.station.owners}
         self.flags = {owner: np.zeros(count, int) for owner in self.station.owners}
+        self.link_mm_h = {}  # of the links whose rain is not their attenuation
         self.coarse_min = 10
         self.xpd_db = np.full(count, np.nan)
 
@@ -75,6 +79,7 @@ class Minutes:
                 columns = {"rain_rate_mm_h": self.values[owner], "interval_min": interval_min}
                 if kind == "link":
                     columns = {"attenuation_db": self.values[owner], "xpd_db": self.xpd_db}
+                    columns["link_rain_rate_mm_h"] = self.link_mm_h.get(owner, self.values[owner])
                     columns["path_rain_rate_mm_h"] = path_mm_h
                 archive.minutes.write(
                     owner, kind, self.start, columns | {"flags": self.flags[owner]}
@@ -86,6 +91,10 @@ class Minutes:
             return function(self.station, archive, *arguments)
 
 
+def antenna_db(ceiling_db, rate_mm_h):
+    return ceiling_db * (1 - np.exp(-0.1 * np.asarray(rate_mm_h) ** 0.55))
+
+
 def statistics(station, archive, start=None, end=None):
     return tabulate(StatisticsAccumulator(station, archive, start, end))
 
@@ -94,6 +103,11 @@ def shower(peak, minutes=20):
     """Return a triangle of whole minutes that starts and ends at 1."""
     rise = np.linspace(1, peak, minutes // 2)
     return np.append(rise, rise[::-1])
+
+
+def two_rays(depths):
+    """Return a fade with a rise of 4 dB above clear air on each side, as only multipath has."""
+    return np.concatenate([[-4], depths, [-4]])
 
 
 def rainfade(*arguments, fails=False):

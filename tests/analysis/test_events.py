@@ -7,7 +7,7 @@ import pytest
 from rainfade.analysis import record
 from rainfade.analysis.events import finished_events, list_events
 from rainfade.series.flags import Flag
-from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower
+from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower, two_rays
 
 NAN = np.nan
 
@@ -37,28 +37,18 @@ def test_a_rain_fade(pair):
     assert (low["link"], low["duration_min"]) == ("low", 16)
 
 
-def test_a_fade_over_dry_gauges_is_multipath(day):
-    assert classes(day.put("high", 60, shower(15))) == ["multipath"]
-
-
-def test_a_fade_is_unknown_while_most_of_the_path_has_no_gauge(day):
-    assert classes(day.put("high", 60, shower(15)).put("far", 0, [NAN] * 200)) == ["unknown"]
-
-
-def test_a_tip_of_dew_does_not_make_rain_of_a_deep_fade(day):
-    assert classes(day.put("high", 60, shower(20, 60)).put("near", 70, [2.82])) == ["unknown"]
-
-
-def test_two_frequencies_show_a_shower_that_missed_the_gauges(pair):
-    pair.put("high", 60, shower(20)).put("low", 60, shower(20) / 4)
-    pair.put("high", 600, shower(20)).put("low", 600, shower(20))
-    assert classes(pair) == ["rain", "multipath"]
-
-
-def test_a_slant_path_has_no_multipath(tmp_path):
-    slant = 'kind = "satellite"\nelevation_deg = 20\nrain_height_km = 4'
-    text = TWO_GAUGES.replace('kind = "terrestrial"', slant).replace("length_km = 10", "")
-    assert classes(Minutes(tmp_path, 200, text).put("high", 60, shower(9))) == ["unknown"]
+def test_each_other_link_is_compared_on_the_minutes_that_it_has(tmp_path):
+    top = LOW_LINK.replace("low", "top").replace("= 10\npol", "= 40\npol")
+    short = LOW_LINK.replace("low", "short").replace("length_km = 10", "length_km = 4")
+    day, fade = Minutes(tmp_path, 1440, TWO_GAUGES + LOW_LINK + top + short), shower(20, 40)
+    day.put("high", 600, fade).put("low", 600, [NAN] * 35).put("short", 600, fade / 2)
+    day.put("top", 600, 3 * fade + np.repeat([1, -1], 20)).put("top", 610, [NAN] * 3)
+    (links,) = (event["links"] for event in day.ask(list_events) if event["link"] == "high")
+    assert links["low"] == {"r2": None, "exponent": None, "hysteresis_db": None}
+    assert links["short"] == {"r2": 1, "exponent": None, "hysteresis_db": 0}
+    assert links["top"]["hysteresis_db"] == 2
+    assert links["top"]["exponent"] == pytest.approx(np.log2(3), abs=0.01)
+    assert links["top"]["r2"] == pytest.approx(1 - 1 / (9 * fade.var() + 1), abs=5e-4)
 
 
 def test_marked_minutes_make_no_event(day):
@@ -113,7 +103,7 @@ def test_an_event_is_finished_once_it_is_over_and_settled(day):
 
 
 def test_the_command_prints_three_formats(pair):
-    path = pair.rain(600, shower(19)).put("high", 60, shower(6)).save().path
+    path = pair.rain(600, shower(19)).put("high", 59, two_rays(shower(6, 10))).save().path
     assert "2027-07-01 01:00  high  multipath" in rainfade("events", path).stdout
     events = json.loads(rainfade("events", path, "--json", "--from", "2027-07-01T05:00").stdout)
     assert [event["link"] for event in events] == ["high", "low"]

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from rainfade.analysis.rows import select
-from tests.analysis.stations import TWO_GAUGES, Minutes, rainfade, shower
+from tests.analysis.stations import (
+    TWO_GAUGES,
+    WET_ANTENNAS,
+    Minutes,
+    antenna_db,
+    rainfade,
+    shower,
+    two_rays,
+)
 
 HOP = ["--frequency", 18.6, "--polarization", "horizontal", "--length", 15.4]
 OWN_LAW = ["--a", 0.06, "--b", 1.11]
@@ -48,7 +56,14 @@ def test_a_distribution_from_a_file(rain_file):
     assert len({row["model"] for row in found}) == 5
     slant = rows(*BEACON, *OWN_LAW, "--rain", rain_file, "--latitude", 52)
     assert curve(slant, "exponential")[0.1] == pytest.approx(17.19, abs=0.006)
-    assert {row["model"] for row in slant} == {"crane", "exponential", "p618"}
+    assert {row["model"] for row in slant} == {
+        "crane",
+        "exponential",
+        "exponential-original",
+        "p618",
+    }
+    at_100_mm_h = [curve(slant, name)[0.01] for name in ("exponential-original", "exponential")]
+    assert at_100_mm_h == pytest.approx([65.2, 46.6], abs=0.06)
 
 
 def test_rain_reaches_360_m_above_the_freezing_height(rain_file):
@@ -159,13 +174,17 @@ def test_what_cannot_be_predicted_is_said(arguments, message):
     assert message in rainfade("predict", *arguments, fails=True).stderr
 
 
-def test_the_model_that_made_the_record_ranks_first(tmp_path):
+@pytest.mark.parametrize(
+    ("keys", "ceiling_db"), [("wet_antenna_db = 0", 0), ("wet_antenna_max_db = 9", 9)]
+)
+def test_the_model_that_made_the_record_ranks_first(tmp_path, keys, ceiling_db):
     rates = np.sort(np.append(100 / np.arange(1, 2001) ** 0.45, np.ones(6000)))
     decay = np.log(np.maximum(rates, 10.0001) / 10) / 22
-    season = Minutes(tmp_path, 130_000).rain(1000, rates)
-    season.put("high", 1000, 0.1 * rates * (1 - np.exp(-10 * decay)) / decay)
+    season = Minutes(tmp_path, 130_000, WET_ANTENNAS + keys).rain(1000, rates)
+    rain_db = 0.1 * rates * (1 - np.exp(-10 * decay)) / decay  # 1 dB means 1 mm/h along the path
+    season.put("high", 1000, rain_db + antenna_db(ceiling_db, rain_db))
     # Neither multipath, nor rain that fell while the link was down, may enter the comparison.
-    season.put("high", 50_000, shower(45, 200))
+    season.put("high", 50_000, two_rays(shower(45, 40)))
     season.rain(60_000, shower(200, 200)).put("high", 60_000, [np.nan] * 200)
     result = rows(season.save().path)
     best, fitted = result["scores"][0], result["scores"][-1]
@@ -173,6 +192,8 @@ def test_the_model_that_made_the_record_ranks_first(tmp_path):
     assert (fitted["rank"], fitted["g"]) == (None, 0.045)
     assert len(result["scores"]) == 6
     assert any("whole years" in note for note in result["notes"])
+    antennas = "wet antennas (up to 9 dB)" if ceiling_db else "wet antennas (no loss)"
+    assert any(antennas in note for note in result["notes"])
     assert "Exponential, fitted" in rainfade("predict", season.path).stdout
     assert (
         "Leave out --length" in rainfade("predict", season.path, "--length", 3, fails=True).stderr

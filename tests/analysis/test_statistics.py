@@ -12,10 +12,13 @@ from tests.analysis.stations import (
     LOW_LINK,
     START,
     TWO_GAUGES,
+    WET_ANTENNAS,
     Minutes,
+    antenna_db,
     rainfade,
     shower,
     statistics,
+    two_rays,
 )
 
 NAN = np.nan
@@ -157,7 +160,7 @@ def test_durations_and_slopes(week):
 
 
 def test_multipath_is_kept_apart_and_binned_by_local_time(week):
-    stats = week.put("high", 110, [12] * 30).rain(900, [12] * 20).ask(statistics)
+    stats = week.put("high", 109, two_rays([12] * 30)).rain(900, [12] * 20).ask(statistics)
     shares = [above(stats, f"high.{kind}_db")[10] for kind in ("rain_attenuation", "multipath")]
     assert (shares, above(stats, FADE)[10]) == ([0.2, 0.3], 0.5)
     rows = select(stats["multipath_cycle"], threshold_db=10)
@@ -178,10 +181,69 @@ def test_the_fits_find_the_laws_that_made_the_record(tmp_path):
     assert (row["link"], row["m"], row["n"]) == ("low", 3, 0.2)
 
 
-def test_integration_time_is_measured(tmp_path):
-    month = Minutes(tmp_path, 50_000).rain(600, np.tile([50, 0, 0, 0, 0], 200))
-    rows = select(month.ask(statistics)["integration"], percent=0.2)
-    assert [row["measured_ratio"] for row in rows] == [5, 5, 5]
+@pytest.mark.parametrize(
+    ("keys", "ceiling_db", "constant_db"),
+    [("wet_antenna_max_db = 8", 8, 0), ("wet_antenna_db = 2", 0, 2)],
+)
+def test_the_fitted_law_leaves_out_the_wet_antennas(tmp_path, keys, ceiling_db, constant_db):
+    week, rates = Minutes(tmp_path, 10_000, WET_ANTENNAS + keys), shower(60, 200)
+    depths = 10 * 0.07 * rates**1.1 + antenna_db(ceiling_db, rates) + constant_db
+    # The gauges see the storm five minutes before the path does.
+    (row,) = week.rain(95, rates).put("high", 100, depths).ask(statistics)["coefficients"]
+    assert [row["a"], row["b"]] == pytest.approx([0.07, 1.1], rel=0.01)
+    assert (row["wet_antenna_max_db"], row["wet_antenna_db"]) == (ceiling_db, constant_db)
+
+
+@pytest.mark.parametrize("first", [600, 603, 608])
+def test_integration_time_does_not_depend_on_where_the_clock_cuts_a_shower(tmp_path, first):
+    month = Minutes(tmp_path, 50_000)
+    for day in range(30):
+        month.rain(first + 1440 * day, [60] * 5)
+    rows = select(month.ask(statistics)["integration"], percent=0.03)
+    assert {row["interval_min"]: row["measured_ratio"] for row in rows} == {
+        5: 1,
+        10: 2,
+        20: 4,
+        60: 12,
+    }
+
+
+def test_a_sliding_window_reaches_across_pieces(week, monkeypatch):
+    for gauge in ("near", "far"):
+        week.put(gauge, 1430, shower(60))
+    at_once = week.ask(statistics)["integration"]
+    monkeypatch.setattr(record, "PIECE_MINUTES", 1440)
+    assert week.ask(statistics)["integration"] == at_once != []
+
+
+def test_hourly_totals_are_converted_only_with_a_climate_that_has_hourly_ratios(tmp_path):
+    season = Minutes(tmp_path, 100_020).put("near", 0, np.zeros(100_020), Flag.COARSE)
+    season.coarse_min = 60
+    path = season.put("near", 120, np.repeat([10, 4], 60), Flag.COARSE).save().path
+    plain, english = (
+        json.loads(rainfade("stats", path, "--json", *o).stdout)
+        for o in ([], ["--climate", "england"])
+    )
+    assert exceeded(plain, "near.rain_rate_mm_h")[0.01] == 10
+    assert says(plain, "--climate england or berlin or nagoya can convert them")
+    assert exceeded(english, "near.rain_rate_mm_h") == {0.01: 24.3}
+    assert says(english, "with the ratios of england")
+
+
+def test_the_figures_settle_year_by_year(tmp_path):
+    # 0.01 % is 53 minutes of one year, 106 of two, and 158 of three.
+    years = Minutes(tmp_path, 3 * 527_040).rain(1000, [80] * 60).rain(600_000, [50] * 60)
+    path = years.rain(1_200_000, [30] * 60).save().path
+    rows = json.loads(rainfade("stats", path, "--table", "settling", "--json").stdout)
+
+    def by_year(figure, percent):
+        return {row["years"]: row["value"] for row in select(rows, figure=figure, percent=percent)}
+
+    assert by_year("high.pooled_rain_rate_mm_h", 0.01) == {1: 80, 2: 50, 3: 30}
+    assert by_year("near.rain_rate_mm_h", 0.001) == {2: 80, 3: 80}
+    # The 53rd highest mean of 20 minutes has 14 of them in the rain.
+    assert by_year("ratio_20_min", 0.01)[1] == pytest.approx(20 / 14, abs=1e-3)
+    assert "Pooled rain (mm/h) at 0.01 %" in rainfade("stats", path).stdout
 
 
 def test_an_empty_span_says_so(week):
@@ -191,7 +253,7 @@ def test_an_empty_span_says_so(week):
 
 
 def test_the_command_prints_three_formats(week):
-    path = week.rain(100, shower(30, 200)).put("high", 3000, shower(20)).save().path
+    path = week.rain(100, shower(30, 200)).put("high", 3000, two_rays(shower(20))).save().path
     readable = rainfade("stats", path).stdout
     assert "minutes of multipath" in readable
     assert "Attenuation of all causes" in readable

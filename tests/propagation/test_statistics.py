@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rainfade.propagation import fades
-from rainfade.propagation.exceedance import Tally, block_means, pooled, worst_month
+from rainfade.propagation.exceedance import Tally, block_means, pooled, sliding_means, worst_month
 from rainfade.propagation.rain import Curve, LogNormal, fit_lognormal, one_minute_ratio
 
 NAN = np.nan
@@ -70,6 +70,13 @@ def test_block_means():
     assert block_means(np.array([1, 3, NAN, 2, 5]), 2) == pytest.approx([2, NAN], nan_ok=True)
 
 
+def test_sliding_means():
+    np.testing.assert_array_equal(
+        sliding_means(np.array([0, 6, 6, 0, np.nan]), 2), [3, 6, 3, np.nan]
+    )
+    assert len(sliding_means(np.ones(2), 3)) == 0
+
+
 def test_lognormal_fit():
     # Normal tables: 15.866, 2.275 and 0.135 % lie above one, two and three deviations.
     percent = 5 * np.array([0.15866, 0.02275, 0.00135])
@@ -95,6 +102,29 @@ def test_integration_time_between_and_beyond_the_papers_intervals():
     assert 1.271 < one_minute_ratio(0.01, 15) < 1.531
     with pytest.raises(ValueError, match="60 minutes"):
         one_minute_ratio(0.01, 60)
+
+
+@pytest.mark.parametrize(
+    ("climate", "interval_min", "ratios"),
+    [
+        ("europe", 10, [1.424, 1.204]),
+        ("canada-cde", 5, [1.209, 1.089]),
+        ("canada-cde", 10, [1.390, 1.173]),
+        ("canada-fk", 5, [1.273, 1.118]),
+        ("canada-fk", 10, [1.492, 1.236]),
+        ("england", 60, [3.85, 2.43]),
+        ("berlin", 60, [2.60, 2.20]),
+        ("nagoya", 60, [2.16, 1.80]),
+    ],
+)
+def test_integration_time_in_other_climates(climate, interval_min, ratios):
+    assert one_minute_ratio([0.001, 0.01], interval_min, climate) == pytest.approx(ratios, abs=1e-3)
+
+
+def test_hourly_ratios_are_not_extended():
+    assert np.isnan(one_minute_ratio(0.1, 60, "england"))
+    with pytest.raises(ValueError, match="only hourly"):
+        one_minute_ratio(0.01, 15, "england")
 
 
 def test_durations_say_which_fades_a_gap_cut():

@@ -5,10 +5,11 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from rainfade.analysis.rows import select
-from rainfade.report.sections import events_sections, statistics_sections
-from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower
+from rainfade.report.sections import events_sections, link_rain_section, statistics_sections
+from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower, two_rays
 from tests.support.shared import program
 
+NAN = float("nan")
 MARKUP = "</script><b id=injected>x</b>"
 
 
@@ -19,7 +20,7 @@ def blocks(sections, name, kind):
 
 
 def stormy_month(folder, text=TWO_GAUGES + LOW_LINK):
-    month = Minutes(folder, 50_000, text).put("high", 20_000, shower(12))
+    month = Minutes(folder, 50_000, text).put("high", 20_000, two_rays(shower(12)))
     for place, peak in enumerate([8, 15, 25, 60]):
         month.rain(1000 + 9000 * place, shower(peak, 200))
     return month
@@ -46,6 +47,24 @@ def test_the_largest_events_come_first(tmp_path):
         "25.0",
     ]
     assert len(blocks(sections, "events", "figure")) == 4
+
+
+def test_the_running_totals_count_the_minutes_that_link_and_gauges_both_have(tmp_path):
+    day = Minutes(tmp_path, 1440).rain(100, [6] * 60).rain(500, [12] * 60).rain(900, [30] * 60)
+    day.put("far", 500, [NAN] * 60).put("high", 900, [NAN] * 60)
+    day.link_mm_h["high"] = 1.5 * day.values["high"]
+    table, drawing = day.ask(link_rain_section, START, START + 1440)["blocks"]
+    assert table["rows"] == [["high", "no loss", "0.5", "27.0", "9.0", "6.0", "+50"]]
+    link, gauges = drawing["figure"]["data"]
+    assert (link["y"][0], link["y"][-1], gauges["y"][-1]) == (0, 9, 6)
+
+
+def test_the_report_names_a_link_too_insensitive_for_light_rain(tmp_path):
+    day = Minutes(tmp_path, 1440, TWO_GAUGES + LOW_LINK.replace("a = 0.025", "a = 0.005"))
+    rainfade("report", day.save().path, "-o", tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text()
+    assert page.count("too insensitive") == 1
+    assert "low: The link is too insensitive for light rain: it takes 10.0 mm/h" in page
 
 
 def test_too_little_data_draws_no_curve(tmp_path):

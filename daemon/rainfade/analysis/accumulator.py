@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -11,14 +12,22 @@ from rainfade.analysis.histograms import FadeHistograms
 from rainfade.analysis.periods import MonthlyTally, months
 from rainfade.analysis.record import Rain, Record, recorded_span, records
 from rainfade.archive import Archive
+from rainfade.derive.link.rain import rain_rate_mm_h, wet_antenna
 from rainfade.propagation.arrays import Bools, Floats
-from rainfade.propagation.exceedance import Tally, block_means
+from rainfade.propagation.exceedance import Tally, sliding_means
 from rainfade.series.times import DAY_MINUTES
-from rainfade.station import Station
+from rainfade.station import Link, Station
 from rainfade.station.geometry import gauge_weights, geometry
 
-INTEGRATION_MIN = (5, 10, 20)  # the integration times of Kawecki (1995)
+INTEGRATION_MIN = (5, 10, 20, 60)  # the integration times that have published ratios
 _LONGEST_FILL_MIN = 30  # a bucket that tips again within this time was filling all along
+
+
+def without_antennas_db(link: Link, depth_db: Floats) -> Floats:
+    """Return the part of a rain fade that arises on the path, and not on the wet antennas."""
+    antennas = wet_antenna(link)
+    loss_db = np.maximum(antennas.loss_db(rain_rate_mm_h(link, depth_db)), antennas.constant_db)
+    return np.maximum(depth_db - loss_db, 0.0).round(3)
 
 
 class RainAccumulator:
@@ -93,7 +102,7 @@ class LinkAccumulator:
         """Count a record. `others` are the links to compare this one with."""
         link, fades = record.links[self.name], find_fades(record, self.name)
         self._add_fades(record, fades, parts)
-        raining = minutes_of(fades, "rain", record.end - record.start)
+        raining = minutes_of((f for f in fades if f.cause == "rain"), record.end - record.start)
         self._add_rain_fades(record, raining)
         for other in others:
             pair = [link.measured_db[raining], record.links[other].measured_db[raining]]
@@ -105,8 +114,9 @@ class LinkAccumulator:
     def _add_fades(self, record: Record, fades: list[Fade], parts: list[tuple[str, slice]]) -> None:
         link = record.links[self.name]
         depth_db, valid = link.attenuation_db, ~np.isnan(link.attenuation_db)
-        multipath = minutes_of(fades, "multipath", len(depth_db))
-        rain_db, at_least = np.where(multipath & valid, 0.0, depth_db), link.at_least & ~multipath
+        multipath = minutes_of((f for f in fades if f.cause == "multipath"), len(depth_db))
+        dry = minutes_of((fade for fade in fades if fade.dry), len(depth_db))
+        rain_db, at_least = np.where(dry & valid, 0.0, depth_db), link.at_least & ~dry
         self.attenuation.add(depth_db, parts, link.at_least)
         self.rain_attenuation.add(rain_db, parts, at_least)
         if link.settings.kind == "terrestrial":
@@ -115,8 +125,8 @@ class LinkAccumulator:
             self.multipath.add(multipath_db, parts, link.at_least & multipath)
         self.causes.update(fade.cause for fade in fades)
         self.provisional_min += int(link.provisional.sum())
-        self.histograms.add(rain_db, link.at_least)
-        for start, end, cause in fades:
+        self.histograms.add(rain_db, at_least)
+        for start, end, cause, _ in fades:
             if cause == "multipath":
                 self.histograms.add_multipath(depth_db[start:end], record.start + start)
 
@@ -125,7 +135,12 @@ class LinkAccumulator:
             gauged |= record.gauges[gauge].rate_mm_h >= 0
             for interval_min, rates in record.gauges[gauge].by_interval.items():
                 self.concurrent_rain[gauge, interval_min].append(Tally.of(rates[valid]))
-        self.concurrent_fades.append(Tally.of(rain_db[gauged], at_least[gauged]))
+        # The models describe the rain on the path, so the antennas' loss is taken off.
+        tally = Tally.of(rain_db[gauged], at_least[gauged])
+        values, bounds = (
+            without_antennas_db(link.settings, db) for db in (tally.values, tally.bounds)
+        )
+        self.concurrent_fades.append(replace(tally, values=values, bounds=bounds))
 
     def _add_rain_fades(self, record: Record, raining: Bools) -> None:
         link = record.links[self.name]
@@ -143,6 +158,7 @@ class StatisticsAccumulator:
     """The totals of a station's gauges and links over a span, read piece by piece.
 
     If nothing is recorded in the span, `start` equals `end` and every tally is empty.
+    `climate` names the ratios that convert coarse rain rates to one minute.
     """
 
     def __init__(
@@ -154,12 +170,14 @@ class StatisticsAccumulator:
         progress: Callable[[float], None] = lambda share: None,
         *,
         spread: bool = False,
+        climate: str = "warsaw",
     ) -> None:
-        self.station, self.spread = station, spread
+        self.station, self.spread, self.climate = station, spread, climate
         self.start, self.end = recorded_span(station, archive, start, end) or (0, 0)
         self.gauges = {name: RainAccumulator() for name in station.gauges}
         self.links = {name: LinkAccumulator(station, name, self.end - 1) for name in station.links}
-        self.integrated: dict[int, list[Tally]] = defaultdict(list)
+        self.integrated = {minutes: MonthlyTally() for minutes in INTEGRATION_MIN}  # all gauges
+        self._last_hour = {name: np.full(59, np.nan) for name in station.gauges}
         self.valid_by_day: dict[str, Counter[int]] = defaultdict(Counter)
         for record in records(station, archive, self.start, self.end, spread=spread):
             self._add(record)
@@ -170,18 +188,24 @@ class StatisticsAccumulator:
         for name, rain in record.gauges.items():
             self.gauges[name].add(rain, parts)
             self._add_days(name, rain.rate_mm_h, record.start)
-            fine = rain.over(1)[-record.start % 60 :]
-            for minutes in INTEGRATION_MIN:
-                self.integrated[minutes].append(Tally.of(block_means(fine, minutes).round(3)))
-        current = []
+            self._add_integrated(name, rain.over(1), parts)
+        current = {}
         for name, link in record.links.items():
             if geometry(link.settings) == geometry(self.links[name].settings):
-                current.append(name)
+                current[name] = link
             else:
                 self.links[name].earlier_path_min += int((~np.isnan(link.attenuation_db)).sum())
-        for name in current:
-            self._add_days(name, record.links[name].attenuation_db, record.start)
-            self.links[name].add(record, parts, [other for other in current if other != name])
+        for name, link in current.items():
+            self._add_days(name, link.attenuation_db, record.start)
+            others = [other for other in record.sharing[name] if other in current]
+            self.links[name].add(record, parts, others)
+
+    def _add_integrated(self, gauge: str, rates: Floats, parts: list[tuple[str, slice]]) -> None:
+        """Count the mean of the window that ends at each minute. Windows span the pieces."""
+        joined = np.append(self._last_hour[gauge], rates)
+        self._last_hour[gauge] = joined[len(rates) :]
+        for minutes, tally in self.integrated.items():
+            tally.add(sliding_means(joined, minutes)[-len(rates) :].round(3), parts)
 
     def _add_days(self, owner: str, series: Floats, start: int) -> None:
         firsts = np.arange(-(start % DAY_MINUTES), len(series), DAY_MINUTES).clip(0)

@@ -16,9 +16,9 @@ from rainfade.propagation.arrays import Floats
 from rainfade.propagation.exceedance import Distribution, pooled
 from rainfade.propagation.models import Climate
 from rainfade.propagation.rain import (
-    LONGEST_CONVERTIBLE_MIN,
     Curve,
     LogNormal,
+    convertible,
     fit_lognormal,
     one_minute_ratio,
 )
@@ -62,15 +62,13 @@ def pool(distributions: Mapping[str, Distribution], weights: Mapping[str, float]
     return pooled([distributions[name] for name in names], [weights[name] for name in names])
 
 
-def convertible(interval_min: int) -> bool:
-    return interval_min <= LONGEST_CONVERTIBLE_MIN
-
-
-def one_minute_rates(rain: Distribution, interval_min: int, percent: ArrayLike) -> Floats:
+def one_minute_rates(
+    rain: Distribution, interval_min: int, percent: ArrayLike, climate: str
+) -> Floats:
     """Return the one-minute rates exceeded for shares of the time, or NaN if they are unknown."""
-    if not convertible(interval_min):
+    if not convertible(interval_min, climate):
         return np.full(np.shape(percent), np.nan)
-    return rain.exceeded_for(percent) * one_minute_ratio(percent, interval_min)
+    return rain.exceeded_for(percent) * one_minute_ratio(percent, interval_min, climate)
 
 
 def measured_climate(
@@ -79,7 +77,7 @@ def measured_climate(
     """Return the climate of poolable gauges, from their pooled distribution."""
     gauges = [totals.gauges[name] for name in weights]
     raining_pct = np.average([g.raining_pct for g in gauges], weights=list(weights.values()))
-    rates = one_minute_rates(rain, gauges[0].interval_min, _PERCENTS)
+    rates = one_minute_rates(rain, gauges[0].interval_min, _PERCENTS, totals.climate)
     return climate_of(Curve.through(_PERCENTS, rates), float(raining_pct))
 
 

@@ -4,26 +4,60 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from typing_extensions import TypedDict
 
-from rainfade.analysis.classify import Fade, find_fades
+from rainfade.analysis.classify import Cause, Fade, find_fades
 from rainfade.analysis.record import (
     CONTEXT_MIN,
-    LinkMinutes,
     Rain,
     Record,
     hour_between_events,
     recorded_span,
     records,
 )
-from rainfade.analysis.rows import Row, number
+from rainfade.analysis.rows import number, numbers
 from rainfade.archive import Archive
 from rainfade.propagation import fades
 from rainfade.propagation.arrays import Floats
 from rainfade.series.times import iso_minute
 from rainfade.station import Station
-from rainfade.station.geometry import geometry
 
-_LEAST_RATIO_DB = 1.0  # below this, noise rules the ratio of two attenuations
+_LEAST_RATIO_DB = 1.0  # below this, noise outweighs the ratio of two attenuations
+
+
+class Comparison(TypedDict):
+    """How another link's attenuation went with this one's, during an event."""
+
+    r2: float | None
+    exponent: float | None
+    hysteresis_db: float | None
+
+
+Event = TypedDict(
+    "Event",
+    {
+        "id": str,
+        "link": str,
+        "start": str,
+        "end": str,
+        "start_minute": int,
+        "end_minute": int,
+        "class": Cause,
+        "duration_min": int,
+        "peak_db": float | None,
+        "peak_at": str,
+        "peak_at_least": bool,
+        "rain_mm": float | None,
+        "peak_rain_mm_h": float | None,
+        "path_coverage": float | None,
+        "interval_min": int,
+        "r2_path": float | None,
+        "r2_gauges": dict[str, float | None],
+        "links": dict[str, Comparison],
+        "provisional": bool,
+        "ongoing": bool,
+    },
+)
 
 
 class Trace(NamedTuple):
@@ -40,7 +74,7 @@ def list_events(
     start: int | None = None,
     end: int | None = None,
     progress: Callable[[float], None] = lambda share: None,
-) -> list[Row]:
+) -> list[Event]:
     """Return the events that touch a span, each one whole, oldest first."""
     whole = recorded_span(station, archive, None, None)
     span = recorded_span(station, archive, start, end)
@@ -50,19 +84,21 @@ def list_events(
     last = min(hour_between_events(station, archive, span[1], +1), whole[1])
     events = []
     for record in records(station, archive, first, last):
-        events += [
-            _describe(record, name, fade, whole[1])
-            for name in record.links
-            for fade in find_fades(record, name)
-            if record.start + fade.start < span[1] and record.start + fade.end > span[0]
-        ]
+        depths_db = np.array([link.measured_db for link in record.links.values()])
+        for name in record.links:
+            neighbours = _Neighbours(record, name, depths_db)
+            events += [
+                _describe(record, name, fade, whole[1], neighbours.compare(fade))
+                for fade in find_fades(record, name)
+                if record.start + fade.start < span[1] and record.start + fade.end > span[0]
+            ]
         progress((record.end - first) / (last - first))
     return sorted(events, key=lambda event: event["start_minute"])
 
 
 def finished_events(
     station: Station, archive: Archive, since: int, until: int | None = None
-) -> list[Row]:
+) -> list[Event]:
     """Return the events that end from `since` to `until`, are over, and have settled."""
     return [
         event
@@ -72,17 +108,20 @@ def finished_events(
     ]
 
 
-def trace(station: Station, archive: Archive, event: Row) -> Trace:
-    """Return the minutes of every link around an event."""
+def trace(station: Station, archive: Archive, event: Event) -> Trace:
+    """Return the minutes around an event, of its link and of the links on its path."""
     around = event["start_minute"] - CONTEXT_MIN, event["end_minute"] + CONTEXT_MIN
     start, end = recorded_span(station, archive, *around) or around
     pieces = [record.links for record in records(station, archive, start, end)]
-    depths = {n: np.concatenate([links[n].measured_db for links in pieces]) for n in pieces[0]}
+    names = [name for name in station.links if name == event["link"] or name in event["links"]]
+    depths = {name: np.concatenate([links[name].measured_db for links in pieces]) for name in names}
     rain = np.concatenate([links[event["link"]].path.rate_mm_h for links in pieces])
     return Trace(start, depths, rain)
 
 
-def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
+def _describe(
+    record: Record, name: str, fade: Fade, newest: int, links: dict[str, Comparison]
+) -> Event:
     link, part = record.links[name], slice(fade.start, fade.end)
     start, end = record.start + fade.start, record.start + fade.end
     depth_db = link.attenuation_db[part]
@@ -91,11 +130,13 @@ def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
     rained = path_mm_h[~np.isnan(path_mm_h)]
     interval = link.path.usual_interval(record.start, part)
 
-    def r2(rain: Rain) -> float | None:
-        rates = np.where(rain.interval_min[part] <= interval.minutes, rain.rate_mm_h[part], np.nan)
-        pair = (interval.means(series, start) for series in (link.measured_db[part], rates))
-        return number(fades.r_squared(*pair), 4)
+    def means(rain: Rain) -> Floats:
+        fine_enough = rain.interval_min[part] <= interval.minutes
+        return interval.means(np.where(fine_enough, rain.rate_mm_h[part], np.nan), start)
 
+    rates = np.array([means(link.path), *(means(record.gauges[gauge]) for gauge in link.weights)])
+    r2 = fades.r_squared_by_row(interval.means(link.measured_db[part], start), rates)
+    r2_path, *r2_gauges = (number(each, 4) for each in r2.tolist())
     return {
         "id": f"{name}/{iso_minute(start)}",
         "link": name,
@@ -112,30 +153,47 @@ def _describe(record: Record, name: str, fade: Fade, newest: int) -> Row:
         "peak_rain_mm_h": number(rained.max()) if len(rained) else None,
         "path_coverage": number(link.coverage[part].mean(), 3),
         "interval_min": interval.minutes,
-        "r2_path": r2(link.path),
-        "r2_gauges": {gauge: r2(record.gauges[gauge]) for gauge in link.weights},
-        "links": {
-            other: _between(link, minutes, part)
-            for other, minutes in record.links.items()
-            if other != name
-        },
+        "r2_path": r2_path,
+        "r2_gauges": dict(zip(link.weights, r2_gauges, strict=True)),
+        "links": links,
         "provisional": bool(link.provisional[part].any()),
         "ongoing": newest < end + max(link.settings.event_pause_min, 1),
     }
 
 
-def _between(link: LinkMinutes, other: LinkMinutes, part: slice) -> Row:
-    """Compare two links. The lower frequency is A1, so both links' rows agree in sign."""
-    low, high = sorted([link, other], key=lambda minutes: minutes.settings.frequency_ghz)
-    first, second = fades.paired(low.measured_db[part], high.measured_db[part])
-    frequencies = low.settings.frequency_ghz, high.settings.frequency_ghz
-    same_path = geometry(link.settings).shares_path_with(geometry(other.settings))
-    deep = np.minimum(first, second) >= _LEAST_RATIO_DB
-    exponent = None
-    if same_path and frequencies[1] > 1.1 * frequencies[0] and deep.sum() >= 3:
-        exponent = fades.scaling_exponent(first[deep].sum(), second[deep].sum(), *frequencies)
-    return {
-        "r2": number(fades.r_squared(first, second), 4),
-        "exponent": number(exponent, 3),
-        "hysteresis_db": number(fades.hysteresis_db(first, second), 3),
-    }
+class _Neighbours:
+    """The links on one link's path. They are rows of a matrix, to compare all in one step."""
+
+    def __init__(self, record: Record, name: str, depths_db: Floats) -> None:
+        """`depths_db` has a row for each of the record's links."""
+        rows = {link: row for row, link in enumerate(record.links)}
+        self._depths_db, self._own_db = depths_db, record.links[name].measured_db
+        self._names = list(record.sharing[name])
+        self._rows = np.array([rows[other] for other in self._names], int)
+        self._own_ghz = record.links[name].settings.frequency_ghz
+        self._ghz = np.array([record.links[n].settings.frequency_ghz for n in self._names])
+        distinct = np.maximum(self._ghz / self._own_ghz, self._own_ghz / self._ghz) > 1.1
+        self._twins = np.flatnonzero(distinct & np.array([*record.sharing[name].values()], bool))
+
+    def compare(self, fade: Fade) -> dict[str, Comparison]:
+        """The lower frequency is A1, so the rows of both links agree in sign."""
+        if not self._names:
+            return {}
+        own_db = self._own_db[fade.start : fade.end]
+        others_db = self._depths_db[self._rows, fade.start : fade.end]
+        lower = (self._ghz < self._own_ghz)[:, None]
+        first, second = np.where(lower, others_db, own_db), np.where(lower, own_db, others_db)
+        exponents: list[float | None] = [None] * len(self._names)
+        for row in self._twins:
+            if (deep := np.minimum(own_db, others_db[row]) >= _LEAST_RATIO_DB).sum() >= 3:
+                sums_db = own_db[deep].sum(), others_db[row, deep].sum()
+                exponent = fades.scaling_exponent(*sums_db, self._own_ghz, self._ghz[row])
+                exponents[row] = number(exponent, 3)
+        r2s = numbers(fades.r_squared_by_row(first, second), 4)
+        loops_db = numbers(fades.hysteresis_by_row_db(first, second), 3)
+        return {
+            name: {"r2": r2, "exponent": exponent, "hysteresis_db": loop_db}
+            for name, r2, exponent, loop_db in zip(
+                self._names, r2s, exponents, loops_db, strict=True
+            )
+        }

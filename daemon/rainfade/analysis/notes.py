@@ -6,12 +6,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from rainfade.analysis.accumulator import LinkAccumulator, RainAccumulator, StatisticsAccumulator
-from rainfade.analysis.climate import convertible
+from rainfade.analysis.classify import (
+    FARTHEST_FROM_GAUGE_KM,
+    SHORTEST_MULTIPATH_KM,
+    farthest_from_gauge_km,
+)
+from rainfade.derive.link.rain import wet_antenna
 from rainfade.propagation.exceedance import MIN_MINUTES
+from rainfade.propagation.rain import CLIMATES, convertible
 from rainfade.series.times import DAY_MINUTES
+from rainfade.station import Link
 
 YEAR_MINUTES = 365 * DAY_MINUTES
-_WIDEST_UNSEEN_KM = 4.0  # about the diameter of a rain cell of 20 mm/h
 _MISSED_RAIN_PCT = 5.0  # of the path's rain; less than this is not worth a note
 _ROUGH_STEP_MM_H = 6.0  # a tip of 0.1 mm
 
@@ -25,7 +31,7 @@ def record_notes(totals: StatisticsAccumulator) -> list[str]:
         f"average year. Those under {min(100 * MIN_MINUTES / minutes, 100):.3g} % would rest on "
         "fewer than 10 minutes, and are not given."
     )
-    notes = [(name, words) for name, gauge in totals.gauges.items() for words in _of_gauge(gauge)]
+    notes = [(n, words) for n, g in totals.gauges.items() for words in _of_gauge(g, totals.climate)]
     notes += [(n, words) for n, link in totals.links.items() for words in _of_link(totals, link)]
     spread = "The gauges' rates are spread: each tip is shared over the time since the one before."
     return [short] * (minutes < YEAR_MINUTES) + [spread] * totals.spread + grouped(notes)
@@ -48,6 +54,13 @@ def spell_minutes(minutes: float) -> str:
     return f"{minutes / DAY_MINUTES:.0f} days"
 
 
+def antenna_words(link: Link) -> str:
+    """Say what loss the link's wet antennas are taken to have."""
+    ceiling_db, constant_db = wet_antenna(link)
+    parts = [f"{constant_db:g} dB"] * bool(constant_db)
+    return " plus ".join(parts + [f"up to {ceiling_db:g} dB"] * bool(ceiling_db)) or "no loss"
+
+
 def saturation_note(depth_db: float) -> str:
     return (
         f"Fades pile up from about {depth_db:.0f} dB, as they do at a receiver's floor. Deeper "
@@ -55,14 +68,19 @@ def saturation_note(depth_db: float) -> str:
     )
 
 
-def _of_gauge(gauge: RainAccumulator) -> Iterator[str]:
+def _of_gauge(gauge: RainAccumulator, climate: str) -> Iterator[str]:
     totals = f"The rain comes as {gauge.interval_min}-minute totals"
-    if not convertible(gauge.interval_min):
-        yield f"{totals}, too long to convert to one minute. Its highest rates are too low."
+    if not convertible(gauge.interval_min, climate):
+        others = " or ".join(name for name in CLIMATES if convertible(gauge.interval_min, name))
+        advice = f" --climate {others} can convert them." if others else ""
+        yield (
+            f"{totals}, which the ratios of {climate} cannot convert to one minute. "
+            f"Its highest rates are too low.{advice}"
+        )
     elif gauge.interval_min > 1:
         yield (
-            f"{totals}. The rates exceeded for each share of time are converted to one minute; "
-            "the shares above each threshold are as measured."
+            f"{totals}. The rates exceeded for each share of time are converted to one minute, "
+            f"with the ratios of {climate}; the shares above each threshold are as measured."
         )
     elif len(rates := gauge.monthly.whole().values) and rates[0] >= _ROUGH_STEP_MM_H:
         yield (
@@ -101,10 +119,10 @@ def _of_link(totals: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[s
             "which is left out. End the span before the change to see that time."
         )
     places_km = list(totals.station.gauges_along(link.settings, totals.end - 1).values())
-    if link.causes["multipath"] and places_km and (length_km := link.settings.length_km):
-        unseen_km = max(places_km[0], length_km - places_km[-1], *np.diff(places_km) / 2)
-        if unseen_km > _WIDEST_UNSEEN_KM:
-            yield (
-                f"Part of the path is {unseen_km:.1f} km from a gauge, "
-                "so a shower that misses the gauges can pass for multipath."
-            )
+    farthest_km = farthest_from_gauge_km(link.settings, places_km)
+    long_enough = (link.settings.length_km or 0) >= SHORTEST_MULTIPATH_KM
+    if link.multipath.minutes and long_enough and farthest_km > FARTHEST_FROM_GAUGE_KM:
+        yield (
+            f"Part of the path is {farthest_km:.1f} km from a gauge, so dry gauges do not rule "
+            "out rain. Some multipath may be classed as unknown, and count as rain attenuation."
+        )

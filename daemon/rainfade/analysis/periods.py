@@ -12,6 +12,7 @@ from rainfade.propagation.exceedance import Distribution, Tally, worst_month
 _MONTH = np.timedelta64(1, "M")
 WHOLE = "all"
 WORST_MONTH = "worst-month"
+LAST_MONTH = "9999-12"
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 _LEAST_MONTH_SHARE = 0.75  # of its minutes, to compete for the worst month
 
@@ -89,8 +90,9 @@ class MonthlyTally:
         tally = self._tallies.get(month)
         return float(tally.values @ tally.counts) if tally else 0.0
 
-    def whole(self) -> Tally:
-        return Tally.merged(list(self._tallies.values()))
+    def whole(self, before: str = LAST_MONTH) -> Tally:
+        """Return the tally of all months, or of those before one."""
+        return Tally.merged([tally for month, tally in self._tallies.items() if month < before])
 
     def over(self, minutes_by_month: dict[str, int]) -> Period:
         tallies = [self._tallies[month] for month in minutes_by_month if month in self._tallies]

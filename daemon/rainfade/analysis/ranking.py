@@ -9,16 +9,21 @@ import numpy as np
 
 from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.calculator import FREEZING_TO_RAIN_KM, TABLES, Calculator, Request
-from rainfade.analysis.climate import convertible, measured_climate, pool, poolable
-from rainfade.analysis.notes import YEAR_MINUTES, grouped, saturation_note, spell_minutes
+from rainfade.analysis.climate import measured_climate, pool, poolable
+from rainfade.analysis.notes import (
+    YEAR_MINUTES,
+    antenna_words,
+    grouped,
+    saturation_note,
+    spell_minutes,
+)
 from rainfade.analysis.periods import months
-from rainfade.analysis.rows import PERCENTS, Row, number
-from rainfade.analysis.statistics import heading
+from rainfade.analysis.rows import PERCENTS, Row, heading, number
 from rainfade.propagation.arrays import Floats
 from rainfade.propagation.coefficients import TILT_DEG
 from rainfade.propagation.exceedance import Distribution, Tally
 from rainfade.propagation.models import MODELS, Climate, Path, Slant, Terrestrial, fit_exponential_g
-from rainfade.propagation.rain import Curve
+from rainfade.propagation.rain import Curve, convertible
 from rainfade.propagation.score import Score, ccir_error_pct, p311_error
 from rainfade.station.geometry import power_law
 
@@ -40,7 +45,8 @@ def predictions(
     links: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Return `scores`, `notes`, and one of the calculator's tables, for some links or for all."""
-    result: dict[str, Any] = heading(totals) | {"notes": [], table: [], "scores": []}
+    result = heading(totals.station, totals.start, totals.end)
+    result |= {"notes": [], table: [], "scores": []}
     concerned = []
     for name in dict.fromkeys(links or totals.links):
         rows, scores, notes = _for_link(totals, name, request, table)
@@ -67,7 +73,8 @@ def _for_link(
     measured_db[measured_db <= 0] = np.nan
     if saturation_db := measured.piles_up_from():
         measured_db[measured_db >= saturation_db] = np.nan
-        notes.append(saturation_note(saturation_db))
+        attenuation = totals.links[name].attenuation.whole().distribution()
+        notes.append(saturation_note(attenuation.piles_up_from() or saturation_db))
     curves = Calculator(path, climate, replace(request, percents=_SCORED)).curves
     g = _fit_g(path, climate, curves, measured_db)
     if g is not None:
@@ -75,6 +82,11 @@ def _for_link(
         curves[FITTED], calculator.curves[FITTED] = fitted_db(_SCORED), fitted_db(request.percents)
     calculator.curves = {MEASURED: measured.exceeded_for(request.percents), **calculator.curves}
     scores = list(_scores(curves, measured_db, g))
+    if measured.minutes:
+        notes.append(
+            "The measured curve is of rain on the path. It leaves out the fades that were not "
+            f"rain, and the wet antennas ({antenna_words(totals.links[name].settings)})."
+        )
     if provisional_min := totals.links[name].provisional_min:
         notes.append(f"The attenuation is provisional for {spell_minutes(provisional_min)}.")
     rows, model_notes = calculator.table(table)
@@ -118,12 +130,14 @@ def _climate(
     interval_min, notes = totals.gauges[next(iter(weights))].interval_min, []
     if totals.spread:
         notes.append("The models run on spread rain rates.")
-    if not convertible(interval_min):
+    if not convertible(interval_min, totals.climate):
         notes.append(
             "The gauges' totals cannot be converted to the one-minute rates of the models."
         )
     elif interval_min != 1:
-        notes.append(f"The rain rates are converted from {interval_min}-minute totals.")
+        notes.append(
+            f"The rain rates are converted from {interval_min}-minute totals ({totals.climate})."
+        )
     return measured_climate(totals, pool(rains, weights), weights), notes
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive import Archive
+from rainfade.derive.link.rain import wet_antenna
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import block_means
 from rainfade.series.flags import Flag
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Link, Station
-from rainfade.station.geometry import gauge_weights, geometry
+from rainfade.station.geometry import gauge_weights, geometry, links_sharing_path, power_law
 
 CONTEXT_MIN = 30  # rain this near a fade bears on its class
 SHALLOWEST_DB = 3.0  # the least depth whose durations are counted
@@ -76,6 +77,7 @@ class LinkMinutes:
 
     settings: Link
     weights: dict[str, float]
+    places_km: dict[str, float]  # of its gauges, nearest first
     attenuation_db: Floats
     at_least: Bools
     provisional: Bools
@@ -97,6 +99,7 @@ class Record:
     end: int
     gauges: dict[str, Rain]
     links: dict[str, LinkMinutes]
+    sharing: dict[str, dict[str, bool]]  # see `links_sharing_path`
 
 
 def recorded_span(
@@ -154,6 +157,8 @@ def _path_changes(station: Station) -> list[int]:
             (
                 geometry(link := dated.at(minute)),
                 gauge_weights(station, link, minute),
+                station.gauges_along(link, minute),
+                (wet_antenna(link), power_law(link)),
                 (link.event_threshold_db, link.event_length_min, link.event_pause_min),
             )
             for dated in station.links.values()
@@ -198,5 +203,6 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
             np.maximum(path.interval_min, gauges[gauge].interval_min, out=path.interval_min)
             coverage += weights[gauge] * (gauges[gauge].rate_mm_h >= 0)
         attenuation = _attenuation(archive, name, start, end)
-        links[name] = LinkMinutes(link, weights, *attenuation, columns["xpd_db"], path, coverage)
-    return Record(start, end, gauges, links)
+        along, xpd_db = station.gauges_along(link, start), columns["xpd_db"]
+        links[name] = LinkMinutes(link, weights, along, *attenuation, xpd_db, path, coverage)
+    return Record(start, end, gauges, links, links_sharing_path(station, start))

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from rainfade.analysis import fits
 from rainfade.analysis.accumulator import StatisticsAccumulator
-from rainfade.analysis.climate import convertible, one_minute_rates, pool, poolable
+from rainfade.analysis.climate import one_minute_rates, pool, poolable
 from rainfade.analysis.histograms import FadeHistograms
 from rainfade.analysis.notes import record_notes
 from rainfade.analysis.periods import WORST_MONTH, Period, record_periods, with_worst_month
-from rainfade.analysis.rows import PERCENTS, Row, number
+from rainfade.analysis.rows import PERCENTS, Row, heading, number
 from rainfade.propagation.arrays import floats
 from rainfade.propagation.fades import multipath_percent
-from rainfade.series.times import iso_minute
+from rainfade.propagation.rain import convertible
 
 _THRESHOLDS = {
     "mm/h": floats([1, 2, 3, 5, 7, 10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 200, 250]),
@@ -27,22 +27,16 @@ class Series(NamedTuple):
     unit: str
     periods: dict[str, Period]
     interval_min: int = 1
-    at_a_point: bool = False  # only such rates can be converted to one minute
+    climate: str | None = None  # converts the rates to one minute; only those at a point can be
 
 
 def tabulate(totals: StatisticsAccumulator) -> dict[str, Any]:
     """Return each of TABLES by its name, beside `station`, `from`, `to` and `notes`."""
     series = list(_series(totals))
     tables = {name: list(build(totals, series)) for name, build in TABLES.items()}
-    return heading(totals) | {"notes": record_notes(totals)} | tables
-
-
-def heading(totals: StatisticsAccumulator) -> dict[str, Any]:
-    """Return what every result starts with."""
-    span = [
-        iso_minute(m) if totals.start < totals.end else None for m in (totals.start, totals.end)
-    ]
-    return {"station": totals.station.id, "from": span[0], "to": span[1]}
+    return (
+        heading(totals.station, totals.start, totals.end) | {"notes": record_notes(totals)} | tables
+    )
 
 
 def _series(totals: StatisticsAccumulator) -> Iterator[Series]:
@@ -53,7 +47,7 @@ def _series(totals: StatisticsAccumulator) -> Iterator[Series]:
     }
     for name, periods in gauges.items():
         periods, interval_min = with_worst_month(periods), totals.gauges[name].interval_min
-        yield Series(f"{name}.rain_rate_mm_h", "mm/h", periods, interval_min, True)
+        yield Series(f"{name}.rain_rate_mm_h", "mm/h", periods, interval_min, totals.climate)
     for name, link in totals.links.items():
         if weights := poolable(totals, link.weights):
             periods = {
@@ -65,7 +59,9 @@ def _series(totals: StatisticsAccumulator) -> Iterator[Series]:
             }
             interval_min = totals.gauges[next(iter(weights))].interval_min
             periods = with_worst_month(periods)
-            yield Series(f"{name}.pooled_rain_rate_mm_h", "mm/h", periods, interval_min, True)
+            yield Series(
+                f"{name}.pooled_rain_rate_mm_h", "mm/h", periods, interval_min, totals.climate
+            )
         quantities = {
             "path_rain_rate_mm_h": link.path.monthly,
             "attenuation_db": link.attenuation,
@@ -108,11 +104,12 @@ def _exceedance(series: Series) -> Iterator[Row]:
 
 
 def _percentiles(series: Series) -> Iterator[Row]:
-    converted = series.at_a_point and series.interval_min != 1 and convertible(series.interval_min)
+    climate, interval_min = series.climate, series.interval_min
+    converted = bool(climate and interval_min != 1 and convertible(interval_min, climate))
     for label, (distribution, _) in series.periods.items():
         values, basis = distribution.exceeded_for(PERCENTS), _basis(series, label)
-        if converted:
-            values = one_minute_rates(distribution, series.interval_min, PERCENTS)
+        if climate and converted:
+            values = one_minute_rates(distribution, interval_min, PERCENTS, climate)
         for percent, value in zip(PERCENTS.tolist(), values.tolist(), strict=True):
             if value >= 0:
                 row = {"series": series.name, "period": label, "percent": percent}
@@ -158,6 +155,8 @@ TABLES: dict[str, _Table] = {
     "multipath_worst_month": _multipath,
     "lognormal": lambda totals, _: fits.lognormal(totals),
     "integration": lambda totals, _: fits.integration(totals),
+    "climates": lambda totals, _: fits.climates(totals),
+    "settling": lambda totals, _: fits.settling(totals),
     "agreement": lambda totals, _: fits.agreement(totals),
     "coefficients": lambda totals, _: fits.coefficients(totals),
     "scaling": lambda totals, _: fits.frequency_scaling(totals),

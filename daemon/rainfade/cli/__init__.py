@@ -40,6 +40,7 @@ _SECTIONS = {
         "stats": "Compute exceedance and other statistics.",
         "predict": "Predict rain attenuation, and rank the models.",
         "plan": "Plan a network of links against fades and interference.",
+        "calibrate": "Fit each link's wet antennas to its gauges.",
         "report": "Write the report as one HTML file.",
     },
 }

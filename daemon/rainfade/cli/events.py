@@ -2,7 +2,8 @@
 
 import click
 
-from rainfade.analysis.events import list_events
+from rainfade.analysis.classify import CAUSES
+from rainfade.analysis.events import Event, list_events
 from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
 from rainfade.cli import results
@@ -15,9 +16,7 @@ from rainfade.station import Station
 @station_argument
 @span_options
 @click.option("--link", "links", multiple=True, metavar="ID", help="Only this link. Repeatable.")
-@click.option(
-    "--class", "cause", type=click.Choice(["rain", "multipath", "unknown"]), help="Only this class."
-)
+@click.option("--class", "cause", type=click.Choice(CAUSES), help="Only this class.")
 @click.option("--min-peak", type=float, metavar="DB", help="Only fades at least this deep.")
 @results.format_options
 def command(
@@ -51,7 +50,7 @@ def command(
         results.print_notes(["No event was found."])
 
 
-def _flat(event: Row) -> Row:
+def _flat(event: Event) -> Row:
     row = {key: value for key, value in event.items() if not isinstance(value, dict)}
     row |= {f"{gauge}.r2": r2 for gauge, r2 in event["r2_gauges"].items()}
     return row | {f"{n}.{key}": v for n, pair in event["links"].items() for key, v in pair.items()}

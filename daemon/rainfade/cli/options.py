@@ -1,5 +1,6 @@
 """Arguments and options that several commands share."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -49,6 +50,15 @@ def span_options(command: _Command) -> _Command:
         "--to", "end", metavar="T", callback=_to_bound, help="End of the span, itself left out."
     )
     return start(end(command))
+
+
+class Number(click.FloatRange):
+    """A range that also refuses `nan`, which passes every comparison."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail("nan is not a number", param, ctx)
+        return number
 
 
 @contextmanager

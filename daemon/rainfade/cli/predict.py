@@ -1,6 +1,5 @@
 """`rainfade predict`."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from rainfade.analysis.ranking import predictions
 from rainfade.analysis.rows import PERCENTS, Row, distinct, select
 from rainfade.archive import Archive
 from rainfade.cli import results
-from rainfade.cli.options import span_options, to_station
+from rainfade.cli.options import Number, span_options, to_station
 from rainfade.errors import RainfadeError
 from rainfade.propagation import xpd
 from rainfade.propagation.coefficients import TILT_DEG, PowerLaw, p838, tables_1988
@@ -31,19 +30,10 @@ _RAINING_PCT = 5.0
 _IMPLIED_TABLES = {"to_frequency": "frequency", "to_length": "length", "margin": "hop"}
 
 
-class _Number(click.FloatRange):
-    """A range that also refuses `nan`, which passes every comparison."""
-
-    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if math.isnan(number := super().convert(value, param, ctx)):
-            self.fail("nan is not a number", param, ctx)
-        return number
-
-
 def _number(
     name: str, unit: str, least: float, most: float, words: str, **rest: Any
 ) -> Callable[[_Command], _Command]:
-    return click.option(name, type=_Number(least, most), metavar=unit, help=words, **rest)
+    return click.option(name, type=Number(least, most), metavar=unit, help=words, **rest)
 
 
 @click.command("predict")
@@ -69,7 +59,7 @@ def _number(
 )
 @click.option(
     "--lognormal",
-    type=(_Number(-5, 5), _Number(0.1, 5)),
+    type=(Number(-5, 5), Number(0.1, 5)),
     metavar="MU SIGMA",
     help="A log-normal rain distribution.",
 )
@@ -89,7 +79,7 @@ def _number(
 @_number("--to-length", "KM", 0.01, 200, "Scale the attenuation to this length.")
 @_number("--margin", "DB", 0.1, 200, "Find the longest hop, given this margin at the length.")
 @_number("--canting", "DEG", 1, 45, "The drops' canting spread, for XPD.", default=xpd.CANTING_DEG)
-@results.spread_option
+@results.rain_options
 @results.format_options
 def command(
     station: Station | None,
@@ -98,6 +88,7 @@ def command(
     links: tuple[str, ...],
     table: str | None,
     spread: bool,
+    climate: str,
     as_json: bool,
     as_csv: bool,
     **options: Any,
@@ -116,8 +107,10 @@ def command(
     request = _pop_request(options)
     given = [name for name, value in options.items() if value is not None]
     if station is None:
-        if start is not None or end is not None or links or spread or table == "scores":
-            raise click.UsageError("--from, --to, --link, --spread and scores need a STATION.")
+        measured = links or spread or climate != "warsaw" or table == "scores"
+        if start is not None or end is not None or measured:
+            words = "--from, --to, --link, --spread, --climate and scores need a STATION."
+            raise click.UsageError(words)
         _calculate(request, table or TABLES[0], options, as_json, as_csv)
     elif given:
         name = given[0].replace("_", "-")
@@ -125,7 +118,7 @@ def command(
     else:
         results.require_links(station, links)
         with Archive(station.archive) as archive:
-            totals = results.read_totals(station, archive, start, end, spread)
+            totals = results.read_totals(station, archive, start, end, spread, climate)
         result = predictions(totals, request, table if table in TABLES else TABLES[0], links)
         _print_ranking(station, result, table, as_json, as_csv)
 

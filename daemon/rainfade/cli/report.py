@@ -22,13 +22,20 @@ from rainfade.station import Station
     metavar="FILE",
     help="Where to write. By default, <station id>-report.html.",
 )
-@results.spread_option
+@results.rain_options
 def command(
-    station: Station, start: int | None, end: int | None, output: Path | None, spread: bool
+    station: Station,
+    start: int | None,
+    end: int | None,
+    output: Path | None,
+    spread: bool,
+    climate: str,
 ) -> None:
     """Write the station's results as one HTML file, which opens offline and prints well."""
     output = output or Path(f"{station.id}-report.html")
     with whole_file(output, station) as draft, Archive(station.archive) as archive:
-        page = report_html(results.read_totals(station, archive, start, end, spread), archive)
+        page = report_html(
+            results.read_totals(station, archive, start, end, spread, climate), archive
+        )
         draft.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {output}", err=True)

@@ -13,15 +13,27 @@ from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
 from rainfade.cli.options import progress
 from rainfade.errors import RainfadeError
+from rainfade.propagation.rain import CLIMATES
 from rainfade.report.blocks import Block, numeric_columns
 from rainfade.station import Station
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
 
-spread_option = click.option(
-    "--spread", is_flag=True, help="Use the gauges' spread rates, which suit large buckets."
-)
+def rain_options(command: _Command) -> _Command:
+    """Add `--spread` and `--climate`."""
+    spread = click.option(
+        "--spread", is_flag=True, help="Use the gauges' spread rates, which suit large buckets."
+    )
+    climate = click.option(
+        "--climate",
+        type=click.Choice(list(CLIMATES)),
+        default="warsaw",
+        metavar="NAME",
+        help=f"Whose ratios convert coarse rain to one minute: {', '.join(CLIMATES)}. "
+        "The first is the default.",
+    )
+    return spread(climate(command))
 
 
 def _one_format(ctx: click.Context, param: click.Parameter, chosen: bool) -> bool:
@@ -49,10 +61,17 @@ def require_links(station: Station, names: Iterable[str]) -> None:
 
 
 def read_totals(
-    station: Station, archive: Archive, start: int | None, end: int | None, spread: bool
+    station: Station,
+    archive: Archive,
+    start: int | None,
+    end: int | None,
+    spread: bool,
+    climate: str = "warsaw",
 ) -> StatisticsAccumulator:
     with progress("Reading the archive") as advance:
-        return StatisticsAccumulator(station, archive, start, end, advance, spread=spread)
+        return StatisticsAccumulator(
+            station, archive, start, end, advance, spread=spread, climate=climate
+        )
 
 
 def print_json(result: object) -> None:

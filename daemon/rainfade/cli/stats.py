@@ -4,15 +4,19 @@ from typing import Any
 
 import click
 
+from rainfade.analysis import fast_fades
 from rainfade.analysis.rows import distinct
 from rainfade.analysis.statistics import TABLES, tabulate
 from rainfade.archive import Archive
 from rainfade.cli import results
-from rainfade.cli.options import span_options, station_argument
+from rainfade.cli.options import Number, progress, span_options, station_argument
 from rainfade.errors import RainfadeError
 from rainfade.report.blocks import listing
+from rainfade.report.fast_fades import fast_tables
 from rainfade.report.sections import totals_sections
 from rainfade.station import Station
+
+_TABLES = [*TABLES, *fast_fades.TABLES]
 
 
 @click.command("stats")
@@ -20,9 +24,9 @@ from rainfade.station import Station
 @span_options
 @click.option(
     "--table",
-    type=click.Choice(list(TABLES)),
+    type=click.Choice(_TABLES),
     metavar="NAME",
-    help=f"Print one table in full: {', '.join(TABLES)}. With --csv, exceedance is the default.",
+    help=f"Print one table in full: {', '.join(_TABLES)}. With --csv, exceedance is the default.",
 )
 @click.option("--series", multiple=True, metavar="NAME", help="Only this series. Repeatable.")
 @click.option(
@@ -31,7 +35,19 @@ from rainfade.station import Station
     metavar="NAME",
     help="Only this period, such as all, 2027, JJA, 2027-05 or worst-month. Repeatable.",
 )
-@results.spread_option
+@click.option(
+    "--raw",
+    is_flag=True,
+    help="Also read the raw levels, for fades faster than a minute and for scintillation.",
+)
+@click.option(
+    "--filter",
+    "filter_s",
+    type=Number(0.1, 600),
+    metavar="SECONDS",
+    help=f"The raw levels' moving average; {fast_fades.FILTER_S:g} by default. Implies --raw.",
+)
+@results.rain_options
 @results.format_options
 def command(
     station: Station,
@@ -40,19 +56,29 @@ def command(
     table: str | None,
     series: tuple[str, ...],
     period: tuple[str, ...],
+    raw: bool,
+    filter_s: float | None,
     spread: bool,
+    climate: str,
     as_json: bool,
     as_csv: bool,
 ) -> None:
     """Compute how often rain and fades exceed each level, and fit the laws that relate them."""
     with Archive(station.archive) as archive:
-        totals = results.read_totals(station, archive, start, end, spread)
+        totals = results.read_totals(station, archive, start, end, spread, climate)
+        fast: dict[str, Any] = {"notes": []}
+        if raw := bool(raw or filter_s or table in fast_fades.TABLES):
+            with progress("Reading the raw levels") as advance:
+                span, filter_s = (totals.start, totals.end), filter_s or fast_fades.FILTER_S
+                fast = fast_fades.fast_statistics(station, archive, *span, filter_s, advance)
     if not (table or series or period or as_json or as_csv):
         for section in totals_sections(totals, models=False):
             results.print_blocks(section["blocks"])
+        results.print_blocks(fast_tables(station, fast) if raw else ())
         return
 
     stats = tabulate(totals)
+    stats |= fast | {"notes": stats["notes"] + fast["notes"]}
     _keep_only(stats, "series", series)
     _keep_only(stats, "period", period)
     if as_json and table is None:

@@ -62,7 +62,7 @@ class Display:
         ]
         if not events:
             return
-        event = max(events, key=lambda event: event["peak_db"])
+        event = max(events, key=lambda event: event["peak_db"] or 0)
         self._console.print(
             f"\nThe {self._name(self._main)} link faded by {event['peak_db']:.1f} dB at "
             f"{event['peak_at'][11:16]}. How well the rain explains this fade (r²):\n"

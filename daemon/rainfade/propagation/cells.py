@@ -1,4 +1,4 @@
-"""Models that turn a point rain distribution into attenuation, as compared by Kawecki (1995)."""
+"""Models that turn a point rain distribution into attenuation, as compared by Kawecki (1988)."""
 
 import math
 

@@ -102,7 +102,7 @@ def p838(frequency_ghz: float, tilt_deg: float, elevation_deg: float = 0.0) -> P
 
 
 def tables_1988(frequency_ghz: float, polarization: str, temperature_c: int = 20) -> PowerLaw:
-    """Return a and b of Kawecki (1988), for rain at 0 or 20 °C.
+    """Return a and b for rain at 0 or 20 °C, from Maggiori's tables in Kawecki (1988).
 
     The paper has no circular column at 0 °C, so that one is mixed as in ITU-R P.838-3.
     Raises ValueError outside 10 to 30 GHz.

@@ -127,6 +127,16 @@ def block_means(series: Floats, minutes: int) -> Floats:
     return floats(series[:whole].reshape(-1, minutes).mean(axis=1))
 
 
+def sliding_means(series: Floats, width: int) -> Floats:
+    """Average every run of `width` neighbours. A run with a missing value is missing.
+
+    Blocks would split a peak that lies across their edge. [0, 6, 6, 0] gives [3, 6, 3] for 2.
+    """
+    if len(series) < width:
+        return np.empty(0)
+    return floats(np.convolve(series, np.ones(width), "valid") / width)
+
+
 def _envelope(months: Sequence[Distribution]) -> Distribution:
     values, percents = _on_common_values(months)
     minutes = float(np.mean([month.minutes for month in months]))

@@ -27,11 +27,18 @@ def slopes_db_min(attenuation_db: Floats) -> Floats:
 
 def r_squared(first: Floats, second: Floats) -> float:
     """Return Pearson's r squared: NaN on fewer than 10 pairs, or if either series is constant."""
-    x, y = paired(first, second)
-    if len(x) < MIN_PAIRS or np.ptp(x) < 1e-9 or np.ptp(y) < 1e-9:
-        return math.nan
-    x, y = x - x.mean(), y - y.mean()
-    return float((x @ y) ** 2 / ((x @ x) * (y @ y)))
+    return float(r_squared_by_row(*paired(first, second)))
+
+
+def r_squared_by_row(first: Floats, second: Floats) -> Floats:
+    """Return `r_squared` for each row of two matrices, or of a series and a matrix."""
+    both = ~(np.isnan(first) | np.isnan(second))
+    pairs = np.maximum(both.sum(axis=-1, keepdims=True), 1)
+    x, y = (np.where(both, series, 0.0) for series in (first, second))
+    x, y = (both * (series - series.sum(axis=-1, keepdims=True) / pairs) for series in (x, y))
+    xx, yy, xy = ((one * two).sum(axis=-1) for one, two in ((x, x), (y, y), (x, y)))
+    known = (pairs[..., 0] >= MIN_PAIRS) & (np.minimum(xx, yy) > 1e-18 * pairs[..., 0])
+    return floats(xy**2 / np.where(known, xx * yy, np.nan))
 
 
 def paired(first: Floats, second: Floats) -> tuple[Floats, Floats]:
@@ -43,7 +50,7 @@ def paired(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 def scaling_exponent(
     first_db: ArrayLike, second_db: ArrayLike, first_ghz: float, second_ghz: float
 ) -> Floats:
-    """Return N = ln(A2/A1) / ln(f2/f1). Rain gave 1.7 to 2.2 in Kawecki (1995)."""
+    """Return N = ln(A2/A1) / ln(f2/f1). Kawecki (1995) quotes 1.7 to 2.2 for rain."""
     return floats(np.log(floats(second_db) / floats(first_db)) / math.log(second_ghz / first_ghz))
 
 
@@ -52,10 +59,21 @@ def hysteresis_db(first_db: Floats, second_db: Floats) -> float:
 
     It is positive when A2 lies higher as the fade deepens than as it recovers.
     """
-    x, y = paired(first_db, second_db)
-    if len(x) < MIN_PAIRS or np.ptp(x) == 0:
-        return math.nan
-    return float(np.trapezoid(np.append(y, y[0]), np.append(x, x[0])) / np.ptp(x))
+    return float(hysteresis_by_row_db(first_db[None], second_db[None])[0])
+
+
+def hysteresis_by_row_db(first_db: Floats, second_db: Floats) -> Floats:
+    """Return `hysteresis_db` for each row of two matrices."""
+    both = ~(np.isnan(first_db) | np.isnan(second_db))
+    if both.shape[1] < MIN_PAIRS:
+        return np.full(len(both), np.nan)
+    # A missing pair repeats the one before it on the loop, which adds no area.
+    latest = np.maximum.accumulate(np.where(both, np.arange(both.shape[1]), -1), axis=1)
+    loop = np.column_stack([latest[:, -1], np.where(latest < 0, latest[:, -1:], latest)])
+    x, y = (np.take_along_axis(series, loop, axis=1) for series in (first_db, second_db))
+    width_db = np.ptp(x, axis=1)
+    known = (both.sum(axis=1) >= MIN_PAIRS) & (width_db > 0)
+    return floats(np.trapezoid(y, x) / np.where(known, width_db, np.nan))
 
 
 def multipath_percent(attenuation_db: ArrayLike, frequency_ghz: float, length_km: float) -> Floats:

@@ -115,6 +115,11 @@ def _exponential(path: Path, climate: Climate, percent: Floats) -> Floats:
     return cells.exponential_slant_db(rates, height_km, path.elevation_deg, path.law, g)
 
 
+def _exponential_original(path: Path, climate: Climate, percent: Floats) -> Floats:
+    """The slant model with its own g. The default, 0.08, is a fit to one season in Warsaw."""
+    return _exponential(path, replace(climate, g=cells.EXPONENTIAL_G), percent)
+
+
 def _assis_einloft(path: Path, climate: Climate, percent: Floats) -> Floats:
     assert isinstance(path, Terrestrial)
     _require(len(climate.rain.percent) > 1, "needs a rain distribution, not one rate")
@@ -162,6 +167,7 @@ def _p618(path: Path, climate: Climate, percent: Floats) -> Floats:
 MODELS = {
     "crane": Model("Crane", _crane, (Terrestrial, Slant)),
     "exponential": Model("Exponential", _exponential, (Terrestrial, Slant)),
+    "exponential-original": Model("Exponential, original", _exponential_original, (Slant,)),
     "assis-einloft": Model("Assis-Einloft", _assis_einloft, (Terrestrial,)),
     "misme-fimbel": Model("Misme-Fimbel", _misme_fimbel, (Terrestrial,)),
     "p530": Model("ITU-R P.530", _p530, (Terrestrial,), (0.001, 1.0)),

@@ -9,8 +9,26 @@ from numpy.typing import ArrayLike
 
 from rainfade.propagation.arrays import Floats, floats
 
-LONGEST_CONVERTIBLE_MIN = 20
-_CONVERSION = {1: (1.0, 0.0), 5: (0.910, -0.0436), 10: (0.96, -0.061), 20: (1.0, -0.0925)}
+LONGEST_CONVERTIBLE_MIN = 20  # by Warsaw's ratios
+
+
+def _through(at_0001_pct: float, at_001_pct: float) -> tuple[float, float]:
+    """Return the c and d that give these ratios at 0.001 and 0.01 %."""
+    d = math.log10(at_001_pct / at_0001_pct)
+    return at_001_pct / 0.01**d, d
+
+
+# For each climate and integration time in minutes, c and d of the ratio c p^d. Kawecki (1995)
+# measured Warsaw's, and quotes the others. Canada's letters are the CCIR's rain zones.
+CLIMATES: dict[str, dict[int, tuple[float, float]]] = {
+    "warsaw": {5: (0.910, -0.0436), 10: (0.96, -0.061), 20: (1.0, -0.0925)},
+    "europe": {10: (0.86, -0.073)},
+    "canada-cde": {5: (0.882, -0.0457), 10: (0.836, -0.0736)},
+    "canada-fk": {5: (0.862, -0.0564), 10: (0.847, -0.082)},
+    "england": {60: _through(3.85, 2.43)},
+    "berlin": {60: _through(2.60, 2.20)},
+    "nagoya": {60: _through(2.16, 1.80)},
+}
 _CONVERTED_UP_TO_PCT = 0.2
 _NORMAL = NormalDist()
 
@@ -66,19 +84,32 @@ def fit_lognormal(curve: Curve, raining_pct: float) -> LogNormal | None:
     return LogNormal(float(mu), float(sigma), raining_pct)
 
 
-def one_minute_ratio(percent: ArrayLike, interval_min: float) -> Floats:
+def convertible(interval_min: float, climate: str = "warsaw") -> bool:
+    """Tell whether a climate's ratios cover an interval. Hourly ones say nothing of shorter."""
+    longest_min = max(CLIMATES[climate])
+    if longest_min > LONGEST_CONVERTIBLE_MIN:
+        return interval_min in (1, longest_min)
+    return 1 <= interval_min <= longest_min
+
+
+def one_minute_ratio(percent: ArrayLike, interval_min: float, climate: str = "warsaw") -> Floats:
     """Return R(1 min) / R(T) at equal shares of time: c p^d, and 1 above 0.2 % (Kawecki 1995).
 
-    The paper gives T of 5, 10 and 20 minutes; between them, c and d are linear in log T.
-    Raises ValueError beyond 20 minutes.
+    Between the intervals of a climate, and down to one minute, c and d are linear in log T.
+    Hourly ratios are known from 0.001 to 0.01 % only, and are NaN elsewhere.
+    Raises ValueError for an interval that is not `convertible`.
     """
-    if not 1 <= interval_min <= LONGEST_CONVERTIBLE_MIN:
-        raise ValueError(f"rates over {interval_min:g} minutes cannot be converted; 20 at most")
+    laws = {1: (1.0, 0.0)} | CLIMATES[climate]
+    if not convertible(interval_min, climate):
+        known = f"{max(laws)} at most" if max(laws) < 60 else "only hourly ones can"
+        raise ValueError(f"rates over {interval_min:g} minutes cannot be converted; {known}")
     c, d = (
-        np.interp(math.log(interval_min), np.log(list(_CONVERSION)), column)
-        for column in zip(*_CONVERSION.values(), strict=True)
+        np.interp(math.log(interval_min), np.log(list(laws)), column)
+        for column in zip(*laws.values(), strict=True)
     )
     shares = floats(percent)
+    if interval_min > LONGEST_CONVERTIBLE_MIN:
+        return np.where((shares >= 0.001) & (shares <= 0.01), c * shares**d, np.nan)
     return np.where(shares > _CONVERTED_UP_TO_PCT, 1.0, c * shares**d)
 
 

@@ -1,4 +1,4 @@
-"""Carrying attenuation to another frequency or length, and fitting the laws (Kawecki 1995)."""
+"""Carrying attenuation to another frequency or length, and fitting the laws (Kawecki 1988)."""
 
 import math
 from collections.abc import Callable
@@ -48,7 +48,7 @@ def length_scaled(
 ) -> tuple[Floats, Floats]:
     """Move the points of a curve to another length: P2(A) = (L2/L1)^r P1(A (L1/L2)^s).
 
-    The paper finds r from 0.85 to 0.95, and s from 0.35 to 0.45.
+    Debrunner's r is from 0.85 to 0.95, and s from 0.35 to 0.45, as Kawecki (1988) quotes them.
     """
     ratio = to_km / length_km
     return floats(floats(percent) * ratio**r), floats(floats(attenuation_db) * ratio**s)

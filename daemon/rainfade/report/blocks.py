@@ -4,15 +4,22 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from typing_extensions import TypedDict
+
 from rainfade.analysis.rows import Row, distinct
 from rainfade.station import Station
 
 Block = dict[str, Any]
-Section = dict[str, Any]
 Figure = dict[str, Any]
 
 NO_VALUE = "–"
-_NUMBER = re.compile(r"[-≥≤]?[–\d.() ]*")
+_NUMBER = re.compile(r"[-+≥≤]?[–\d.() ]*")
+
+
+class Section(TypedDict):
+    id: str
+    title: str
+    blocks: list[Block]
 
 
 def section(name: str, title: str, blocks: Iterable[Block | None]) -> Section:

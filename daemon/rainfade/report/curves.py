@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from rainfade.analysis.accumulator import StatisticsAccumulator
+from rainfade.analysis.accumulator import StatisticsAccumulator, without_antennas_db
 from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
 from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
-from rainfade.propagation.models import MODELS
 from rainfade.report import figures
 from rainfade.report.blocks import Block, cell, figure, fixed, name_of, note, pivot, table
 from rainfade.report.figures import Line
@@ -21,7 +20,9 @@ _SHOWN_PERCENTS = (5, 1, 0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
 _SHOWN_THRESHOLDS = {"dB": (3, 5, 10, 15, 20, 30), "mm/h": (5, 10, 20, 30, 50, 100)}
 _MOST_DAYS = 62  # beyond this, availability is drawn by the month
 _CURVE_REACHES_PCT = 1  # a curve that ends above this share of time is not drawn
-_MODEL_STYLES = {name: place for place, name in enumerate(MODELS)} | {"p618": 4, FITTED: 5}
+# A model for slant paths alone takes the look of one for terrestrial paths alone.
+_MODEL_STYLES = {"crane": 0, "exponential": 1, "assis-einloft": 2, "exponential-original": 2}
+_MODEL_STYLES |= {"misme-fimbel": 3, "p530": 4, "p618": 4, FITTED: 5}
 
 
 def availability(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
@@ -118,13 +119,16 @@ def attenuation(
     )
 
 
+def main_rain_series(totals: StatisticsAccumulator) -> dict[str, str]:
+    """Return the series that stand for the climate, with their labels: pooled, or each gauge."""
+    if links := _distinct_paths(totals):
+        return {f"{links[0]}.pooled_rain_rate_mm_h": "Pooled rain"}
+    return {f"{gauge}.rain_rate_mm_h": name_of(totals.station, gauge) for gauge in totals.gauges}
+
+
 def periods(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station = totals.station
-    pooled = {
-        f"{link}.pooled_rain_rate_mm_h": "Pooled rain" for link in _distinct_paths(totals)[:1]
-    }
-    gauges = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
-    for series, name in (pooled or gauges).items():
+    for series, name in main_rain_series(totals).items():
         yield _by_period(stats, series, f"{name}: time above each rain rate (%).", "mm/h")
     for link in totals.links:
         caption = f"{name_of(station, link)}: time above each attenuation (%)."
@@ -171,9 +175,10 @@ def _with_models(
         points = [row["percent"] for row in rows], [row["attenuation_db"] for row in rows]
         role: figures.Role = "main" if model == MEASURED else "model"
         lines.append(Line(model_title(model), *points, role, _MODEL_STYLES.get(model)))
-    if any(line.role == "main" and _is_curve(line) for line in lines):
+    if with_models := any(line.role == "main" and _is_curve(line) for line in lines):
         caption = (
-            f"{name}: rain attenuation, and the models' predictions from the same minutes' rain."
+            f"{name}: rain attenuation without the wet antennas' loss, and the models' "
+            "predictions from the same minutes' rain."
         )
     else:
         lines = [_line(stats, series, "Measured", "main")]
@@ -184,6 +189,8 @@ def _with_models(
     if saturation_db := totals.links[link].attenuation.whole().distribution().piles_up_from():
         limit_db = saturation_db
         caption += " Its receiver seems to reach its floor, so the curve's top is too low."
+    if limit_db and with_models:
+        limit_db = float(without_antennas_db(totals.links[link].settings, np.array([limit_db]))[0])
     return figure(caption, figures.exceedance(lines, "Attenuation (dB)", limit_db))
 
 

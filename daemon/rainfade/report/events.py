@@ -1,12 +1,13 @@
 """Events as a table, and the largest of them drawn."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from statistics import median
+from typing import Any
 
 import numpy as np
 
-from rainfade.analysis.events import trace
-from rainfade.analysis.rows import Row, distinct, select
+from rainfade.analysis.events import Event, trace
+from rainfade.analysis.rows import distinct, select
 from rainfade.archive import Archive
 from rainfade.report import figures
 from rainfade.report.blocks import Block, clock_time, figure, fixed, name_of, table, text
@@ -14,9 +15,10 @@ from rainfade.station import Station
 
 _LISTED = 12
 _DRAWN = 3
+_DRAWN_LINKS = 4
 
 
-def events_table(events: list[Row], caption: str) -> Block | None:
+def events_table(events: list[Event], caption: str) -> Block | None:
     columns = ["Start (UTC)", "Link", "Class", "Minutes", "Peak (dB)", "Rain (mm)"]
     columns += ["r² path", "r² gauges"]
     paired = any(event["links"] for event in events)
@@ -29,7 +31,9 @@ def events_table(events: list[Row], caption: str) -> Block | None:
     return table(caption, columns, (_cells(event, paired) for event in events))
 
 
-def largest_events(station: Station, archive: Archive, events: list[Row]) -> Iterator[Block | None]:
+def largest_events(
+    station: Station, archive: Archive, events: list[Event]
+) -> Iterator[Block | None]:
     if not events:
         yield text("No link faded in this span.")
         return
@@ -37,14 +41,14 @@ def largest_events(station: Station, archive: Archive, events: list[Row]) -> Ite
     caption = f"The deepest fades, of {len(events)} in all. For single gauges, the range of r²."
     yield events_table(ranked[:_LISTED], caption)
     yield _median_r2(station, select(events, **{"class": "rain"}))
-    drawn: list[Row] = []
+    drawn: list[Event] = []
     for event in ranked:
         if len(drawn) < _DRAWN and event["peak_db"] and not any(_overlap(event, e) for e in drawn):
             yield from _drawings(station, archive, event, with_loop=not drawn)
             drawn.append(event)
 
 
-def _cells(event: Row, paired: bool) -> list[object]:
+def _cells(event: Event, paired: bool) -> list[object]:
     singles = [r2 for r2 in event["r2_gauges"].values() if r2 is not None]
     ends = dict.fromkeys(fixed(pick(singles, default=None), 2) for pick in (min, max))
     cells = [
@@ -57,40 +61,44 @@ def _cells(event: Row, paired: bool) -> list[object]:
         fixed(event["r2_path"], 2),
         "–".join(ends),
     ]
-    other = event["links"].get(_closest(event), {})
+    other: Mapping[str, Any] = event["links"].get(_closest(event) or "", {})
     return cells + [
         fixed(other.get(key), 2) for key in ("r2", "exponent", "hysteresis_db") if paired
     ]
 
 
-def _closest(event: Row) -> str | None:
-    """Return the other link on the same path, or else the one that agrees best."""
+def _closest(event: Event) -> str | None:
+    return next(iter(_closest_first(event)), None)
+
+
+def _closest_first(event: Event) -> list[str]:
+    """Return the other links: those with the same path first, then those that agree best."""
     links = event["links"]
-    return max(
-        links, key=lambda n: (links[n]["exponent"] is not None, links[n]["r2"] or 0), default=None
-    )
+    return sorted(links, key=lambda n: (links[n]["exponent"] is None, -(links[n]["r2"] or 0)))
 
 
-def _median_r2(station: Station, events: list[Row]) -> Block | None:
+def _median_r2(station: Station, events: list[Event]) -> Block | None:
     rows = []
     for link in distinct(events, "link"):
         deep = [e for e in select(events, link=link) if (e["peak_db"] or 0) > 5 and e["r2_path"]]
         singles = [r2 for event in deep for r2 in event["r2_gauges"].values() if r2 is not None]
         if len(deep) >= 3 and singles:
-            middles = median(event["r2_path"] for event in deep), median(singles)
+            middles = median(event["r2_path"] or 0 for event in deep), median(singles)
             rows.append([name_of(station, link), len(deep), *(fixed(r2, 2) for r2 in middles)])
     columns = ["Link", "Events", "Path rain", "Single gauges"]
     return table("The median r² of rain events deeper than 5 dB.", columns, rows)
 
 
-def _overlap(one: Row, other: Row) -> bool:
+def _overlap(one: Event, other: Event) -> bool:
     return bool(
         one["start_minute"] < other["end_minute"] and other["start_minute"] < one["end_minute"]
     )
 
 
-def _drawings(station: Station, archive: Archive, event: Row, with_loop: bool) -> Iterator[Block]:
+def _drawings(station: Station, archive: Archive, event: Event, with_loop: bool) -> Iterator[Block]:
     start, depths, path_mm_h = trace(station, archive, event)
+    shown = {event["link"], *_closest_first(event)[: _DRAWN_LINKS - 1]}
+    depths = {link: series for link, series in depths.items() if link in shown}
     names = {link: name_of(station, link) for link in depths}
     caption = (
         f"The fade of {clock_time(event['start'])} UTC on {names[event['link']]} "

@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 
-from rainfade.analysis.accumulator import StatisticsAccumulator
+from rainfade.analysis.accumulator import INTEGRATION_MIN, StatisticsAccumulator
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.report import figures
 from rainfade.report.blocks import Block, figure, fixed, listing, name_of, note, pivot, table
-from rainfade.report.curves import Results
+from rainfade.report.curves import Results, main_rain_series
 from rainfade.report.figures import Line
 
 _FITS = {
     "coefficients": (
-        "The law a R^b, fitted to equally likely path rates and attenuations in rain fades.",
-        {"link": "Link", "a": "a", "b": "b", "stated_a": "a in use", "stated_b": "b in use"},
+        "The law a R^b, fitted to equally likely path rates and attenuations in rain fades. The "
+        "wet antennas' loss, which the last two columns give, is taken off first.",
+        {"link": "Link", "a": "a", "b": "b", "stated_a": "a in use", "stated_b": "b in use"}
+        | {"wet_antenna_max_db": "Ceiling (dB)", "wet_antenna_db": "Constant (dB)"},
     ),
     "scaling": (
         "Scaling between links: A2/A1 = m A1^−n, and the frequency exponent N.",
@@ -90,16 +92,64 @@ def multipath(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block |
     yield listing("Multipath in the worst month. The prediction holds from 15 dB.", rows, headings)
 
 
-def laws(stats: Results) -> Iterator[Block | None]:
+def laws(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     for name, (caption, headings) in _FITS.items():
         yield listing(caption, stats[name], headings)
     rows = [
-        row | {"both": f"{row['measured_ratio']:.2f} ({row['published_ratio']:.2f})"}
+        row | {"both": f"{row['measured_ratio']:.2f} ({fixed(row['published_ratio'], 2)})"}
         for row in stats["integration"]
     ]
     intervals, body = pivot(rows, "percent", "interval_min", "both")
-    caption = "Integration time: R(1 min) / R(T) as measured, with the published ratio in brackets."
+    caption = (
+        "Integration time: R(1 min) / R(T) as measured over sliding windows, with the published "
+        f"ratio of {totals.climate} in brackets."
+    )
     yield table(caption, ["Time (%)", *(f"{minutes} min" for minutes in intervals)], body)
+    yield _climates(select(stats["climates"], percent=0.01))
+    yield _settling(totals, stats["settling"])
+
+
+def _climates(rows: list[Row]) -> Block | None:
+    if not any(row["measured_ratio"] for row in rows):
+        return None
+    here = [r | {"climate": "this station", "published_ratio": r["measured_ratio"]} for r in rows]
+    intervals, body = pivot([*here, *rows], "climate", "interval_min", "published_ratio")
+    return table(
+        "R(1 min) / R(T) at 0.01 % of the time, here and in other climates.",
+        ["Climate", *(f"{minutes} min" for minutes in intervals)],
+        ([climate, *(fixed(ratio, 2) for ratio in rest)] for climate, *rest in body),
+    )
+
+
+def _settling(totals: StatisticsAccumulator, rows: list[Row]) -> Block | None:
+    labels = {series: f"{name} (mm/h)" for series, name in main_rain_series(totals).items()}
+    labels |= {
+        f"ratio_{minutes}_min": f"R(1 min) / R({minutes} min)" for minutes in INTEGRATION_MIN
+    }
+    shown = [
+        row | {"label": f"{label} at {percent:g} %"}
+        for figure, label in labels.items()
+        for percent in (0.01, 0.001)
+        for row in select(rows, figure=figure, percent=percent)
+    ]
+    years, body = pivot(sorted(shown, key=lambda row: row["years"]), "label", "years", "value")
+    if len(years) < 2:
+        return None
+    order = distinct(shown, "label")
+    return table(
+        "How the figures settle: each one over the record's first 1, 2, ... years. While another "
+        "year still moves a figure, the record is too short for it.",
+        ["Years", *map(str, years)],
+        (
+            [label, *(fixed(value, 1 if "mm/h" in label else 2) for value in rest)]
+            for label, *rest in sorted(body, key=lambda row: order.index(row[0]))
+        ),
+    )
+
+
+def least_steepness(*bounds: float | None) -> float:
+    """Return the gentlest slope in a bin. None is an open end."""
+    return min(abs(bound) for bound in bounds if bound is not None)
 
 
 def _durations(rows: list[Row], name: str) -> Block | None:
@@ -117,22 +167,22 @@ def _durations(rows: list[Row], name: str) -> Block | None:
         ]
         for depth_db, *rest in sorted(body)
     )
-    caption = f"{name}: the number of fades by their length in minutes, without multipath."
+    caption = (
+        f"{name}: the number of fades by their length in minutes, without those that were not rain."
+    )
     return table(caption, ["Above (dB)", *lengths, "Minutes"], cells)
 
 
 def _slopes(totals: StatisticsAccumulator, rows: list[Row]) -> Block | None:
     steps = (0.5, 1, 2, 5, 10)
 
-    def least_steepness(row: Row) -> float:
-        return float(
-            min(abs(end) for end in (row["from_db_min"], row["under_db_min"]) if end is not None)
-        )
-
     cells = []
     for link in distinct(rows, "link"):
-        own = select(rows, link=link)
-        steeper = [sum(r["minutes"] for r in own if least_steepness(r) >= s) for s in (0, *steps)]
+        own = [
+            (least_steepness(row["from_db_min"], row["under_db_min"]), row["minutes"])
+            for row in select(rows, link=link)
+        ]
+        steeper = [sum(n for least, n in own if least >= step) for step in (0, *steps)]
         cells.append([name_of(totals.station, link), *steeper])
     caption = "Fade slopes: minutes above 3 dB, and those at least as steep as each dB a minute."
     return table(caption, ["Link", "All", *(f"{step:g}" for step in steps)], cells)

@@ -1,13 +1,13 @@
 """Figures, as the JSON that plotly.js draws. They set no background or text colour."""
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from rainfade.analysis.rows import number
-from rainfade.propagation.arrays import Floats
+from rainfade.analysis.rows import numbers
+from rainfade.propagation.arrays import Floats, Ints
 from rainfade.report.blocks import Figure, cell
 from rainfade.series.times import iso_minute
 
@@ -89,33 +89,59 @@ def availability(periods: Sequence[str], percent: Mapping[str, Sequence[float]])
 
 def scatter_panels(panels: Mapping[str, Floats], attenuation_db: Floats) -> Figure:
     """Draw attenuation against each rain series, in panels side by side."""
-    across = min(len(panels), _PANELS_ACROSS)
-    down = -(-len(panels) // across)
     deepest = np.argsort(-attenuation_db)
     shallow = deepest[DEEPEST_POINTS:]
     every = np.append(deepest[:DEEPEST_POINTS], shallow[:: len(shallow) // DEEPEST_POINTS + 1])
-    grid = {"rows": down, "columns": across, "pattern": "independent", "xgap": 0.12, "ygap": 0.3}
-    layout = _layout(70 + 170 * down, grid=grid, showlegend=False, annotations=[])
+    layout, axes = _panels(list(panels), "Rain rate (mm/h)", "Attenuation (dB)", shared="y")
     data = []
-    for place, (title, rates) in enumerate(panels.items()):
-        n = str(place + 1) if place else ""
-        x_title = "Rain rate (mm/h)" if place >= len(panels) - across else ""
-        y_title = "" if place % across else "Attenuation (dB)"
-        shared = {"matches": "y"} if place else {}
-        layout[f"xaxis{n}"], layout[f"yaxis{n}"] = _axis(x_title), _axis(y_title, **shared)
-        above = {
-            "xref": f"x{n} domain",
-            "yref": f"y{n} domain",
-            "x": 0.5,
-            "y": 1,
-            "yanchor": "bottom",
-        }
-        layout["annotations"].append({"text": _plain(title), "showarrow": False, **above})
+    for place, rates in enumerate(panels.values()):
         marker = {"size": 4, "opacity": 0.55, "color": _COLOURS[0] if place else _MAIN}
         points = {"x": _numbers(rates[every]), "y": _numbers(attenuation_db[every])}
-        axes = {"xaxis": f"x{n}", "yaxis": f"y{n}", "hoverinfo": "x+y"}
-        data.append({"type": "scatter", "mode": "markers", "marker": marker, **points, **axes})
-    return {"data": data, "layout": layout}
+        style = {"type": "scatter", "mode": "markers", "marker": marker, "hoverinfo": "x+y"}
+        data.append(style | points | axes[place])
+    return {"data": data, "layout": layout | {"showlegend": False}}
+
+
+def running_totals(minutes: Ints, panels: Mapping[str, Mapping[str, Floats]]) -> Figure:
+    """Draw rain totals against time. Each panel has the same two names, the main one first."""
+    layout, axes = _panels(list(panels), "Time (UTC)", "Rain (mm)", shared="x")
+    times = {
+        "type": "scatter",
+        "mode": "lines",
+        "x": [iso_minute(m)[:16] for m in minutes.tolist()],
+    }
+    strokes = {"color": _MAIN, "width": 2.2}, _thin(_COLOURS[0]) | {"dash": _DASHES[0]}
+    data = [
+        times
+        | {"name": name, "y": _numbers(total_mm), "line": stroke}
+        | {"legendgroup": name, "showlegend": not place, **axes[place]}
+        for place, totals in enumerate(panels.values())
+        for (name, total_mm), stroke in zip(totals.items(), strokes, strict=True)
+    ]
+    layout["legend"] |= {"yref": "container", "y": 1, "yanchor": "top"}
+    layout["margin"] |= {"t": 56}
+    return {"data": data, "layout": layout | {"height": layout["height"] + 50}}
+
+
+def _panels(
+    titles: Sequence[str], x_title: str, y_title: str, shared: Literal["x", "y"]
+) -> tuple[dict[str, Any], list[dict[str, str]]]:
+    """Return the layout of a grid of panels, and the keys that put a trace into each."""
+    across = min(len(titles), _PANELS_ACROSS)
+    down = -(-len(titles) // across)
+    grid = {"rows": down, "columns": across, "pattern": "independent", "xgap": 0.12, "ygap": 0.3}
+    layout, axes = _layout(70 + 170 * down, grid=grid, annotations=[]), []
+    for place, title in enumerate(titles):
+        n = str(place + 1) if place else ""
+        layout[f"xaxis{n}"] = _axis(x_title if place >= len(titles) - across else "")
+        layout[f"yaxis{n}"] = _axis("" if place % across else y_title)
+        if place:
+            layout[f"{shared}axis{n}"]["matches"] = shared
+        above = {"xref": f"x{n} domain", "yref": f"y{n} domain", "x": 0.5, "y": 1}
+        label = {"text": _plain(title), "showarrow": False, "yanchor": "bottom"}
+        layout["annotations"].append(label | above)
+        axes.append({"xaxis": f"x{n}", "yaxis": f"y{n}"})
+    return layout, axes
 
 
 def event(start: int, attenuation_db: Mapping[str, Floats], path_mm_h: Floats) -> Figure:
@@ -194,8 +220,8 @@ def _colour(place: int) -> str:
     return (_MAIN, *_COLOURS)[place % (len(_COLOURS) + 1)]
 
 
-def _numbers(values: Iterable[float]) -> list[float | None]:
-    return [number(value, 4) for value in np.asarray(values).tolist()]
+def _numbers(values: Floats) -> list[float | None]:
+    return numbers(values, 4)
 
 
 def _plain(label: str) -> str:

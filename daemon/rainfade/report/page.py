@@ -10,7 +10,7 @@ from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.archive import Archive
 from rainfade.common.files import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
-from rainfade.report.sections import events_sections, totals_sections
+from rainfade.report.sections import events_sections, link_rain_section, totals_sections
 from rainfade.series.times import iso_minute
 from rainfade.version import __version__
 
@@ -18,8 +18,11 @@ _METHODS = (
     "Attenuation is the clear-air baseline minus the minute's mean level. Shares of time count "
     "valid minutes only, and none is given that rests on fewer than 10 minutes. A minute beyond "
     "the receiver's range counts as at least that deep. A fade is rain if the gauges saw rain that "
-    "can explain it, or if two frequencies imply the same rain; multipath if gauges covered the "
-    "path and stayed dry; and otherwise unknown. Rain attenuation leaves out the multipath.",
+    "can explain it, or if two frequencies imply the same rain; and multipath if the level swings "
+    "quickly on a path of 5 km or more, while the gauges, a second frequency or a rise above clear "
+    "air rule out rain. Any other fade is unknown. Rain attenuation leaves out the fades in which "
+    "rain is ruled out. The fitted a and b, and the models' scores, also leave out the loss of wet "
+    "antennas: a ceiling times 1 − exp(−0.1 R^0.55), after Pastorek and others (2021).",
     "The formulas follow A. Kawecki's papers on the Miedzeszyn–Piaseczno testbed (Institute of "
     "Telecommunications, Warsaw, 1988 and 1995) and Recommendations ITU-R P.838-3, P.530-17, "
     "P.618-13 and P.311. The page docs/methods.md of rainfade gives each one, with its range.",
@@ -33,7 +36,8 @@ def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
         span = " to ".join(clock_time(iso_minute(m)) for m in (totals.start, totals.end)) + " UTC"
         if station.links:
             after = [one["id"] for one in sections].index("models") + 1
-            sections[after:after] = events_sections(station, archive, totals.start, totals.end)
+            record = station, archive, totals.start, totals.end
+            sections[after:after] = [*events_sections(*record), link_rain_section(*record)]
         sections.append(section("methods", "Methods", map(text, _METHODS)))
     return html_page(f"Rain and attenuation at {station.site.name or station.id}", span, sections)
 

@@ -10,6 +10,7 @@ from rainfade.archive import Archive
 from rainfade.report import curves, fades
 from rainfade.report.blocks import Section, name_of, note, section
 from rainfade.report.events import largest_events
+from rainfade.report.link_rain import link_rain
 from rainfade.station import Station
 
 
@@ -26,6 +27,10 @@ def events_sections(
     """Return the largest events."""
     events = list_events(station, archive, start, end)
     return [section("events", "The largest events", largest_events(station, archive, events))]
+
+
+def link_rain_section(station: Station, archive: Archive, start: int, end: int) -> Section:
+    return section("link-rain", "Rain from the links", link_rain(station, archive, start, end))
 
 
 def totals_sections(totals: StatisticsAccumulator, *, models: bool = True) -> list[Section]:
@@ -46,7 +51,7 @@ def totals_sections(totals: StatisticsAccumulator, *, models: bool = True) -> li
             section("shapes", "Fade durations and slopes", fades.shapes(totals, stats)),
             section("multipath", "Multipath", fades.multipath(totals, stats)),
         ]
-    sections.append(section("laws", "Fitted laws", fades.laws(stats)))
+    sections.append(section("laws", "Fitted laws", fades.laws(totals, stats)))
     sections.append(section("periods", "By year, season and month", curves.periods(totals, stats)))
     return [one for one in sections if one["blocks"]]
 

@@ -16,12 +16,22 @@ class Geometry(NamedTuple):
     length_km: float | None
     elevation_deg: float | None
 
-    def shares_path_with(self, other: "Geometry") -> bool:
-        return (self.length_km, self.elevation_deg) == (other.length_km, other.elevation_deg)
-
 
 def geometry(link: Link) -> Geometry:
     return Geometry(link.frequency_ghz, link.polarization, link.length_km, link.elevation_deg)
+
+
+def links_sharing_path(station: Station, minute: int) -> dict[str, dict[str, bool]]:
+    """Return for each link the others that lie along its path. Only these are compared with it.
+
+    True marks a link that has the whole path in common, and so passes through the same rain.
+    Every link starts at the station and runs along its line of gauges.
+    """
+    paths = {name: geometry(dated.at(minute))[2:] for name, dated in station.links.items()}
+    return {
+        name: {other: theirs == own for other, theirs in paths.items() if other != name}
+        for name, own in paths.items()
+    }
 
 
 def power_law(link: Link) -> PowerLaw:

@@ -8,8 +8,7 @@ from pathlib import Path
 
 from typing_extensions import TypedDict
 
-from rainfade.analysis.events import list_events
-from rainfade.analysis.rows import Row
+from rainfade.analysis.events import Event, list_events
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.report.blocks import Section
@@ -23,7 +22,7 @@ MAX_EVENTS = 2000
 
 class Events(TypedDict):
     count: int
-    events: list[Row]
+    events: list[Event]
 
 
 class Statistics(TypedDict):

@@ -163,7 +163,7 @@ class EventTopic:
 
     def _find(self, archive: Archive, since: int, until: int) -> list[Content] | None:
         try:
-            return finished_events(self._station, archive, since, until)
+            return [dict(event) for event in finished_events(self._station, archive, since, until)]
         except Exception:  # a fault in the analysis must not delay the minutes
             if not self._failed:
                 _log.exception("mqtt: cannot find the events. They wait, and minutes go on.")

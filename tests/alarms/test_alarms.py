@@ -154,3 +154,16 @@ def test_a_reload_neither_clears_nor_raises_again_what_still_holds(rig, caplog):
     rig.daemon.reload()
     rig.run_to(8)
     assert [message for message in caplog.messages if message.startswith("Alarm")] == []
+
+
+@pytest.mark.parametrize(
+    ("series", "raised"),
+    [
+        ({"b.doubt_mm": [6, *[np.nan] * 1438, 4]}, True),
+        ({"b.doubt_mm": [6, *[np.nan] * 1439, 4]}, False),
+        ({"b.doubt_mm": [43.2], "b.flags": [Flag.MARKED]}, False),
+    ],
+    ids=["within a day", "a day ago", "marked"],
+)
+def test_much_rain_in_doubt_raises_an_alarm(alarms_for, series, raised):
+    assert alarms_for(series) == ({("rain_in_doubt", "b")} if raised else set())

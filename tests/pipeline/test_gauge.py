@@ -6,6 +6,7 @@ from numpy import nan
 from numpy.testing import assert_allclose
 
 from rainfade.series.flags import DOUBTFUL_TIME
+from rainfade.station import load_station
 from rainfade_drivers.contract import Quality
 from tests.pipeline.rig import DAY, GAUGE
 
@@ -25,6 +26,82 @@ def test_a_power_cut_is_one_reset(rig):
     site.record("tips", [4120, 0, 0, 3])
     assert site.derive().total_mm() == 0.6
     assert site.flags("g", 0, 3) == ["lower_bound+reset", "", ""]
+
+
+@pytest.mark.parametrize(
+    ("gauge", "channel", "old", "doubt_mm"),
+    [(GAUGE, "tips", 40, 43.2), ('[gauges.g]\nsource = "io.total"', "total", 570, 85.36)],
+)
+def test_a_restart_in_a_dry_outage_is_no_wrap(rig, gauge, channel, old, doubt_mm):
+    site = rig(gauge, tips=", wrap = 256")
+    site.path.write_text(site.path.read_text().replace('"mm"', '"mm", wrap = 655.36'))
+    site.station = load_station(site.path)
+    site.record(channel, [old, old, 0, 0], at=[0, 1, 11, 12])
+    assert site.derive().total_mm() == 0
+    assert site.flags("g", 0, 12) == ["", *["coarse+lower_bound+reset"] * 10, ""]
+    assert_allclose(site.series("g.doubt_mm", 9, 12), [nan, doubt_mm, nan])
+    site.take_in("g.rain_mm", [0] * 12, start=1, interval_s=60)
+    assert np.isnan(site.derive().series("g.doubt_mm", 0, 12)).all()
+
+
+def test_a_wrap_in_a_wet_outage_counts_once_the_rain_after_it_is_read(rig):
+    site = rig(GAUGE, tips=", wrap = 256")
+    site.record("tips", [150, 150], at=[0, 1])
+    site.record("tips", [2] * 60, start=56, every_s=4)
+    assert site.derive(now=60).total_mm() == 0.4
+    site.record("tips", [7], start=60)
+    assert site.derive().total_mm() == 0.2 * (256 - 150 + 7)
+
+
+def test_rain_just_above_the_rate_limit_is_flagged_and_never_dry(rig):
+    site = rig(GAUGE + "max_rate_mm_h = 300")
+    site.record("tips", [100, 100, 128, 157, 184, 184])
+    assert_allclose(site.derive().series("g.rain_mm", 0, 5), [0, 5.6, 5.8, 5.4, 0])
+    assert site.flags("g", 0, 5) == ["", *["out_of_range"] * 3, ""]
+
+
+@pytest.mark.parametrize("step", [100, 1000])
+def test_a_count_that_runs_away_in_dry_weather_is_missing(rig, step):
+    site = rig(GAUGE)
+    site.record("tips", 100 + step * np.array([0, 0, 1, 2, 2]))
+    assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0, nan, nan, 0])
+    assert site.flags("g", 1, 3) == ["lower_bound+missing+out_of_range"] * 2
+
+
+def test_a_count_with_a_date_long_past_gives_no_rain(rig):
+    site = rig(GAUGE)
+    site.record("tips", [5000, 5000, 5001])
+    site.derive()
+    site.record("tips", [0], start=-3650 * DAY)
+    assert_allclose(site.derive().series("g.rain_mm", -1, 2), [nan, 0, 0.2])
+    assert site.flags("g", -1, 0) == ["gap+lower_bound+missing+out_of_range"]
+
+
+@pytest.mark.parametrize(
+    ("totals_mm", "rain_mm"), [([0, 3.0, 0, 3.4, 4.0], 7.0), ([0, 0.4, 0.2, 0.4, 0.6, 0.8], 1.2)]
+)
+def test_a_total_that_resets_at_local_midnight_keeps_its_rain(rig, totals_mm, rain_mm):
+    gauge = '[gauges.g]\nsource = "io.total"\ndaily_reset = "00:00"'
+    site = rig(gauge, site='timezone = "Europe/Warsaw"')
+    for place, total_mm in enumerate(totals_mm):
+        site.record("total", [total_mm], start=-135 + 10 * place)
+        site.derive(now=-134 + 10 * place)
+    assert site.derive().total_mm() == rain_mm
+
+
+def test_a_reset_an_hour_late_takes_back_what_was_assumed_at_midnight(rig):
+    site = rig('[gauges.g]\nsource = "io.total"\ndaily_reset = 00:00:00')
+    for minute in range(-50, 121, 10):
+        site.record("total", [0.2 * ((minute + 50) // 10 % 11)], start=minute)
+        site.derive(now=minute + 1)
+    assert site.derive().total_mm() == 3.2
+
+
+def test_files_of_a_daily_total_continue_each_other(rig):
+    site, meta = rig(GAUGE), {"daily_reset": "00:00", "daily_reset_zone": "+01:00"}
+    site.take_in("g.total_mm", [0, 3], at=[-80, -60], **meta)
+    site.take_in("g.total_mm", [2, 2.4], at=[-50, -40], **meta)
+    assert site.derive().total_mm() == 5.4
 
 
 @pytest.mark.parametrize("bad", [0, 415])

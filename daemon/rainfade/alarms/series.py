@@ -11,7 +11,8 @@ from rainfade.archive import Archive
 from rainfade.health import Alarm
 from rainfade.propagation.arrays import Floats
 from rainfade.series.flags import Flag, flag_words
-from rainfade.series.times import DAY_MINUTES
+from rainfade.series.quantities import DOUBT
+from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Station
 
 # These limits are chosen to keep false alarms rare. None comes from a standard.
@@ -46,7 +47,8 @@ class SeriesChecks:
     def check(self, end: int, dead_sources: Collection[str] = ()) -> None:
         """Check the minutes before `end`, and the sources that their devices give no value for."""
         previous, self._end = self._end, end
-        self._alarms.update("minutes", [*self._no_values(dead_sources), *self._fades()])
+        found = [*self._no_values(dead_sources), *self._fades(), *self._rain_in_doubt()]
+        self._alarms.update("minutes", found)
         if previous // _SLOW_EVERY_MIN != end // _SLOW_EVERY_MIN:
             self._alarms.update("hours", [*self._frozen(), *self._blocked(), *self._misaligned()])
 
@@ -73,6 +75,17 @@ class SeriesChecks:
             if peak_db >= limit_db:
                 message = f"{owner} has faded by {peak_db:.1f} dB. The limit is {limit_db:g} dB."
                 yield Alarm("fade", owner, message)
+
+    def _rain_in_doubt(self) -> Iterator[Alarm]:
+        for gauge in self._station.gauges:
+            doubt_mm = np.nan_to_num(self._measured(gauge, DOUBT, DAY_MINUTES))
+            if doubt_mm.sum() >= self._limits.doubtful_rain_mm:
+                worst = iso_minute(self._end - DAY_MINUTES + int(doubt_mm.argmax()))
+                message = (
+                    f"{gauge} may have had {doubt_mm.sum():.1f} mm more rain than was booked, most "
+                    f"of it at {worst}. Its count jumped. Compare it with other gauges."
+                )
+                yield Alarm("rain_in_doubt", gauge, message)
 
     def _frozen(self) -> Iterator[Alarm]:
         count = max(round(self._limits.frozen_min), 2)

@@ -7,7 +7,8 @@ import numpy as np
 from rainfade.archive.raw import Readings
 from rainfade.archive.tables import Import
 from rainfade.common.words import counted
-from rainfade.derive.gauge.counters import Counter, counter_steps
+from rainfade.derive.gauge.counters import counter_steps
+from rainfade.derive.gauge.reads import Counter
 from rainfade.derive.samples import Samples
 from rainfade.importing.overlaps import RULE
 from rainfade.importing.read import Measured

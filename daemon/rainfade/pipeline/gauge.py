@@ -1,15 +1,18 @@
 """Reads a gauge's inputs from the archive, and has its minutes derived."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, pairwise
+from typing import Any
 
 import numpy as np
 
 from rainfade.archive.raw import Stream
 from rainfade.derive.gauge import gauge_minutes
-from rainfade.derive.gauge.counters import LOOK_READS, SINK_MINUTES, Counter
+from rainfade.derive.gauge.bad_reads import LOOK_READS
+from rainfade.derive.gauge.counters import BESIDE_READS, memory_minutes
 from rainfade.derive.gauge.reach import SPREAD_MINUTES, contested_spans, far_spans, near_span
+from rainfade.derive.gauge.reads import Counter
 from rainfade.derive.gauge.sources import (
     LONGER,
     NO_READINGS,
@@ -27,8 +30,11 @@ from rainfade.pipeline.inputs import Inputs, Work
 from rainfade.series.columns import Columns, cut
 from rainfade.series.spans import Span, hull, joined
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
+from rainfade.station import Gauge
 
-_AROUND = 2 * LOOK_READS + 8  # enough reads for every verdict in a span to come out the same
+# Enough reads on either side of a span for every verdict within it to come out the same.
+_AROUND = BESIDE_READS + 2 * LOOK_READS + 8
+_SLACK_MINUTES = 30  # read beforehand, so that the neighbours of slow polls need no second read
 _COMPARED_MINUTES = 31 * DAY_MINUTES  # of two files that overlap
 
 
@@ -37,11 +43,14 @@ def minutes(inputs: Inputs, gauge: str, work: Work) -> Iterator[tuple[int, Colum
     # An amount that is stamped on the minute fell in the minute before.
     changed = (work.changed[0] - 1 - _delay_minutes(inputs, gauge), work.changed[1])
     near = near_span(changed)
-    read = _read(inputs, gauge, _with_context((near[0], min(near[1], work.now))))
+    likely = (near[0] - _SLACK_MINUTES, min(near[1] + _SLACK_MINUTES, work.now))
+    read = _read(inputs, gauge, _with_context(likely))
     spans = [near, *far_spans(read, changed)]
     for span in joined((start, min(end, work.now)) for start, end in spans):
         context = _with_context(span)
-        if read.span != context:  # seldom: there is an outage, or the reads are far apart
+        if (
+            hull([read.span, context]) != read.span
+        ):  # seldom: there is an outage, or the reads are far apart
             read = _read(inputs, gauge, context)
         for _ in range(3):  # a day's total, then the hours that cross its ends, then their minutes
             if contested := contested_spans(read, read.span):
@@ -102,11 +111,11 @@ def _live(inputs: Inputs, gauge: str, span: Span) -> Iterator[Record]:
                 amounts = inputs.read(stream, _stamps(span, channel.interval_s), delay_s=delay_s)
                 yield Intervals([File(*extent_ms, amounts)], channel.interval_s, period=valid)
             else:
-                wide = (span[0] - SINK_MINUTES * is_total, span[1])
+                counter = _counter(inputs, settings, is_total, {"wrap": channel.wrap})
+                wide = _with_memory(span, [counter])
                 reads = inputs.read(stream, wide, around=_AROUND, delay_s=delay_s)
                 # Before the channel became this gauge's source, it counted other rain.
                 reads = reads[int(np.searchsorted(reads.time_ms, periods[0].start * MINUTE_MS)) :]
-                counter = Counter.of(settings, is_total, {"wrap": channel.wrap})
                 # No step may cross a span that was struck out.
                 ends_ms = [end_ms for _, end_ms in inputs.struck(stream, delay_s)]
                 for part in pairwise([0, *np.searchsorted(reads.time_ms, ends_ms), len(reads)]):
@@ -117,10 +126,8 @@ def _live(inputs: Inputs, gauge: str, span: Span) -> Iterator[Record]:
 def _imported(inputs: Inputs, gauge: str, span: Span) -> Iterator[tuple[Stream, list[Record]]]:
     """Yield the newest stream and the records of each imported source."""
     if logs := inputs.imported(gauge, "tip_mm"):
-        yield (
-            logs[-1],
-            [TipLogs([file._replace(tip_log=True) for file in _files(inputs, logs, span)])],
-        )
+        files = [file._replace(tip_log=True) for file in _files(inputs, logs, span)]
+        yield logs[-1], [TipLogs(files)]
     # Files of one interval are read as one, as they may meet inside a minute.
     amounts = sorted(inputs.imported(gauge, "rain_mm"), key=_interval_kind)
     for (interval_s, flags), group in groupby(amounts, _interval_kind):
@@ -129,33 +136,46 @@ def _imported(inputs: Inputs, gauge: str, span: Span) -> Iterator[tuple[Stream, 
         yield streams[-1], [Intervals(files, interval_s, flags)]
     for is_total in (False, True):
         for chain in _chains(inputs, gauge, is_total):
-            files = _files(inputs, chain, (span[0] - SINK_MINUTES * is_total, span[1]), _AROUND)
-            meta = chain[-1].meta | {"tip_log": any(file.tip_log for file in files)}
-            yield (
-                chain[-1],
-                [
-                    Counts(files, Counter.of(each.settings, is_total, meta), (each.start, each.end))
-                    for each in inputs.station.gauges[gauge].periods
-                    if each.end > span[0] and (is_total or each.settings.mm_per_tip)
-                ],
-            )
+            meta = chain[-1].meta | {"tip_log": any(each.meta.get("tip_log") for each in chain)}
+            counters = {
+                (each.start, each.end): _counter(inputs, each.settings, is_total, meta)
+                for each in inputs.station.gauges[gauge].periods
+                if each.end > span[0] and (is_total or each.settings.mm_per_tip)
+            }
+            files = _files(inputs, chain, _with_memory(span, counters.values()), _AROUND)
+            yield chain[-1], [Counts(files, counter, valid) for valid, counter in counters.items()]
+
+
+def _counter(inputs: Inputs, settings: Gauge, is_total: bool, meta: Mapping[str, Any]) -> Counter:
+    return Counter.of(settings, is_total, meta, inputs.station.site.timezone)
 
 
 def _files(inputs: Inputs, streams: Sequence[Stream], span: Span, around: int = 0) -> list[File]:
-    """Read the streams that touch a span, or that may hold one of the reads `around` it."""
+    """Read the streams that touch a span, and as many more as hold the reads `around` it."""
     extent_ms = inputs.extent_ms
     before = [each for each in streams if extent_ms(each)[1] < span[0] * MINUTE_MS]
     after = [each for each in streams if extent_ms(each)[0] >= span[1] * MINUTE_MS]
-    far = {*sorted(before, key=lambda each: extent_ms(each)[1])[::-1][around:]}
-    far |= {*sorted(after, key=extent_ms)[around:]}
+    near = [each for each in streams if inputs.touches(each, span)]
+    read = {each: inputs.read(each, span, around=around) for each in near}
+    for side in (
+        sorted(before, key=lambda each: -extent_ms(each)[1]),
+        sorted(after, key=extent_ms),
+    ):
+        times_ms: set[int] = set()
+        for each in side:
+            if len(times_ms) < around:
+                read[each] = inputs.read(each, span, around=around)
+                times_ms.update(read[each].time_ms.tolist())
     return [
-        File(
-            *extent_ms(each),
-            NO_READINGS if each in far else inputs.read(each, span, around=around),
-            bool(each.meta.get("tip_log")),
-        )
+        File(*extent_ms(each), read.get(each, NO_READINGS), bool(each.meta.get("tip_log")))
         for each in streams
     ]
+
+
+def _with_memory(span: Span, counters: Iterable[Counter]) -> Span:
+    """Add the minutes whose reads can bear on a span's steps."""
+    back, ahead = np.max([(0, 0), *map(memory_minutes, counters)], axis=0).tolist()
+    return span[0] - ahead, span[1] + back
 
 
 def _stamps(span: Span, interval_s: float) -> Span:
@@ -172,10 +192,11 @@ def _chains(inputs: Inputs, gauge: str, is_total: bool) -> list[list[Stream]]:
     streams = inputs.imported(gauge, "total_mm" if is_total else "count")
     key = ("chains", *(stream.id for stream in streams))
     if key not in inputs.cache:
-        unit_mm = Counter.of(inputs.station.gauges[gauge].latest, is_total, {}).unit_mm
         chains: list[list[Stream]] = []
         for stream in sorted(streams, key=inputs.extent_ms):
-            chain = next((c for c in chains[::-1] if _continues(inputs, c, stream, unit_mm)), [])
+            settings = inputs.station.gauges[gauge].at(inputs.extent_ms(stream)[0] // MINUTE_MS)
+            counter = _counter(inputs, settings, is_total, stream.meta)
+            chain = next((c for c in chains[::-1] if _continues(inputs, c, stream, counter)), [])
             if not chain:
                 chains.append(chain)
             chain.append(stream)
@@ -184,12 +205,12 @@ def _chains(inputs: Inputs, gauge: str, is_total: bool) -> list[list[Stream]]:
     return found
 
 
-def _continues(inputs: Inputs, chain: list[Stream], later: Stream, unit_mm: float) -> bool:
+def _continues(inputs: Inputs, chain: list[Stream], later: Stream, counter: Counter) -> bool:
     earlier = max(chain, key=lambda stream: inputs.extent_ms(stream)[1])
-    if earlier.meta.get("wrap") != later.meta.get("wrap"):
+    if any(earlier.meta.get(key) != later.meta.get(key) for key in ("wrap", "daily_reset")):
         return False
     start = inputs.extent_ms(later)[0] // MINUTE_MS
     end = min(inputs.extent_ms(earlier)[1] // MINUTE_MS + 1, start + _COMPARED_MINUTES)
     span = (start, max(start, end))
     old, new = (inputs.read(stream, span, around=1).usable() for stream in (earlier, later))
-    return continues(old, new, unit_mm, later.meta.get("wrap"))
+    return continues(old, new, counter)

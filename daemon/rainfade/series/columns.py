@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import BY_NAME, INTERVAL, QUANTITIES, Kind
+from rainfade.series.quantities import BY_NAME, DOUBT, INTERVAL, QUANTITIES, Kind
 from rainfade.series.spans import Span
 
 Columns = dict[str, NDArray[Any]]
@@ -51,7 +51,7 @@ def complete(kind: Kind, columns: Columns) -> Columns:
     declared = {quantity.name for quantity in QUANTITIES[kind]}
     if names := declared - columns.keys():
         raise LookupError(f"nothing computes the {kind} quantities {sorted(names)}")
-    if names := columns.keys() - declared - {INTERVAL}:
+    if names := columns.keys() - declared - {INTERVAL, DOUBT}:
         raise LookupError(f"series/quantities.py does not declare {sorted(names)} for a {kind}")
     return {
         name: rounded(name, column) if name in declared and column.dtype.kind == "f" else column

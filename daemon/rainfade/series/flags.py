@@ -40,7 +40,7 @@ MEANINGS = {
     Flag.MISSING: "The minute has no measured value. Alone, it means that nothing was recorded.",
     Flag.NO_ANSWER: "The instrument did not answer, or its answer could not be trusted.",
     Flag.NO_READING: "The instrument answered that it had no reading.",
-    Flag.OUT_OF_RANGE: "A reading lay outside its valid range or its calibration table.",
+    Flag.OUT_OF_RANGE: "A reading was outside its range or calibration, or a count rose too fast.",
     Flag.FAULT: "The instrument reported a fault, such as a stopped counter.",
     Flag.PROVISIONAL: "Minutes still to come can change this one. It will be revised.",
     Flag.COARSE: "Rain measured over 2 to 60 minutes, spread evenly over them.",

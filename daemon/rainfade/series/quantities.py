@@ -120,8 +120,9 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
 
 BY_NAME = {quantity.name: quantity for group in QUANTITIES.values() for quantity in group}
 
-# Stored beside a gauge's series, and not published: the minutes that its rain took, if over 1.
-INTERVAL = "interval_min"
+# Stored beside a gauge's series, and not published.
+INTERVAL = "interval_min"  # the minutes that its rain took, if over 1
+DOUBT = "doubt_mm"  # how much more rain another explanation of its counts would give
 
 _DEVICE_PREFIX = "device:"
 

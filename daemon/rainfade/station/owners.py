@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 from pydantic import Field
 
 from rainfade.series.quantities import Kind
-from rainfade.station.fields import Curve, Latitude, Longitude, Positive
+from rainfade.station.fields import Curve, Latitude, Longitude, Positive, TimeOfDay
 from rainfade_drivers.contract import Settings
 
 
@@ -33,6 +33,7 @@ class Gauge(Owner):
     longitude: Longitude | None = None
     delay_s: float | None = Field(default=None, ge=0, le=3600)  # None: as the driver knows it
     max_rate_mm_h: Positive = 600.0
+    daily_reset: TimeOfDay | None = None  # when its total returns to 0
     correction: Curve | None = None  # [counted mm/h, true mm/h]
 
 

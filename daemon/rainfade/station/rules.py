@@ -84,6 +84,8 @@ def _unit_faults(model: type[Owner], key: str, channel: Channel) -> Faults:
 def _gauge_faults(table: Table, channels: Mapping[str, Channel]) -> Faults:
     if "source" in channels and channels["source"].unit != "mm" and "mm_per_tip" not in table:
         yield "mm_per_tip", 'required for a count. Add it, or give the channel `unit = "mm"`'
+    if "daily_reset" in table and "source" in channels and channels["source"].interval_s:
+        yield "daily_reset", "that channel gives amounts, and no running total. Remove this key"
 
 
 def _geometry_faults(table: Table) -> Faults:

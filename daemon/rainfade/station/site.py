@@ -39,7 +39,7 @@ class Site(Settings):
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     altitude_m: float | None = Field(default=None, ge=-500, le=9000)
-    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"  # for display only
+    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"  # for display, and `daily_reset`
     freezing_height_km: _MonthlyHeights | None = None  # always twelve, once loaded
     keep_raw_days: int | None = Field(default=None, ge=7)  # None keeps them for ever
 
@@ -51,4 +51,5 @@ class AlarmLimits(Settings):
     sink_behind_min: Positive = 15.0
     min_free_mb: float = Field(default=500.0, ge=0)
     blocked_gauge_mm: Positive = 5.0
+    doubtful_rain_mm: Positive = 10.0
     alignment_db: Positive = 3.0

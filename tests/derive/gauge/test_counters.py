@@ -3,11 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rainfade.derive.gauge.counters import Counter, counter_steps
+from rainfade.derive.gauge.counters import counter_steps
+from rainfade.derive.gauge.reads import Counter
 from rainfade.derive.samples import Samples
 from rainfade.series.flags import Flag
 
 TIPS = Counter(is_total=False, tip_mm=0.2, wrap=65536)
+BYTE = Counter(is_total=False, tip_mm=0.2, wrap=256)
 TOTAL = Counter(is_total=True)
 
 
@@ -47,6 +49,76 @@ def test_bad_reads_and_resets_invent_no_rain(reads, tips, bad, resets, every_s):
     assert np.count_nonzero(found.flags & Flag.RESET) == resets
 
 
+@pytest.mark.parametrize(
+    ("before", "after", "tips", "doubt"),
+    [
+        ([40, 40], [0, 0], 0, 216),
+        ([250, 250], [0, 0], 0, 6),
+        ([253, 253], [0, 0], 3, 0),  # three tips are always possible
+        ([252, 252], [0, 0], 0, 4),
+        ([236, 240], [24, 28], 48, 0),
+        ([232, 233], [0, 0], 24, 0),  # 10 tips are expected, so 23 are allowed
+        ([231, 232], [0, 0], 1, 24),
+        ([233, 233], [0, 1], 24, 0),
+        ([36, 40], [8, 12], 16, 216),  # a reset in rain
+        ([228, 228], [1, 1], 29, 0),  # it rained, so 2.5 mm are expected
+        ([227, 227], [1, 1], 1, 29),
+        ([203, 203], [60, 60], 113, 0),  # and 5 mm at most
+        ([202, 202], [60, 60], 60, 54),
+    ],
+)
+def test_a_drop_in_an_outage_is_a_wrap_only_if_rain_accounts_for_it(before, after, tips, doubt):
+    found = steps(before + after, BYTE, at_s=[0, 60, 660, 720])
+    assert found.rain_mm.sum() == pytest.approx(0.2 * tips)
+    assert found.doubt_mm.sum() == pytest.approx(0.2 * doubt)
+    assert found.flags.tolist() == [0, (Flag.RESET | Flag.LOWER_BOUND) * bool(doubt), 0]
+
+
+def test_a_wrap_in_hours_of_steady_rain_counts_in_full():
+    found = steps([64900, 64910, 274, 284], at_s=[0, 60, 5460, 5520])
+    assert found.rain_mm.tolist() == pytest.approx([2, 180, 2])
+
+
+def test_a_corrupt_read_of_a_small_counter_is_not_a_wrap_and_a_downpour():
+    # As reported for a Davis station, which showed 1.28 inches on a dry day.
+    found = steps([115, 115, 49, 115, 115], Counter(False, wrap=128), every_s=300)
+    assert (found.rain_mm.sum(), found.bad_ms.tolist()) == (0, [600_000])
+
+
+@pytest.mark.parametrize(
+    ("reads", "flags", "doubt"),
+    [
+        ([830, 0, 830], 0, 0),
+        ([30, 0, 30], Flag.LOWER_BOUND, 30),
+        ([30, 33, 30], Flag.LOWER_BOUND, 0),
+        ([2, 12, 3], Flag.LOWER_BOUND, 12),
+    ],
+)
+def test_a_bad_read_that_may_have_been_true_makes_a_lower_bound(reads, flags, doubt):
+    found = steps(reads)
+    assert (found.flags.tolist(), found.doubt_mm.sum()) == ([flags], pytest.approx(0.2 * doubt))
+
+
+@pytest.mark.parametrize(
+    ("reads", "at_h", "rain_mm"),
+    [
+        ([0, 5000, 5000], [-96_000, 0, 0.1], 0),
+        ([0, 10, 10], [-401 * 24, 0, 0.1], 0),
+        ([0, 10, 10], [-399 * 24, 0, 0.1], 2),
+        ([0, 0, 251, 251], [-48.05, -48, 0, 0.1], 0),
+        ([0, 0, 249, 249], [-48.05, -48, 0, 0.1], 49.8),
+        ([0, 0, 5000, 5000], [-48.1, -48, 0, 0.1], 1000),  # it was read for over five minutes
+        ([500, 800, 800], [-48, 0, 0.1], 60),  # it had not just restarted
+        ([0, 400, 700], [0, 720, 1440], 140),  # a storage gauge, read each month
+        ([5000, 0, 0, 5003, 5003], [0, 24, 24.01, 48, 48.1], 0.6),
+    ],
+)
+def test_a_restarted_node_with_a_stray_date_gives_no_rain(reads, at_h, rain_mm):
+    found = steps(reads, at_s=np.rint(3600 * np.array(at_h)).astype(int))
+    assert found.rain_mm.sum() == pytest.approx(rain_mm)
+    assert rain_mm or found.doubt_mm.sum() == pytest.approx(0.2 * reads[-1])
+
+
 def test_a_drop_across_a_long_outage_is_no_wrap():
     # 600 mm/h for a day would allow the 61,419 tips of a wrap.
     found = steps([4120, 3, 3], at_s=[0, 86400, 86460])
@@ -76,6 +148,22 @@ def test_rain_on_a_jittering_total_counts_once():
     found = steps([10, 9.98, 10, 10.5, 10.48, 10.5, 11, 10.99, 11], TOTAL)
     assert found.rain_mm.sum() == pytest.approx(1.0)
     assert not found.flags.any()
+
+
+@pytest.mark.parametrize(
+    ("sunk_mm", "rain_mm", "resets"), [(0.3, 0, 0), (0.31, 0.2, 1), (2, 0.2, 1)]
+)
+def test_a_total_that_sinks_by_more_than_jitter_counts_on_from_there(sunk_mm, rain_mm, resets):
+    found = steps([50, 50, *(50 - sunk_mm + np.array([0] * 20 + [0.2, 0.2]))], TOTAL)
+    assert found.rain_mm.sum() == pytest.approx(rain_mm)
+    assert np.count_nonzero(found.flags & Flag.RESET) == resets
+
+
+def test_the_rest_in_an_emptied_bucket_is_no_rain():
+    found = steps([300, 300, 8, 8], TOTAL)
+    assert (found.rain_mm.sum(), found.doubt_mm.sum()) == (0, 8)
+    assert steps([300, 300, 1, 1], TOTAL).rain_mm.sum() == 1
+    assert steps([295, 300, 8, 13], TOTAL).rain_mm.sum() == 18  # in a downpour
 
 
 def test_an_emptied_bucket_is_a_reset():

@@ -1,8 +1,8 @@
 """A gauge's minutes, as one pure function of its readings.
 
-Each source's readings become amounts of rain over stretches of time (`sources`, `counters`).
-The amounts are booked into minutes (`amounts`), and the minutes give two rates (here).
-`reach` says which minutes a new reading can change.
+Each source's readings become amounts of rain over stretches of time (`sources`; for a running
+count also `reads`, `bad_reads`, `counters` and `daily`). The amounts are booked into minutes
+(`amounts`), and the minutes give two rates (here). `reach` says what a new reading can change.
 """
 
 from collections.abc import Sequence
@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from rainfade.derive.gauge.amounts import book
-from rainfade.derive.gauge.counters import DEFAULT_TIP_MM
+from rainfade.derive.gauge.counters import NOT_RAIN
 from rainfade.derive.gauge.reach import CONFIRM_MINUTES, SPREAD_MINUTES
+from rainfade.derive.gauge.reads import DEFAULT_TIP_MM
 from rainfade.derive.gauge.sources import GaugeInputs
 from rainfade.derive.history import History
 from rainfade.derive.samples import minute_flags
@@ -19,7 +20,7 @@ from rainfade.derive.windows import expand, last_true
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.series.columns import Columns, complete, cut, flagged_missing, has, rounded
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import INTERVAL
+from rainfade.series.quantities import DOUBT, INTERVAL
 from rainfade.series.spans import Span
 
 _LARGEST_TIP_MM = 0.5  # of the buckets that are sold
@@ -57,14 +58,17 @@ def _booked(inputs: GaugeInputs, span: Span) -> Columns:
     """Return each minute's rain, with the flags of the readings behind it."""
     booked = book([source.amounts for source in inputs.sources], *inputs.span)
     columns = cut(booked, inputs.span[0], span)
-    flags, missing = columns["flags"], np.isnan(columns["rain_mm"])
+    flags, rain_mm = columns["flags"], columns["rain_mm"]
+    rain_mm[(flags & NOT_RAIN == NOT_RAIN) & (rain_mm == 0)] = np.nan  # unknown, and not dry
+    missing = np.isnan(rain_mm)
     for source in inputs.sources:
         # A hole in a file is no fault of a minute that another source has filled.
         faults = minute_flags(source.faults, *span)
         flags |= np.where(missing | source.live, faults, faults & int(Flag.BAD_READ))
     return columns | {
-        "rain_mm": rounded("rain_mm", columns["rain_mm"]),
+        "rain_mm": rounded("rain_mm", rain_mm),
         INTERVAL: np.where(columns[INTERVAL] > 1, columns[INTERVAL], np.nan),
+        DOUBT: np.where(columns[DOUBT] > 0, columns[DOUBT].round(3), np.nan),
         "flags": flagged_missing(flags, ~missing),
     }
 

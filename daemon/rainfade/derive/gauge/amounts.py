@@ -1,7 +1,7 @@
 """Amounts of rain over stretches of time, and how they are booked into minutes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from rainfade.derive.windows import expand
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.series.columns import Columns, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import INTERVAL
+from rainfade.series.quantities import DOUBT, INTERVAL
 from rainfade.series.times import MINUTE_MS
 
 COARSE_MINUTES = 60  # an amount that covers more has no rate
@@ -31,30 +31,29 @@ class Amounts:
     rain_mm: Floats
     samples: Ints
     flags: Ints
+    doubt_mm: Floats  # how much more may have fallen, by another explanation of a count
 
     @classmethod
-    def of_minutes(cls, minute: Ints, rain_mm: Floats, samples: Ints, flags: Ints) -> Self:
-        """Sum what falls in the same minute. The minutes come in order."""
-        firsts = np.flatnonzero(np.diff(minute, prepend=minute[:1] - 1))
-        start_ms = minute[firsts] * MINUTE_MS
-        rain_mm, samples = np.add.reduceat(rain_mm, firsts), np.add.reduceat(samples, firsts)
-        flags = np.bitwise_or.reduceat(flags, firsts)
-        return cls(start_ms, start_ms + MINUTE_MS, rain_mm, samples, flags)
-
-    @classmethod
-    def of_tips(cls, tips: Samples) -> Self:
+    def of_tips(cls, tips: Samples, doubt_mm: Floats | None = None) -> Self:
         """Put each tip in its own minute."""
-        samples = np.ones(len(tips), np.int64)
-        return cls.of_minutes(tips.time_ms // MINUTE_MS, tips.value, samples, tips.flags)
+        amounts = cls._each(tips.time_ms, tips.time_ms, tips.value, tips.flags, doubt_mm)
+        return amounts._summed(tips.time_ms // MINUTE_MS)
 
     @classmethod
-    def between(cls, start_ms: Ints, end_ms: Ints, rain_mm: Floats, flags: Ints) -> Self:
+    def between(
+        cls,
+        start_ms: Ints,
+        end_ms: Ints,
+        rain_mm: Floats,
+        flags: Ints,
+        doubt_mm: Floats | None = None,
+    ) -> Self:
         """Take the rain between pairs of times. A short one belongs to its midpoint's minute.
 
         A minute in which short ones begin or break off was not measured whole: a lower bound.
         An amount across a clock step has no known length, and goes to the minute of its end.
         """
-        samples, minute = np.ones(len(flags), np.int64), (start_ms + end_ms) // (2 * MINUTE_MS)
+        minute = (start_ms + end_ms) // (2 * MINUTE_MS)
         untimed = has(flags, Flag.DOUBTFUL_TIME)
         short = end_ms - start_ms < _SHORT_MS
         flags = flags.copy()
@@ -64,23 +63,39 @@ class Amounts:
             minute = np.where(untimed, end_ms // MINUTE_MS, minute)
             flags |= (untimed & (rain_mm > 0)) * int(Flag.GAP)
             short |= untimed
+        amounts = cls._each(start_ms, end_ms, rain_mm, flags, doubt_mm)
         if short.all():
-            return cls.of_minutes(minute, rain_mm, samples, flags)
-        long = ~short
-        edges_ms = (_snapped(start_ms[long]), _snapped(end_ms[long]))
-        return cls.join(
-            [
-                cls.of_minutes(minute[short], rain_mm[short], samples[short], flags[short]),
-                cls(*edges_ms, rain_mm[long], samples[long], flags[long]),
-            ]
-        )
+            return amounts._summed(minute)
+        long = amounts[~short]
+        long = replace(long, start_ms=_snapped(long.start_ms), end_ms=_snapped(long.end_ms))
+        return cls.join([amounts[short]._summed(minute[short]), long])
 
     @classmethod
     def dry(cls, start: int, end: int) -> Self:
         """Return minutes that are known to have had no more rain than other amounts say."""
         start_ms = np.arange(start, end) * MINUTE_MS
-        none = np.zeros(len(start_ms), np.int64)
-        return cls(start_ms, start_ms + MINUTE_MS, none.astype(float), none, none)
+        none, no_mm = np.zeros(len(start_ms), np.int64), np.zeros(len(start_ms))
+        return cls(start_ms, start_ms + MINUTE_MS, no_mm, none, none, no_mm)
+
+    @classmethod
+    def _each(
+        cls, start_ms: Ints, end_ms: Ints, rain_mm: Floats, flags: Ints, doubt_mm: Floats | None
+    ) -> Self:
+        """Return one amount for each reading, however short."""
+        doubt_mm = np.zeros(len(flags)) if doubt_mm is None else doubt_mm
+        return cls(start_ms, end_ms, rain_mm, np.ones(len(flags), np.int64), flags, doubt_mm)
+
+    def _summed(self, minute: Ints) -> Self:
+        """Sum the amounts that belong to the same minute. The minutes come in order."""
+        firsts = np.flatnonzero(np.diff(minute, prepend=minute[:1] - 1))
+        return type(self)(
+            minute[firsts] * MINUTE_MS,
+            (minute[firsts] + 1) * MINUTE_MS,
+            np.add.reduceat(self.rain_mm, firsts),
+            np.add.reduceat(self.samples, firsts),
+            np.bitwise_or.reduceat(self.flags, firsts),
+            np.add.reduceat(self.doubt_mm, firsts),
+        )
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
@@ -142,6 +157,7 @@ class _RainAllocator:
         self._share_mm = np.zeros(count)  # the rain so far, with a gap's spread evenly
         self.columns: Columns = {name: np.full(count, np.nan) for name in ("rain_mm", INTERVAL)}
         self.columns |= {name: np.zeros(count, np.int64) for name in ("samples", "flags")}
+        self.columns[DOUBT] = np.zeros(count)
 
     def enter(self, amounts: Amounts, minutes: int, rank: int) -> None:
         """Book one source's amounts of one length."""
@@ -167,6 +183,7 @@ class _RainAllocator:
         np.add.at(self._share_mm, place, rain_mm)
         last = (np.diff(which, append=-1) != 0) & (amounts.last[which] < self._end)
         np.add.at(self.columns["samples"], place[last], amounts.samples[which[last]])
+        np.add.at(self.columns[DOUBT], place[last], amounts.doubt_mm[which[last]])
         kind = Flag.COARSE if minutes > 1 else 0
         if minutes > COARSE_MINUTES:
             which, place, rain_mm, kind = which[last], place[last], left_mm[which[last]], Flag.GAP

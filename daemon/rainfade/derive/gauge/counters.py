@@ -1,67 +1,62 @@
-"""Rain from a running count or total, across wraps, resets and bad reads.
+"""Rain from a running count or total. Doubt gives no rain.
 
-A step from one read to the next is possible if rain could have made it. A read that no possible
-step leads to gets a verdict from the reads around it. Take a 16-bit counter, read once a minute:
+`bad_reads` leaves out the bad reads. Most steps between the others are plainly rain. Where a step
+has two explanations, the one with less rain is booked as a lower bound, and the difference is kept
+as rain in doubt. The one with more rain wins only if the rain on either side accounts for it.
 
-    65534 65535 1 2     A wrap: 65535 to 1 is two tips, which is possible. Four tips in all.
-    830 0 830 831       A bad read: the count leaps back to where it stood. One tip.
-    830 833 830 830     A bad read: the rise passed for rain, but is taken back. No rain.
-    4120 2 2 3          A reset: later reads go on from the new count. Three tips, or more.
-    830 831 2           Not known yet: the last read counts as bad until another confirms it.
+Take a counter that wraps at 256, read once a minute, with an outage of ten minutes at the `|`:
+
+    40 40 | 0 0         A wrap would be 216 tips, and it is dry on both sides. So it is a reset:
+                        no rain, and 216 tips in doubt.
+    236 240 | 24 28     A wrap is 40 tips, a reset 24 or more. At 4 tips a minute, 40 are expected.
+                        So it is a wrap, and counts in full.
+    30 0 30 31          The 0 is a bad read, or a reset that 30 tips followed. One tip is booked,
+                        and 30 are in doubt.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
+from rainfade.derive.gauge.amounts import COARSE_MINUTES
+from rainfade.derive.gauge.bad_reads import LOOK_READS, trusted_reads
+from rainfade.derive.gauge.daily import CLOCK_ERROR_MS, DailyReset
+from rainfade.derive.gauge.reads import (
+    HOUR_MS,
+    LIKELY_MS,
+    Counter,
+    Reads,
+    any_between,
+)
 from rainfade.derive.samples import Samples
 from rainfade.derive.windows import running_total
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.series.columns import has
 from rainfade.series.flags import Flag
-from rainfade.series.times import MINUTE_MS
-from rainfade.station import Gauge
+from rainfade.series.times import DAY_MS, MINUTE_MS
 
-DEFAULT_TIP_MM = 0.254  # 0.01 inch, the largest of the common buckets
-LOOK_READS = 16  # how many later reads can show that one was bad: a minute of polls every 4 s
-SINK_MINUTES = 6 * 60  # how long a total that sank must climb back before it rains
+BESIDE_MINUTES = 5  # how long the rain on either side of a step speaks for it
+BESIDE_READS = 75  # and how many reads at most: five minutes of polls every 4 s
+_SINK_MINUTES = 6 * 60  # how long a total that sank must climb back before it rains
+_WRONG_HOUR_MINUTES = 65  # a gauge that ignores summer time resets this far from its set time
 
-_HOUR_MS = 60 * MINUTE_MS
-_SPARE_TIPS = 3  # two reads that are moments apart may still have a few tips between them
-_WRAP_WITHIN_MS = 10 * MINUTE_MS  # over hours, any drop would pass for a wrap
-_GLITCH_READS = 3  # the longest rise that a later read can take back
-_GLITCH_MS = 5 * MINUTE_MS  # a drop that lasts longer is more likely a reset
-_TELLING_MM = 20.0  # rain does not make up such a drop exactly, from one read to the next
-_CROWDED_MM = 100.0  # a tip logger whose clock stands still gives many tips one time
-_JITTER_MM = 0.3  # wind and temperature move a weighing gauge's total by up to this
+# These limits are our own choice. No standard gives any.
+_MARGIN = 2.0  # a step may hold this many times the rain that is expected in it
+_SHOWER_MM_H = 15.0  # expected in a step whose new count shows rain, if it is dry on both sides
+_SHOWER_MM = 5.0  # and the most that is expected so
+_AFTER_RESET_MM_H = 30.0  # expected after a total's reset; more is the rest in an emptied bucket
+_REPLACED = 10  # a lone step of this many times the possible is another counter's count
+_STRAY_MM = (
+    50.0  # a rise from a record's very first reads, across a gap, that a stray date explains
+)
+_STRAY_MS = 5 * MINUTE_MS  # how long a node may take to learn the date
+_LONGEST_GAP_MS = 400 * DAY_MS  # even a storage gauge in the mountains is read once a year
+_UNSEEN_MS = 5000  # in dry weather, a read this near the daily reset has seen the whole day
 _NANO = 1e9
 
-
-@dataclass(frozen=True)
-class Counter:
-    """`wrap` is in the counter's own unit: tips, or mm if it is a total."""
-
-    is_total: bool
-    tip_mm: float = DEFAULT_TIP_MM
-    wrap: float | None = None
-    max_rate_mm_h: float = 600.0
-    tip_log: bool = False
-
-    @classmethod
-    def of(cls, gauge: Gauge, is_total: bool, meta: Mapping[str, Any]) -> Self:
-        """Combine a gauge's settings with what a stream says of itself."""
-        tip_mm, tip_log = gauge.mm_per_tip or DEFAULT_TIP_MM, bool(meta.get("tip_log"))
-        return cls(is_total, tip_mm, meta.get("wrap"), gauge.max_rate_mm_h, tip_log)
-
-    @property
-    def unit_mm(self) -> float:
-        return 1.0 if self.is_total else self.tip_mm
-
-    def most(self, duration_ms: Ints) -> Floats:
-        """Return the largest step that rain could make in a time."""
-        most_mm = self.max_rate_mm_h * duration_ms / _HOUR_MS + _SPARE_TIPS * self.tip_mm
-        return most_mm / self.unit_mm + 1e-9
+_OLD, _NEW = slice(None, -1), slice(1, None)
+_RESET = int(Flag.RESET | Flag.LOWER_BOUND)
+NOT_RAIN = int(Flag.OUT_OF_RANGE | Flag.LOWER_BOUND)  # the count rose, but by no amount to trust
 
 
 class Steps(NamedTuple):
@@ -71,134 +66,197 @@ class Steps(NamedTuple):
     end_ms: Ints
     rain_mm: Floats
     flags: Ints
+    doubt_mm: Floats  # how much more rain another explanation of the step would give
     bad_ms: Ints
 
 
-def counter_steps(reads: Samples, counter: Counter) -> Steps:
+def counter_steps(samples: Samples, counter: Counter) -> Steps:
     """Return the rain that a counter's reads show. The first read only sets the start."""
-    flagged, usable = reads[np.flatnonzero(reads.flags)], reads.usable()
-    doubts_ms, faults_ms = (
-        flagged.time_ms[flagged.flags & int(flag) != 0] for flag in (Flag.DOUBTFUL_TIME, Flag.FAULT)
+    flagged, usable = samples[np.flatnonzero(samples.flags)], samples.usable()
+    clock_steps_ms, faults_ms = (
+        flagged.time_ms[has(flagged.flags, flag)] for flag in (Flag.DOUBTFUL_TIME, Flag.FAULT)
     )
-    series = _Reads(usable.time_ms, usable.value, doubts_ms, counter)
-    earlier, later = slice(None, -1), slice(1, None)
-    step, bad_ms = series.step(earlier, later), series.time_ms[:0]
-    flags = np.zeros(len(step), np.int64)
-    if np.isnan(step).any():
-        trusted = series.trusted(np.flatnonzero(np.isnan(step)) + 1)
-        kept, bad_ms = np.flatnonzero(trusted), series.time_ms[~trusted]
-        step = series.step(kept[:-1], kept[1:])
-        reset = np.isnan(step)
-        step[reset] = series.since_reset(kept[:-1][reset], kept[1:][reset])
-        flags = reset * int(Flag.RESET | Flag.LOWER_BOUND)
-        series = _Reads(series.time_ms[kept], series.value[kept], doubts_ms, counter)
+    every = Reads(counter, usable.time_ms, usable.value, _total(usable, counter), clock_steps_ms)
+    trusted = trusted_reads(every)
+    verdicts = _Verdicts(every if trusted.all() else every.only(trusted))
+    verdicts.judge_drops()
+    verdicts.judge_leaps()
+    verdicts.judge_gaps()
+    if counter.daily_reset and len(verdicts.step):
+        verdicts.judge_days(counter.daily_reset)
+    if not trusted.all():
+        verdicts.judge_bad_reads(every, trusted)
+
+    time_ms, step, flags = verdicts.reads.time_ms, verdicts.step, verdicts.flags
     if (step < 0).any():
-        step = _above_high_water(series.time_ms, step)
-    start_ms, end_ms = series.time_ms[earlier], series.time_ms[later]
+        step = _above_high_water(time_ms, step)
+    start_ms, end_ms = time_ms[_OLD], time_ms[_NEW]
     # A counter that reported a fault may have missed tips.
-    for times_ms, flag in ((doubts_ms, Flag.DOUBTFUL_TIME), (faults_ms, Flag.LOWER_BOUND)):
+    for times_ms, flag in ((clock_steps_ms, Flag.DOUBTFUL_TIME), (faults_ms, Flag.LOWER_BOUND)):
         if len(times_ms):
-            flags[_any_between(times_ms, start_ms, end_ms)] |= int(flag)
-    return Steps(start_ms, end_ms, step * counter.unit_mm, flags, bad_ms)
+            flags[any_between(times_ms, start_ms, end_ms)] |= int(flag)
+    rain_mm, doubt_mm = step * counter.unit_mm, verdicts.doubt * counter.unit_mm
+    return Steps(start_ms, end_ms, rain_mm, flags, doubt_mm, every.time_ms[~trusted])
 
 
-_Index = int | slice | Ints
+def memory_minutes(counter: Counter) -> tuple[int, int]:
+    """Return how far back and how far ahead a read can bear on steps that are not beside it."""
+    if counter.daily_reset:
+        return _WRONG_HOUR_MINUTES, _WRONG_HOUR_MINUTES
+    return 0, _SINK_MINUTES * counter.jitters
 
 
-@dataclass(frozen=True)
-class _Reads:
-    time_ms: Ints
-    value: Floats
-    doubts_ms: Ints  # when the clock stepped
-    counter: Counter
+class _Verdicts:
+    """The steps between trusted reads, in the counter's unit. Step `i` follows read `i`."""
 
-    def duration_ms(self, old: _Index, new: _Index) -> Ints:
-        duration_ms = self.time_ms[new] - self.time_ms[old]
-        if not len(self.doubts_ms):
-            return duration_ms
-        doubtful = _any_between(self.doubts_ms, self.time_ms[old], self.time_ms[new])
-        return np.where(doubtful, np.maximum(duration_ms, _HOUR_MS), duration_ms)
+    def __init__(self, reads: Reads) -> None:
+        self.reads, self._counter = reads, reads.counter
+        plain = reads.plain(_OLD, _NEW)
+        odd = np.flatnonzero(np.isnan(plain))
+        dropped = reads.total[odd + 1] < reads.total[odd]
+        self._drops, self._leaps = odd[dropped], odd[~dropped]
+        self.step = np.nan_to_num(plain)
+        self.flags = np.zeros(len(plain), np.int64)
+        self.doubt = np.zeros(len(plain))
+        self._plain = self.step.copy()
 
-    def step(self, old: _Index, new: _Index) -> Floats:
-        """Return the step between reads, or NaN if it is not possible. Jitter is negative."""
-        counter, duration_ms = self.counter, self.duration_ms(old, new)
-        rise = self.value[new] - self.value[old]
-        most_rise = counter.most(duration_ms) + counter.tip_log * _CROWDED_MM / counter.unit_mm
-        step = np.where((rise >= 0) & (rise <= most_rise), rise, np.nan)
-        if not np.any(rise < 0):
-            return step
-        if counter.wrap:
-            wrapped, most = rise + counter.wrap, counter.most(duration_ms.clip(0, _WRAP_WITHIN_MS))
-            step = np.where((rise < 0) & (wrapped > 0) & (wrapped <= most), wrapped, step)
-        if counter.is_total:
-            slight = (rise < 0) & (-rise <= np.minimum(_JITTER_MM, self.value[new]))
-            step = np.where(slight, rise, step)
-        return step
+    def judge_drops(self) -> None:
+        """A drop is a wrap if rain accounts for the way up to the wrap. Else it is a reset."""
+        if not len(at := self._drops):
+            return
+        reads, counter = self.reads, self._counter
+        duration_ms, expected = reads.duration_ms(at, at + 1), self._expected(at)
+        wrapped, new = reads.wrapped(at, at + 1), reads.value[at + 1]
+        shower = np.maximum(new, counter.at_rate(_SHOWER_MM_H, duration_ms)) * (new > 0)
+        shower = np.minimum(shower, _SHOWER_MM / counter.unit_mm)
+        is_wrap = self._accounts_for(wrapped - new, np.maximum(expected, shower))
 
-    def since_reset(self, old: Ints, new: Ints) -> Floats:
-        """Return what was counted since a reset, if the counter can have started from 0."""
-        value = self.value[new]
-        most = self.counter.most(self.duration_ms(old, new).clip(0, _WRAP_WITHIN_MS))
-        return np.where((value > 0) & (value <= np.minimum(most, self.value[old] / 2)), value, 0.0)
+        restarted = reads.from_zero(at, at + 1)
+        usual = counter.at_rate(_AFTER_RESET_MM_H, duration_ms) if counter.jitters else np.inf
+        counted = np.where(self._accounts_for(restarted, np.maximum(expected, usual)), new, 0.0)
+        self.step[at] = np.where(is_wrap, wrapped, counted)
+        wrapped[wrapped > counter.most(np.minimum(duration_ms, LIKELY_MS))] = np.nan
+        self._doubt(at[~is_wrap], np.fmax(wrapped, restarted)[~is_wrap], _RESET)
 
-    def trusted(self, suspects: Ints) -> Bools:
-        """Judge each read that cannot follow the one before. What stays of them are resets."""
-        trusted = np.ones(len(self.value), bool)
-        judged = 0
-        for read in suspects.tolist():
-            if read <= judged:
-                continue
-            if (back := self._return_after(read)) is not None:
-                trusted[read:back], judged = False, back
-            elif (spike := self._spike_before(read, trusted)) is not None:
-                trusted[spike:read] = False
-            elif read == len(trusted) - 1:
-                trusted[read] = False  # nothing confirms it yet
-            elif np.isnan(self.step(read, read + 1)) and self._return_after(read + 1) is None:
-                trusted[read] = False  # it fits neither side
-        return trusted
+    def judge_leaps(self) -> None:
+        """A rise above the rate limit counts, flagged, only amid rain that is nearly as heavy."""
+        if not len(at := self._leaps):
+            return
+        reads = self.reads
+        rise = reads.total[at + 1] - reads.total[at]
+        alone = ~np.isin(at - 1, at) & ~np.isin(at + 1, at)
+        replaced = alone & (rise > _REPLACED * self._counter.most(reads.duration_ms(at, at + 1)))
+        is_rain = self._accounts_for(rise, self._expected(at))
+        self.flags[at[replaced]] |= _RESET
+        self._doubt(at[~replaced & ~is_rain], rise[~replaced & ~is_rain], NOT_RAIN)
+        self.step[at[is_rain]] = rise[is_rain]
+        # The steps beside it come from the same downpour, or from the same fault.
+        near = np.add.outer(at[~replaced], (-1, 0, 1)).clip(0, len(self.step) - 1).ravel()
+        self.flags[near[self.step[near] > 0]] |= int(Flag.OUT_OF_RANGE)
 
-    def _return_after(self, read: int) -> int | None:
-        """Find the later read that leaps back to where the counter stood before `read`."""
-        later = np.arange(read + 1, min(read + 1 + LOOK_READS, len(self.value)))
-        fits = later[~np.isnan(self.step(read - 1, later))]
-        if not len(fits):
-            return None
-        back = int(fits[0])
-        leap = abs(self.value[back] - self.value[back - 1])
-        drop = abs(self.value[read - 1] - self.value[read])
-        sudden = leap > drop / 2 and self.value[back - 1] <= self.value[read]  # it did not count on
-        exact = abs(leap - drop) <= drop / 10 and drop * self.counter.unit_mm >= _TELLING_MM
-        brief = back - read == 1 or self.time_ms[back] - self.time_ms[read] <= _GLITCH_MS
-        return (
-            back if np.isnan(self.step(back - 1, back)) or (sudden and (brief or exact)) else None
-        )
+    def judge_gaps(self) -> None:
+        """A rise across a gap is no rain if a stray date explains it.
 
-    def _spike_before(self, read: int, trusted: Bools) -> int | None:
-        """Find the start of a short rise that passed for rain, and that `read` takes back."""
-        if self.value[read] == 0:
-            return None
-        for base in range(read - 2, max(read - 2 - _GLITCH_READS, -1), -1):
-            rise = self.value[read] - self.value[base]
-            nearer = rise < abs(self.value[read - 1] - self.value[read])
-            if trusted[base] and nearer and rise >= -_JITTER_MM and self._fits(base, read):
-                return base + 1
-        return None
+        A node that reboots sends a count of 0 with a date long past. In time order, that read
+        comes first, and the whole count seems to have fallen since.
+        """
+        time_ms = self.reads.time_ms
+        length_ms = np.diff(time_ms)
+        stray = length_ms > _LONGEST_GAP_MS
+        for at in np.flatnonzero(length_ms[:-1][:LOOK_READS] > COARSE_MINUTES * MINUTE_MS)[:1]:
+            stray[at] |= (
+                time_ms[at] - time_ms[0] <= _STRAY_MS
+                and self.step[at] >= max(_STRAY_MM / self._counter.unit_mm, self.reads.value[at])
+                and length_ms[at] > 10 * length_ms[at + 1]  # it is not read so seldom as a rule
+            )
+        strays = np.flatnonzero(stray)
+        more, self.step[strays] = self.step[strays], 0.0
+        self._doubt(strays, more, NOT_RAIN)
 
-    def _fits(self, old: int, new: int) -> bool:
-        return not np.isnan(self.step(old, new))
+    def judge_days(self, daily: DailyReset) -> None:
+        """Judge the steps across the daily resets. What fell just before one was never read."""
+        reads, time_ms = self.reads, self.reads.time_ms
+        resets_ms = daily.times_ms(int(time_ms[0]), int(time_ms[-1]))
+        seen = np.flatnonzero((reads.value[_NEW] < reads.value[_OLD]) & (np.diff(reads.total) >= 0))
+        # A reset shows no drop if the new day's total has passed the old one: 0.2, then 0.6.
+        # But a drop nearby that no reset falls into may be that of a gauge whose clock is off.
+        dropped, near_ms = np.union1d(seen, self._drops), _WRONG_HOUR_MINUTES * MINUTE_MS
+        off = dropped[~any_between(resets_ms, time_ms[dropped], time_ms[dropped + 1])]
+        due = (resets_ms > time_ms[0]) & (resets_ms <= time_ms[-1])
+        for edge_ms in (time_ms[off], time_ms[off + 1]):
+            due &= ~any_between(edge_ms, resets_ms - near_ms, resets_ms + near_ms)
+        due &= ~np.isin(np.searchsorted(time_ms, resets_ms) - 1, dropped)
+        hidden = np.searchsorted(time_ms, resets_ms[due]) - 1
+        new, duration_ms = reads.value[hidden + 1], reads.duration_ms(hidden, hidden + 1)
+        # A total that stands still through the hour is a gauge that did not reset.
+        moved = (self.step[hidden] > 0) | (duration_ms > near_ms)
+        overdue = time_ms[-1] - resets_ms[due] >= CLOCK_ERROR_MS  # else the drop may still come
+        counted = moved & overdue & (new <= self._counter.most(duration_ms))
+        self.step[hidden[counted]] = new[counted]
+
+        at = np.union1d(seen, hidden)
+        next_ms = resets_ms[np.searchsorted(resets_ms, time_ms[at] - CLOCK_ERROR_MS)]
+        allowed_ms = np.where(self._expected(at) > 0, 0, _UNSEEN_MS)
+        unseen = (next_ms - time_ms[at] > allowed_ms) | (time_ms[at + 1] - next_ms > DAY_MS)
+        self.flags[at[unseen]] |= int(Flag.LOWER_BOUND)
+
+    def judge_bad_reads(self, every: Reads, trusted: Bools) -> None:
+        """A read that was left out may have been true, if rain could lead to it or on from it."""
+        kept, bad = np.flatnonzero(trusted), np.flatnonzero(~trusted[: np.flatnonzero(trusted)[-1]])
+        at = np.searchsorted(kept, bad) - 1
+        old, new = kept[at], kept[at + 1]
+        to_it, from_it = every.possible(old, bad), every.possible(bad, new)
+        more = np.fmax(to_it, from_it) > 0
+        other = np.fmax(every.from_zero(old, bad) + from_it, to_it + every.from_zero(bad, new))
+        self._doubt(at[more], other[more], Flag.LOWER_BOUND)
+
+    def _doubt(self, at: Ints, other: Floats, flags: int) -> None:
+        """Flag some steps, and note how much more the `other` explanation would give."""
+        self.flags[at] |= int(flags)
+        np.fmax.at(self.doubt, at, other - self.step[at])
+
+    def _accounts_for(self, step: Floats, expected: Floats) -> Bools:
+        return step <= _MARGIN * expected + self._counter.spare
+
+    def _expected(self, at: Ints) -> Floats:
+        """Return what some steps would be at the rate before or after them, the higher of the two.
+
+        A rate is taken over five minutes, or over one step if that is longer. It holds for an hour.
+        """
+        time_ms, last = self.reads.time_ms, len(self.step)
+        total = running_total(np.rint(self._plain * _NANO))
+        beside_ms = BESIDE_MINUTES * MINUTE_MS
+        first = np.searchsorted(time_ms, time_ms[at] - beside_ms).clip(at - BESIDE_READS, at - 1)
+        end = np.searchsorted(time_ms, time_ms[at + 1] + beside_ms, "right") - 1
+        end = end.clip(at + 2, at + 1 + BESIDE_READS)
+        rates = [
+            (total[new] - total[old]) / _NANO / np.maximum(time_ms[new] - time_ms[old], MINUTE_MS)
+            for old, new in ((np.maximum(first, 0), at), (at + 1, np.minimum(end, last)))
+        ]
+        expected: Floats = np.maximum(*rates) * np.minimum(time_ms[at + 1] - time_ms[at], HOUR_MS)
+        return expected
 
 
-def _any_between(times_ms: Ints, start_ms: Ints, end_ms: Ints) -> Bools:
-    return np.searchsorted(times_ms, end_ms, "right") > np.searchsorted(times_ms, start_ms, "right")
+def _total(reads: Samples, counter: Counter) -> Floats:
+    """Undo the daily resets: 3.0, 0, 3.4 becomes 3.0, 3.0, 6.4."""
+    if counter.daily_reset is None:
+        return reads.value
+    lost = np.zeros(len(reads))
+    drops = counter.daily_reset.drops(reads.time_ms, reads.value)
+    lost[drops + 1] = reads.value[drops]
+    return reads.value + np.cumsum(lost)
 
 
 def _above_high_water(time_ms: Ints, step: Floats) -> Floats:
-    """Keep only what lifts a total above its highest of the last hours: jitter is no rain."""
+    """Keep only what lifts a total above its highest of the last hours: jitter is no rain.
+
+    The totals 10.0, 9.9, 10.0, 10.5 give 0, 0 and 0.5 mm. The hours are those of the clock, so
+    that the result does not depend on where the reads begin.
+    """
     total = running_total(np.rint(step * _NANO))
-    hour = time_ms // _HOUR_MS
+    hour = time_ms // HOUR_MS
     starts = np.flatnonzero(np.diff(hour, prepend=hour[0] - 1))
-    recall = np.searchsorted(time_ms, (hour[starts] + 1) * _HOUR_MS - SINK_MINUTES * MINUTE_MS)
+    recall = np.searchsorted(time_ms, (hour[starts] + 1) * HOUR_MS - _SINK_MINUTES * MINUTE_MS)
     rain = np.zeros(len(total))
     for oldest, first, end in zip(recall, starts, [*starts[1:], len(total)], strict=True):
         mark = total[min(oldest, first - 1) : first].max() if first else total[0]

@@ -8,7 +8,8 @@ a week, the new read also decides whether the last reads before the outage were 
 import numpy as np
 
 from rainfade.derive.gauge.amounts import COARSE_MINUTES
-from rainfade.derive.gauge.counters import LOOK_READS, SINK_MINUTES
+from rainfade.derive.gauge.bad_reads import LOOK_READS
+from rainfade.derive.gauge.counters import BESIDE_MINUTES
 from rainfade.derive.gauge.sources import GaugeInputs
 from rainfade.series.spans import Span
 from rainfade.series.times import MINUTE_MS
@@ -27,6 +28,7 @@ def near_span(changed: Span) -> Span:
 
 def far_spans(inputs: GaugeInputs, changed: Span) -> list[Span]:
     """Return the minutes around a counter's neighbouring reads, and the ends of long amounts."""
+    changed = changed[0] - BESIDE_MINUTES, changed[1] + BESIDE_MINUTES
     spans = contested_spans(inputs, changed)
     for source in inputs.sources:
         last = source.amounts.touching(*changed).last
@@ -36,8 +38,7 @@ def far_spans(inputs: GaugeInputs, changed: Span) -> list[Span]:
             first, end = np.searchsorted(minute, changed)
             edges += minute[:first][-LOOK_READS - 1 :].tolist()
             edges += minute[end:][: LOOK_READS + 1].tolist()
-            if rain.is_total:
-                spans.append((changed[1], changed[1] + SINK_MINUTES))
+            spans.append((changed[0] - rain.memory[0], changed[1] + rain.memory[1]))
         spans += [(edge, edge + 1) for edge in set(edges)]
     return [(start - _NEAR_MINUTES, end + _NEAR_MINUTES) for start, end in spans]
 

@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rainfade.derive.gauge.amounts import COARSE_MINUTES, Amounts
-from rainfade.derive.gauge.counters import Counter, Steps, counter_steps
+from rainfade.derive.gauge.counters import Steps, counter_steps, memory_minutes
+from rainfade.derive.gauge.reads import Counter
 from rainfade.derive.samples import Samples
 from rainfade.propagation.arrays import Ints
 from rainfade.series.flags import Flag
@@ -42,7 +43,7 @@ class Rain(NamedTuple):
     amounts: Amounts
     faults: Samples = NO_READINGS  # readings, for their flags
     reads_ms: Ints = NO_READINGS.time_ms  # when a counter was read
-    is_total: bool = False
+    memory: tuple[int, int] = (0, 0)  # see `memory_minutes`
 
 
 class Counts(NamedTuple):
@@ -58,13 +59,13 @@ class Counts(NamedTuple):
         if self.counter.tip_log:
             amounts = Amounts.join([*self._logged_amounts(steps), *_dry(self.files, span)])
         else:
-            amounts = Amounts.between(*steps[:4])
+            amounts = Amounts.between(*steps[:5])
         count = len(steps.bad_ms)
         bad = Samples(steps.bad_ms, np.zeros(count), np.full(count, Flag.BAD_READ))
         faults = Samples.join([reads[reads.flags != 0], bad])
         faults = faults[slice(*np.searchsorted(faults.time_ms // MINUTE_MS, self.period))]
         amounts = amounts.ending_in(*self.period)
-        return Rain(amounts, faults, reads.usable().time_ms, self.counter.is_total)
+        return Rain(amounts, faults, reads.usable().time_ms, memory_minutes(self.counter))
 
     def _reads(self) -> Samples:
         """Join the files. At one time the newest file stands, or in a tip log the last tip."""
@@ -84,8 +85,8 @@ class Counts(NamedTuple):
         for file in sorted(self.files, key=lambda file: file.tip_log):
             timed[(steps.start_ms >= file.first_ms) & (steps.end_ms <= file.last_ms)] = file.tip_log
         tips = Samples(steps.end_ms, steps.rain_mm, steps.flags)[timed]
-        rest: list[Any] = [column[~timed] for column in steps[:4]]
-        return [Amounts.of_tips(tips), Amounts.between(*rest)]
+        rest: list[Any] = [column[~timed] for column in steps[:5]]
+        return [Amounts.of_tips(tips, steps.doubt_mm[timed]), Amounts.between(*rest)]
 
 
 class Intervals(NamedTuple):
@@ -175,7 +176,7 @@ class GaugeInputs(NamedTuple):
     delay_minutes: int  # how late its instrument reports
 
 
-def continues(old: Samples, new: Samples, unit_mm: float, wrap: float | None) -> bool:
+def continues(old: Samples, new: Samples, counter: Counter) -> bool:
     """Say whether two files hold the same running count. If not, the logger was set anew.
 
     Where they overlap, they must mostly agree. Otherwise the step between them must pass for rain.
@@ -183,10 +184,12 @@ def continues(old: Samples, new: Samples, unit_mm: float, wrap: float | None) ->
     if not len(old) or not len(new):
         return False
     if old.time_ms[-1] <= new.time_ms[0]:
-        step = new.value[0] - old.value[-1]
+        if counter.daily_reset:
+            return True
+        step, wrap = new.value[0] - old.value[-1], counter.wrap
         minutes = max((new.time_ms[0] - old.time_ms[-1]) / MINUTE_MS, 1)
         most_mm = 200 * math.pow(minutes / 60, 0.4)  # 700 mm in a day, 2800 mm in a month
-        return bool(0 <= (step % wrap if wrap else step) * unit_mm <= most_mm)
+        return bool(0 <= (step % wrap if wrap else step) * counter.unit_mm <= most_mm)
     old, new = old.without_repeats(), new.without_repeats()
     _, in_old, in_new = np.intersect1d(old.time_ms, new.time_ms, return_indices=True)
     return bool(len(in_old) and np.isclose(old.value[in_old], new.value[in_new], 0).mean() >= 0.5)

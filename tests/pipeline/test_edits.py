@@ -168,8 +168,18 @@ def test_a_file_under_changed_settings_says_so_and_still_shares_the_gap(outage):
 
 
 def test_a_file_does_not_double_a_gap_whose_readings_are_pruned(outage):
+    outage.import_file(logged(400, 405, 0.2))
     outage.prune(DAY).import_file(logged(100, 200, 0.2))
     assert outage.total_mm() == 120
+
+
+def test_a_file_does_not_double_a_gap_during_which_the_settings_changed(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 1])
+    site.derive(now=2).rewrite("position_km = 1.0", "position_km = 1.5")
+    site.record("tips", [500, 501], start=500)
+    site.derive().rewrite('"io.tips"', '"io.tips2"').import_file(logged(100, 200, 0.2))
+    assert site.total_mm() == 100.2
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ class History(NamedTuple):
     marked: Bools  # a person marked them
     frozen: Bools  # their live readings are out of reach, so they cannot be measured again
     holes: Bools  # frozen, but nothing is known of them: an import may fill them
-    stored: Columns  # as the archive has them; empty if none is frozen
+    stored: Columns  # as the archive has them; may be empty if none is frozen
 
     def keep(self, columns: Columns) -> Columns:
         """Put the frozen minutes back into newly measured ones."""

@@ -17,7 +17,7 @@ from rainfade.series.columns import Columns, cut, has
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span, joined, within
-from rainfade.series.times import DAY_MINUTES, MINUTE_MS
+from rainfade.series.times import MINUTE_MS
 from rainfade.station import Station
 
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
@@ -78,14 +78,13 @@ class Inputs:
 
     def history(self, owner: str, span: Span) -> History:
         marked, frozen = within(self._archive.marks.spans(owner), *span), self.frozen(owner, span)
-        if not frozen.any():
+        if all(each.end <= span[0] for each in self.frozen_spans(owner)):
             return History(marked, frozen, frozen, {})
         minutes, kind = self._archive.minutes, self.station.kinds()[owner]
         stored = minutes.read(owner, minutes.column_names(owner, kind), *span)
-        holes = frozen & has(stored["flags"], Flag.MISSING)
-        if kind == "gauge" and holes.any():
-            holes &= ~self._booked_later(owner, span)
-        return History(marked, frozen, holes, stored)
+        missing = has(stored["flags"], Flag.MISSING)
+        booked = missing & (kind == "gauge" and missing.any() and self._booked_later(owner, span))
+        return History(marked, frozen | booked, frozen & missing & ~booked, stored)
 
     def frozen_spans(self, owner: str) -> list[Frozen]:
         if owner not in self._frozen:
@@ -169,13 +168,13 @@ class Inputs:
 
     def _booked_later(self, gauge: str, span: Span) -> Bools:
         """Say which minutes have their rain in a frozen `gap` minute. A file would double it."""
-        minutes, end = self._archive.minutes, span[1]
-        for day in (day for day in minutes.days(gauge) if day >= span[1] // DAY_MINUTES):
-            start, end = max(day * DAY_MINUTES, span[1]), (day + 1) * DAY_MINUTES
-            if not has(minutes.read(gauge, ["flags"], start, end)["flags"], Flag.MISSING).all():
-                break
-        stored = minutes.read(gauge, ["flags", INTERVAL], span[0], end)
-        gaps = has(stored["flags"], Flag.GAP) & self.frozen(gauge, (span[0], end))
-        ends = span[0] + np.flatnonzero(gaps) + 1
-        starts = ends - np.nan_to_num(stored[INTERVAL][gaps], nan=1).astype(int)
-        return within(zip(starts.tolist(), ends.tolist(), strict=True), *span)
+        minutes, booked = self._archive.minutes, []
+        first_hour, end = span[0] // 60, max(each.end for each in self.frozen_spans(gauge))
+        hourly_flags = minutes.hours(gauge, "flags", first_hour, end // 60 + 1).high.astype(int)
+        for hour in (first_hour + np.flatnonzero(has(hourly_flags, Flag.GAP))).tolist():
+            part = (60 * hour, 60 * hour + 60)
+            stored = minutes.read(gauge, ["flags", INTERVAL], *part)
+            for place in np.flatnonzero(has(stored["flags"], Flag.GAP) & self.frozen(gauge, part)):
+                last = part[0] + int(place) + 1
+                booked.append((last - int(np.nan_to_num(stored[INTERVAL][place])), last))
+        return within(booked, *span)

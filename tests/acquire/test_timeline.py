@@ -171,6 +171,14 @@ def test_a_stale_clock_after_a_long_outage_takes_nothing_back(machine):
     assert machine.outcome()[1:] == (set(), set())
 
 
+def test_readings_that_do_not_fit_into_the_gap_before_them_stay(machine):
+    machine.reboot(off_s=5 * MINUTE)
+    before = machine.run(20 * MINUTE)
+    machine.run(HOUR, -22 * MINUTE)
+    right, _, _ = machine.outcome()
+    assert before <= right
+
+
 def test_a_short_return_of_an_old_wrong_setting_does_not_move_hours(machine, caplog):
     machine.run(5 * HOUR, 10 * MINUTE)  # this is the right setting, for all that the recorder knows
     _, before, _ = machine.outcome()

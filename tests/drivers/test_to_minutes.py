@@ -95,6 +95,18 @@ def test_late_repeated_and_retained_counts_count_once_in_their_own_minute(rig, t
     assert rig.read("r.rain_mm", 0, 5) == [0.5, 0, 1.5, 0.5, 0.5]
 
 
+def test_one_message_dated_nine_hours_ahead_holds_back_no_later_one(rig, tell):
+    """matthewwall/weewx-interceptor#87."""
+    rig.add('[devices.n]\nbus = "field"\ndriver = "mqtt"\ntopic = "node"\nchannels.tips = {}\n')
+    rig.add('[gauges.r]\nsource = "n.tips"\nmm_per_tip = 0.5\n')
+    rig.start()
+    rig.run_to(5)
+    reads = [(0, 100), (1, 101), (542, 102), (3, 103), (4, 104)]
+    tell("node", [{"time": 60 * (START + at), "tips": count} for at, count in reads], "n.tips", 104)
+    assert rig.read("r.rain_mm", 0, 4) == [0.5] * 4
+    assert rig.read("r.flags", 541, 543) == [{"missing"}] * 2
+
+
 def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell):
     def send(*minutes):
         messages = [

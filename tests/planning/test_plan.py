@@ -209,7 +209,7 @@ def test_without_a_rain_rate_there_is_no_rain_outage_and_a_note_says_so(plan):
 
 def test_tables_csv_and_the_page_show_the_same_hop(new_site):
     site = new_site(with_a('name = "<West>"'))
-    assert "<West>  west → hub" in site.run("plan")
+    assert "<West>  west→hub" in site.run("plan")
     first, _ = csv.DictReader(io.StringIO(site.run("plan", "--csv")))
     assert (first["level_dbm"], first["interferers"]) == (str(LEVEL_DBM), "b")
     site.run("plan", "-o", site.folder / "plan.html")

@@ -172,7 +172,9 @@ def test_metrics_in_base_units_have_no_unit_that_promtool_forbids(site):
 def test_every_answer_fits_the_openapi_document(site, filled):
     if filled:
         site.write_storm()
-    document = site.serve(attached=filled).api("openapi.json")
+    ends = "latitude = 52\nlongitude = 21\nfar_latitude = 52.1\nfar_longitude = 21"
+    placed = STATION.replace("length_km = 10", f"length_km = 10\n{ends}\ngauges = ['near', 'far']")
+    document = site.serve(text=placed, attached=filled).api("openapi.json")
     assert list(document["paths"]) == [endpoint.path for endpoint in ENDPOINTS]
     for path, item in document["paths"].items():
         content = item["get"]["responses"]["200"]["content"].get("application/json")

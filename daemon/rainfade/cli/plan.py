@@ -14,7 +14,7 @@ from rainfade.planning.measured import Measured, measure
 from rainfade.planning.network import load_network
 from rainfade.planning.plan import plan_network
 from rainfade.report.page import html_page
-from rainfade.report.plan import plan_sections
+from rainfade.report.plan import plan_map, plan_sections
 from rainfade.station import Station
 
 
@@ -62,7 +62,7 @@ def command(
         page = html_page(
             f"Link plan: {network_path.name}",
             counted(len(network.hops), "hop"),
-            plan_sections(plan),
+            [plan_map(network, plan), *plan_sections(plan)],
         )
         _write(output, page)
     if as_json:

@@ -10,6 +10,7 @@ from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.archive import Archive
 from rainfade.common.files import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
+from rainfade.report.map_page import map_scripts, map_sections
 from rainfade.report.sections import events_sections, link_rain_section, totals_sections
 from rainfade.series.times import iso_minute
 from rainfade.version import __version__
@@ -29,8 +30,8 @@ _METHODS = (
 )
 
 
-def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
-    """Return the whole report."""
+def report_html(totals: StatisticsAccumulator, archive: Archive, map_at: int | None = None) -> str:
+    """Return the whole report. Its map shows the minute `map_at`, or else the wettest."""
     station, sections, span = totals.station, totals_sections(totals), "No record"
     if totals.start < totals.end:
         span = " to ".join(clock_time(iso_minute(m)) for m in (totals.start, totals.end)) + " UTC"
@@ -38,6 +39,7 @@ def report_html(totals: StatisticsAccumulator, archive: Archive) -> str:
             after = [one["id"] for one in sections].index("models") + 1
             record = station, archive, totals.start, totals.end
             sections[after:after] = [*events_sections(*record), link_rain_section(*record)]
+        sections[:0] = map_sections(station, archive, totals.start, totals.end, map_at)
         sections.append(section("methods", "Methods", map(text, _METHODS)))
     return html_page(f"Rain and attenuation at {station.site.name or station.id}", span, sections)
 
@@ -48,6 +50,7 @@ def html_page(title: str, subtitle: str, sections: list[Section]) -> str:
     numbers: dict[str, Iterator[int]] = {"table": count(1), "figure": count(1)}
     body = "\n".join(_section(place, one, numbers) for place, one in enumerate(sections, 1))
     drawings = [b["figure"] for one in sections for b in one["blocks"] if b["kind"] == "figure"]
+    maps = [b["map"] for one in sections for b in one["blocks"] if b["kind"] == "map"]
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -64,6 +67,7 @@ def html_page(title: str, subtitle: str, sections: list[Section]) -> str:
 {body}
 </main>
 {_scripts(drawings) if drawings else ""}
+{map_scripts(*maps) if maps else ""}
 </body>
 </html>
 """
@@ -77,6 +81,9 @@ def _section(place: int, one: Section, numbers: dict[str, Iterator[int]]) -> str
 
 def _block(block: Block, numbers: dict[str, Iterator[int]]) -> str:
     kind = block["kind"]
+    if kind == "map":
+        caption = f"<b>Figure {next(numbers['figure'])}.</b> {escape(block['caption'])}"
+        return f'<figure><div class="map-figure"></div><figcaption>{caption}</figcaption></figure>'
     if kind not in numbers:
         return f'<p class="{kind}">{escape(block["text"])}</p>'
     caption = f"<b>{kind.title()} {next(numbers[kind])}.</b> {escape(block['caption'])}"

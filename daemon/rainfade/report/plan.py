@@ -4,10 +4,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from rainfade.analysis.rows import Row
+from rainfade.planning.network import Network
 from rainfade.report.blocks import Block, Section, cell, fixed, note, section, table, text
 
 _NOTICEABLE_DB = 0.1  # a source that costs less margin than this is only in the JSON
 _BOUNDS = {None: "", "at_most": "≤ ", "at_least": "≥ "}
+_RANKS = {"rain outage": 2, "multipath outage": 2, "no margin": 3, "conflict": 3}  # any other is 1
+_SCALE = {
+    "title": "Worst problem",
+    "bounds": [0, 1, 2, 3],
+    "names": ["none", "lost margin", "outage", "no margin, or conflict"],
+    "colours": ["#009e73", "#e6b400", "#d55e00", "#8e1f7a"],
+}
 
 
 def plan_sections(plan: dict[str, Any]) -> list[Section]:
@@ -24,6 +32,26 @@ def plan_sections(plan: dict[str, Any]) -> list[Section]:
     return [one for one in sections if one["blocks"]]
 
 
+def plan_map(network: Network, plan: dict[str, Any]) -> Section:
+    """Return the map, with each hop in the colour of its worst problem."""
+
+    def place(site: str) -> list[float]:
+        return [network.sites[site].latitude, network.sites[site].longitude]
+
+    def rank(problems: list[str]) -> int:
+        return max((_RANKS.get(problem, 1) for problem in problems), default=0)
+
+    hops = [
+        {"id": hop["id"], "name": hop["name"], "ends": [place(hop["to"]), place(hop["from"])]}
+        | {"value": rank(hop["problems"]), "words": f"{fixed(hop['margin_db'])} dB"}
+        for hop in plan["hops"]
+    ]
+    sites = [{"id": i, "name": s.name or i, "place": place(i)} for i, s in network.sites.items()]
+    caption = "The hops, each with its margin after interference. The tables name each problem."
+    shown = {"hops": hops, "sites": sites, "scale": _SCALE}
+    return section("map", "Map", [{"kind": "map", "caption": caption, "map": shown}])
+
+
 def _budgets(hops: list[Row]) -> Block | None:
     keys = ("length_km", "level_dbm", "margin_alone_db", "degradation_db", "margin_db")
     return table(
@@ -32,6 +60,7 @@ def _budgets(hops: list[Row]) -> Block | None:
             "Hop",
             "Path",
             "GHz",
+            "Pol.",
             "km",
             "Level, dBm",
             "Alone, dB",
@@ -42,8 +71,9 @@ def _budgets(hops: list[Row]) -> Block | None:
         (
             [
                 hop["name"] + " (proposed)" * hop["proposed"],
-                f"{hop['from']} → {hop['to']}",
-                f"{hop['frequency_ghz']:.3f} {hop['polarization'][0].upper()}",
+                f"{hop['from']}→{hop['to']}",
+                fixed(hop["frequency_ghz"], 3),
+                hop["polarization"][0].upper(),
                 *_numbers(hop, keys),
                 ", ".join(hop["problems"]),
             ]

@@ -1,11 +1,13 @@
 """A station's links, as the formulas see them."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 from rainfade.propagation.coefficients import TILT_DEG, PowerLaw, p838, tables_1988
 from rainfade.propagation.path import ground_projection_km, path_weights, wet_length_km
 from rainfade.station.model import Station
 from rainfade.station.owners import Link
+from rainfade.station.places import path_of
 
 
 class Geometry(NamedTuple):
@@ -25,12 +27,16 @@ def links_sharing_path(station: Station, minute: int) -> dict[str, dict[str, boo
     """Return for each link the others that lie along its path. Only these are compared with it.
 
     True marks a link that has the whole path in common, and so passes through the same rain.
-    Every link starts at the station and runs along its line of gauges.
     """
-    paths = {name: geometry(dated.at(minute))[2:] for name, dated in station.links.items()}
+    links = {name: dated.at(minute) for name, dated in station.links.items()}
+    reach = {name: (link.length_km, link.elevation_deg) for name, link in links.items()}
+    on_path = defaultdict(list)
+    for name, link in links.items():
+        on_path[path_of(link)].append(name)
     return {
-        name: {other: theirs == own for other, theirs in paths.items() if other != name}
-        for name, own in paths.items()
+        name: {other: reach[other] == reach[name] for other in names if other != name}
+        for names in on_path.values()
+        for name in names
     }
 
 

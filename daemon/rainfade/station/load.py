@@ -9,7 +9,8 @@ from rainfade.series.times import minute_of
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.model import ALWAYS, Dated, Period, Station
 from rainfade.station.notify import NotifySettings
-from rainfade.station.owners import Gauge, Link, Owner, Weather
+from rainfade.station.owners import LONGEST_LINK_KM, Gauge, Link, Owner, Weather
+from rainfade.station.places import place_of, with_both_ends
 from rainfade.station.rules import KnownIds, Table, owner_faults
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
@@ -46,7 +47,7 @@ def load_station(path: Path | str) -> Station:
         id_: _device(id_, table, groups["buses"], mistakes)
         for id_, table in groups["devices"].items()
     }
-    known = KnownIds(devices, groups["gauges"])
+    known = KnownIds(devices, groups["gauges"], site)
 
     def owners(model: type[_Owner], name: str) -> dict[str, Dated[_Owner]]:
         return {
@@ -132,9 +133,15 @@ def _dated(
         # TOML has no null, so an empty string takes a setting away.
         current = {name: value for name, value in current.items() if change.get(name) != ""}
         here = Mistakes(mistakes.folder)
-        if settings := here.validate(model, current, "", ["changes"]):
+        filled = with_both_ends(current, known.site) if model is Link else current
+        if "length_km" not in current and not 0 < filled.get("length_km", 1) <= LONGEST_LINK_KM:
+            here.add(
+                ".length_km",
+                f"the two ends are {filled['length_km']:,.0f} km apart. Check their coordinates",
+            )
+        elif settings := here.validate(model, filled, "", ["changes"]):
             periods.append(Period(start, end, settings))
-        for name, message in owner_faults(model, current, known):
+        for name, message in owner_faults(model, filled, known):
             here.add(f".{name}", message)
         mistakes.found += [place + line for line in here.found if line not in reported]
         reported.update(here.found)
@@ -187,9 +194,11 @@ def _warnings(station: Station) -> list[str]:
     for name, sink in (("influxdb", station.influxdb), ("mqtt", station.mqtt)):
         warnings += [f"{name}: {warning}" for warning in sink.warnings()] if sink else []
     if station.links:
+        located = any(place_of(link.latest) for link in station.links.values())
+        lacks = "`position_km`" + " and no coordinates" * located
         warnings += [
-            f"gauges.{id_}: it has no `position_km`, so it counts in no link's path rain."
+            f"gauges.{id_}: it has no {lacks}, so it counts in no link's path rain."
             for id_, gauge in station.gauges.items()
-            if gauge.latest.position_km is None
+            if gauge.latest.position_km is None and not (located and place_of(gauge.latest))
         ]
     return warnings

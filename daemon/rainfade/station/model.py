@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 from rainfade.series.quantities import Kind, Quantity, device_owner
 from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import Gauge, Link, Owner, Weather
+from rainfade.station.places import position_on
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.web import WebSettings
@@ -116,7 +117,7 @@ class Station:
         positions_km = {
             gauge: position_km
             for gauge in (self.gauges if link.gauges is None else link.gauges)
-            if (position_km := self.gauges[gauge].at(minute).position_km) is not None
-            and (link.length_km is None or position_km <= link.length_km)
+            if (position_km := position_on(link, self.gauges[gauge].at(minute), self.site))
+            is not None
         }
         return dict(sorted(positions_km.items(), key=lambda item: item[1]))

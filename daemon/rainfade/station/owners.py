@@ -8,6 +8,8 @@ from rainfade.series.quantities import Kind
 from rainfade.station.fields import Curve, Latitude, Longitude, Positive, TimeOfDay
 from rainfade_drivers.contract import Settings
 
+LONGEST_LINK_KM = 200
+
 
 class Owner(Settings):
     """An owner's settings for one period. Its `changes` in the file make further periods."""
@@ -44,12 +46,15 @@ class Link(Owner):
     kind: Literal["terrestrial", "satellite"]
     frequency_ghz: float = Field(ge=1, le=1000)
     polarization: Literal["horizontal", "vertical", "circular"]
-    length_km: float | None = Field(default=None, gt=0, le=200)
+    length_km: float | None = Field(default=None, gt=0, le=LONGEST_LINK_KM)
     elevation_deg: float | None = Field(default=None, gt=0, le=90)
     rain_height_km: float | None = Field(default=None, gt=0, le=10)
+    latitude: Latitude | None = None  # of the receiver. None: it is at the station
+    longitude: Longitude | None = None
     far_latitude: Latitude | None = None
     far_longitude: Longitude | None = None
     gauges: list[str] | None = None  # None: all that lie on the path
+    gauge_distance_km: float | None = Field(default=None, gt=0, le=50)
 
     source: str | None = None
     tx_source: str | None = None

@@ -10,6 +10,7 @@ from typing import Any
 
 from rainfade.station.mistakes import choices
 from rainfade.station.owners import Gauge, Link, Owner
+from rainfade.station.site import Site
 from rainfade_drivers.contract import Channel, Driver
 
 Table = Mapping[str, Any]
@@ -34,10 +35,11 @@ _UNITS = {
 
 @dataclass(frozen=True)
 class KnownIds:
-    """The devices and gauges that an owner may refer to."""
+    """The parts of the file that an owner may refer to."""
 
     devices: Mapping[str, Driver | None]  # None where the device has mistakes of its own
     gauges: Mapping[str, Any]
+    site: Site | None
 
 
 def owner_faults(model: type[Owner], table: Table, known: KnownIds) -> Faults:
@@ -92,13 +94,14 @@ def _geometry_faults(table: Table) -> Faults:
     if (kind := str(table.get("kind"))) in _GEOMETRY:
         for key in (key for keys in _GEOMETRY.values() for key in keys):
             if key in _GEOMETRY[kind] and key not in table:
-                yield key, f"required for a {kind} link. Add it"
+                ends = ", or give the coordinates of both ends" * (key == "length_km")
+                yield key, f"required for a {kind} link. Add it{ends}"
             if key not in _GEOMETRY[kind] and key in table:
                 yield key, f"a {kind} link has none. Remove it"
 
 
 def _link_faults(table: Table, channels: Mapping[str, Channel]) -> Faults:
-    for pair in (("a", "b"), ("far_latitude", "far_longitude")):
+    for pair in (("a", "b"), ("latitude", "longitude"), ("far_latitude", "far_longitude")):
         for key, partner in (pair, pair[::-1]):
             if partner in table and key not in table:
                 yield key, f"required beside `{partner}`. Add it"
@@ -119,6 +122,8 @@ def _path_faults(table: Table, known: KnownIds) -> Faults:
             yield "gauges", f"there is no gauge `{gauge}`. {choices(gauge, known.gauges)}"
             continue
         position_km = known.gauges[gauge].get("position_km")
+        if position_km is None and "latitude" in table and "latitude" in known.gauges[gauge]:
+            continue
         if position_km is None:
             yield "gauges", f"`{gauge}` has no place on the path. Give it a `position_km`"
         elif _number(position_km) > _number(length_km):

@@ -82,6 +82,21 @@ class Api:
         key = (query.link, query.start, query.end, query.points, self._minute())
         return await self._read(key, job)
 
+    async def map(self, query: Query) -> Response:
+        """Each link's rain and fade, and each gauge's rain, with places. By default, one minute."""
+
+        def job(archive: Archive) -> object:
+            from rainfade.report.map import map_minutes  # most daemons are never asked
+
+            if query.start is not None:
+                return map_minutes(
+                    self._station, archive, query.start, query.end or query.start + 1
+                )
+            end = query.end or (archive.minutes.span() or (0, self._minute()))[1]
+            return map_minutes(self._station, archive, end - 1, end)
+
+        return await self._read(("map", query.start, query.end), job)
+
     async def events(self, query: Query) -> Response:
         """The newest 2,000 fades that touch a span, oldest first, and the count of all."""
         return _json(await self._results.document(Job("events", query.start, query.end)))
@@ -159,6 +174,7 @@ ENDPOINTS = (
     Endpoint("/api/v1/range.csv", Api.range_csv, ("series", *_SPAN, "every"), "text/csv"),
     Endpoint("/api/v1/plot", Api.plot, ("series", *_SPAN, "points")),
     Endpoint("/api/v1/correlation", Api.correlation, ("link", *_SPAN, "points")),
+    Endpoint("/api/v1/map", Api.map, _SPAN),
     Endpoint("/api/v1/events", Api.events, _SPAN),
     Endpoint("/api/v1/statistics", Api.statistics, _SPAN),
     Endpoint("/api/v1/stream", Api.stream, (), "text/event-stream"),

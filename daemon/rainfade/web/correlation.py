@@ -1,6 +1,7 @@
 """How well a link's attenuation agrees with the rain and with the other links, over a span."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from rainfade.series.columns import Columns
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
 from rainfade.station.geometry import power_law, rain_length_km
+from rainfade.station.places import path_of
 from rainfade.web.models import Correlation
 
 MAX_DAYS = 366
@@ -30,6 +32,9 @@ def correlate(
         raise RainfadeError(f"`link` must name a link. This station has: {links}.")
     if end - start > MAX_DAYS * DAY_MINUTES:
         raise RainfadeError(f"A correlation covers at most {MAX_DAYS} days. Give a later `from`.")
+    path = path_of(station.links[name].at(end - 1))
+    sharing = {id_: d for id_, d in station.links.items() if path_of(d.at(end - 1)) == path}
+    station = replace(station, links=sharing)
     wet = _gather(_wet_minutes(record, name) for record in _records(station, archive, start, end))
     link, depth_db = station.links[name].at(end - 1), wet[f"link {name}"]
     law, shown = power_law(link), _sample(depth_db, points)

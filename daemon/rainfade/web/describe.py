@@ -8,6 +8,7 @@ from typing import Any
 from rainfade.archive import Archive
 from rainfade.export.series import known_series, owner_of, quantity_of
 from rainfade.station import Link, Station
+from rainfade.station.places import path_of, starts_at_station
 from rainfade.version import __version__
 from rainfade.web import models
 from rainfade_drivers.contract import Settings
@@ -15,16 +16,26 @@ from rainfade_drivers.contract import Settings
 
 def describe_station(station: Station, minute: int) -> dict[str, Any]:
     """Describe the settings that hold in a minute."""
+    from rainfade.report.map import longest_span_min, placed  # only an open dashboard needs it
+
+    ends, places = placed(station, minute)
+    paths: dict[object, int] = {}
 
     def owner(model: type, id_: str) -> dict[str, Any]:
         settings = station.owners[id_].at(minute)
         shown = _pick(model, id_, settings) | {"polled": bool(settings.sources())}
         if isinstance(settings, Link):
             shown["gauges"] = list(station.gauges_along(settings, minute))
+            shown["at_station"] = starts_at_station(settings, station.site)
+            shown["path"] = paths.setdefault(path_of(settings), len(paths))
+            shown["ends"] = ends.get(id_, [])
+        elif id_ in station.gauges:
+            shown["place"] = places.get(id_)
         return shown
 
     return _pick(models.Station, station.id, station.site) | {
         "version": __version__,
+        "map_minutes": longest_span_min(station, minute),
         "gauges": [owner(models.Gauge, id_) for id_ in station.gauges],
         "links": [owner(models.Link, id_) for id_ in station.links],
         "weather": [owner(models.Weather, id_) for id_ in station.weather],

@@ -30,6 +30,7 @@ class Gauge(Owner):
     latitude: float | None
     longitude: float | None
     mm_per_tip: float | None
+    place: tuple[float, float] | None  # where the map draws it
 
 
 class Link(Owner):
@@ -39,11 +40,16 @@ class Link(Owner):
     length_km: float | None
     elevation_deg: float | None
     rain_height_km: float | None
+    latitude: float | None
+    longitude: float | None
     far_latitude: float | None
     far_longitude: float | None
     floor_dbm: float | None
     event_threshold_db: float
     gauges: list[str]
+    at_station: bool
+    path: int  # the same for links along one path
+    ends: list[tuple[float, float]]  # where the map draws it
 
 
 class Weather(Owner):
@@ -62,6 +68,7 @@ class Station(Named):
     altitude_m: float | None
     timezone: str
     version: str
+    map_minutes: int  # the longest span of one map, or 0 if there is no map
     gauges: list[Gauge]
     links: list[Link]
     weather: list[Weather]

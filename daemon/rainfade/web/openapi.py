@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import TypeAdapter
 
 from rainfade.health import Status
+from rainfade.report.map import MapMinutes
 from rainfade.version import __version__
 from rainfade.web import models
 from rainfade.web.answers import JSON
@@ -27,6 +28,7 @@ _MODELS: dict[str, Any] = {
     "range_json": models.Range,
     "plot": models.Plot,
     "correlation": models.Correlation,
+    "map": MapMinutes,
     "events": Events,
     "statistics": Statistics,
     "error": models.Error,

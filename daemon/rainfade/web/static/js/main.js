@@ -9,12 +9,14 @@ import { correlationView } from "./views/correlation.js";
 import { eventsView } from "./views/events.js";
 import { healthView } from "./views/health.js";
 import { historyView } from "./views/history.js";
+import { mapView } from "./views/map.js";
 import { nowView } from "./views/now.js";
 import { statisticsView } from "./views/statistics.js";
 
 // A view is { element, hear(news) }. Views of one `scale` hand their span on to each other.
 const VIEWS = {
   now: { title: "Now", make: nowView },
+  map: { title: "Map", make: mapView, needsMap: true },
   history: { title: "History", make: historyView, scale: "storm" },
   correlation: { title: "Correlation", make: correlationView, scale: "storm", needsLink: true },
   events: { title: "Events", make: eventsView, scale: "season", needsLink: true },
@@ -51,7 +53,8 @@ function open() {
 
 function showView() {
   const offered = Object.entries(VIEWS).filter(
-    ([, view]) => !view.needsLink || live.station.links.length,
+    ([, { needsLink, needsMap }]) =>
+      (!needsLink || live.station.links.length) && (!needsMap || live.station.map_minutes),
   );
   const { view: asked, parameters } = route();
   const [name, { make, scale }] = offered.find(([key]) => key === asked) ?? offered[0];

@@ -3,6 +3,7 @@
 import { html } from "./dom.js";
 
 const LINK_COLOURS = 5;
+const MOST_BUTTONS = 8;
 
 export const linkColour = (station, id) =>
   `var(--link-${station.links.findIndex((link) => link.id === id) % LINK_COLOURS})`;
@@ -23,6 +24,18 @@ export const caption = (...words) => html("p", { class: "caption" }, words);
 
 export const choice = (label, chosen, onclick) =>
   html("button", { type: "button", "aria-pressed": chosen, onclick }, label);
+
+/** Returns the control that chooses a link: buttons for a few, and a list for many. */
+export function linkChoice(links, chosen, pick) {
+  if (links.length <= MOST_BUTTONS) {
+    return links.map((link) => choice(link.name, link === chosen, () => pick(link.id)));
+  }
+  const option = (link) =>
+    html("option", { value: link.id, selected: link === chosen ? "" : undefined }, link.name);
+  const sorted = links.toSorted((a, b) => a.name.localeCompare(b.name, "en", { numeric: true }));
+  const onchange = ({ target }) => pick(target.value);
+  return html("select", { "aria-label": "Link", onchange }, sorted.map(option));
+}
 
 /** Takes [label, value] pairs. */
 export function facts(pairs) {

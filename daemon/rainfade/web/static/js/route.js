@@ -52,7 +52,7 @@ const span = (fromS, toS, last) => ({
   query: { from: iso(fromS), to: iso(toS) },
 });
 
-const utcSeconds = (text = "") => seconds(/T[\d:.]+$/.test(text) ? `${text}Z` : text);
+export const utcSeconds = (text = "") => seconds(/T[\d:.]+$/.test(text) ? `${text}Z` : text);
 
 /** A station that polls is shown up to now, and a mere archive up to its end. */
 function newestS() {

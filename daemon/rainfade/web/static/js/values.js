@@ -5,7 +5,8 @@ import { NONE, ago, fixed } from "./format.js";
 import { live, nowS } from "./live.js";
 import { seconds } from "./time.js";
 
-const STALE_S = 150; // after a minute's end
+const MOST_TILES = 8;
+export const STALE_S = 150; // after a minute's end
 const [DEEPER, WETTER] = [["unlocked", "floor"], ["lower_bound"]]; // a link bears both kinds
 const REASONS = [
   "no_answer",
@@ -55,6 +56,10 @@ export function withAge({ value, stale, ageS }, unit, decimals = 1) {
   const text = `${fixed(value, decimals)}${unit === "°" ? "" : " "}${unit}`.trim();
   return stale ? [age(ageS), " ", html("span", { class: "stale" }, text)] : text;
 }
+
+/** A network has too many links for a tile each, or links that start away from the station. */
+export const isNetwork = ({ links }) =>
+  links.length > MOST_TILES || links.some((link) => !link.at_station);
 
 /** Returns the link whose path rain stands for the station's: the one with the most gauges. */
 export function mainLink({ links }) {

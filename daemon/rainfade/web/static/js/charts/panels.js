@@ -30,6 +30,12 @@ export function rainPanel(station) {
     };
     lines.unshift({ ...path, width: 2, filled: true, marks: [] });
   }
+  if (station.oneLink) {
+    lines.unshift({
+      ...linkLine(station, station.oneLink, "link_rain_rate_mm_h"),
+      name: "From the link",
+    });
+  }
   return { title: "Rain", unit: "mm/h", keep: "high", least: 5, lines };
 }
 

@@ -5,7 +5,7 @@ import { html, put, remPx } from "../dom.js";
 import { duration, fixed } from "../format.js";
 import { loader, restBySpan } from "../loader.js";
 import { heading, swatch } from "../parts.js";
-import { between, go } from "../route.js";
+import { between, go, route } from "../route.js";
 import { moment, seconds, zoneLabel } from "../time.js";
 import { seriesOf } from "./panels.js";
 import { axis, draw } from "./plotly.js";
@@ -177,7 +177,8 @@ function patterns(names) {
 
 function zoom(change) {
   const [fromS, toS] = [change["xaxis.range[0]"], change["xaxis.range[1]"]];
-  if (fromS < toS) go("history", between(fromS, toS));
+  const { link } = route().parameters;
+  if (fromS < toS) go("history", { ...(link && { link }), ...between(fromS, toS) });
 }
 
 function peak(values, keep) {

@@ -5,7 +5,7 @@ import { axis, draw, paint, ramp } from "../charts/plotly.js";
 import { html, put, remPx } from "../dom.js";
 import { counted, fixed, whole } from "../format.js";
 import { loader, restBySpan } from "../loader.js";
-import { bar, caption, card, choice, empty, heading } from "../parts.js";
+import { bar, caption, card, empty, heading, linkChoice } from "../parts.js";
 import { go, route, spanOf } from "../route.js";
 import { moment } from "../time.js";
 import { toolbar } from "../toolbar.js";
@@ -34,7 +34,7 @@ export function correlationView(station) {
     const lack =
       link.gauges.length || other
         ? "No minute of this span has rain or a fade. Choose a longer one."
-        : "This link has no gauge on its path, and there is no other link to compare it with.";
+        : "This link has no gauge on its path, and no other link shares its path.";
     put(nothing, empty(lack));
     put(gauges, gaugeBars(station, data));
     if (!gauges.hidden) await againstRain(rain, data, link);
@@ -48,11 +48,7 @@ export function correlationView(station) {
     element: html("div", { class: "stack" }, tools.element, problem, content),
     hear(news) {
       const pick = (id) => go("correlation", { ...route().parameters, link: id });
-      if (news === "route")
-        put(
-          links,
-          station.links.map((l) => choice(l.name, l === chosen(), () => pick(l.id))),
-        );
+      if (news === "route") put(links, linkChoice(station.links, chosen(), pick));
       tools.show(span());
       hear(news);
     },
@@ -64,9 +60,9 @@ const usualLink = ({ links }) =>
     (a, b) => b.gauges.length - a.gauges.length || b.frequency_ghz - a.frequency_ghz,
   )[0];
 
-/** Returns another link, on the same path if there is one. */
+/** Returns another link along the same path, and of the same length if there is one. */
 function partner({ links }, link) {
-  const others = links.filter((other) => other !== link);
+  const others = links.filter((other) => other !== link && other.path === link.path);
   return others.find((other) => other.length_km === link.length_km) ?? others[0];
 }
 

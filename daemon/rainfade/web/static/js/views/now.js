@@ -5,10 +5,15 @@ import { timeline } from "../charts/timeline.js";
 import { html, update } from "../dom.js";
 import { card, empty, heading } from "../parts.js";
 import { spanOf } from "../route.js";
+import { isNetwork } from "../values.js";
+import { linkTable, mapCard } from "./network.js";
 import { drawPath, hasPath, labelledGauges } from "./path.js";
 import { gaugeList, tiles, weatherList } from "./tiles.js";
 
+const AGEING_MS = 5000; // between minutes, only the ages of a network's values change
+
 export function nowView(station) {
+  if (isNetwork(station)) return networkView(station);
   const panels = panelsOf(station, [rainPanel, attenuationPanel]);
   if (!panels.length) {
     const advice = "Add a gauge, a link or a weather sensor to the station file, and restart.";
@@ -41,4 +46,34 @@ export function nowView(station) {
   }
 
   return { element: html("div", { class: "stack" }, row, site, chart.elements), hear };
+}
+
+function networkView(station) {
+  const parts = [station.map_minutes && mapCard(station), linkTable(station)].filter(Boolean);
+  const [gauges, weather] = ["gauge-list", "weather-list"].map((name) =>
+    html("div", { class: name }),
+  );
+  const element = html(
+    "div",
+    { class: "stack" },
+    html(
+      "div",
+      { class: "network" },
+      parts.map((part) => part.element),
+    ),
+    station.gauges.length > 0 && card(heading("Gauges", "rain in mm/h"), gauges),
+    station.weather.length > 0 &&
+      html("section", { class: "card weather" }, heading("Weather"), weather),
+  );
+  let shownMs = 0;
+
+  function hear(news) {
+    if (news === "tick" && performance.now() - shownMs < AGEING_MS) return;
+    shownMs = performance.now();
+    for (const part of parts) part.refresh();
+    update(gauges, gaugeList(station.gauges));
+    update(weather, weatherList(station.weather));
+  }
+
+  return { element, hear };
 }

@@ -46,7 +46,7 @@ export function labels(shapes, view) {
 }
 
 function aroundSpot({ ends }, [x, y], width) {
-  const gap = ends ? 15 : 9; // a dish is drawn as a wider ring
+  const gap = ends ? 16 : 12; // a dish is drawn as a wider ring
   return CORNERS.map(([right, down]) => ({
     x: x + right * (gap + width / 2),
     y: y + down * (gap + 2),
@@ -54,14 +54,14 @@ function aroundSpot({ ends }, [x, y], width) {
   }));
 }
 
-/** A link that shares its path stays on the side of its own lane. A short line gets no label. */
+/** A short line gets no label. */
 function alongLine({ lane }, [[x1, y1], [x2, y2]], width) {
   const [length, angle] = [Math.hypot(x2 - x1, y2 - y1), Math.atan((y2 - y1) / (x2 - x1))];
   if (length < 0.8 * width) return [];
   const aside = 11 + 6 * Math.abs(lane) + 9 * Math.floor(Math.abs(lane));
   const spare = Math.max(length - width, 0) / length / 2;
   return [0, -0.5, 0.5, -1, 1].flatMap((shift) =>
-    (lane ? [Math.sign(lane)] : [-1, 1]).map((side) => ({
+    [-1, 1].map((side) => ({
       x: x1 + (x2 - x1) * (0.5 + shift * spare) + (side * aside * (y1 - y2)) / length,
       y: y1 + (y2 - y1) * (0.5 + shift * spare) + (side * aside * (x2 - x1)) / length,
       angle,

@@ -83,6 +83,12 @@ def test_erase_keeps_to_its_span_and_the_old_file_brings_the_values_back(site, n
     assert_same(before, site.everything(0, 100))
 
 
+def test_marking_a_gauge_erases_no_level_of_an_edited_link(site):
+    edit(site.derive(), "levels past the calibration")
+    assert "l: 10 minutes" in run(site, "mark", "g", *between(0, 10), "--reason", "poured")
+    assert_allclose(site.series("l.level_dbm", 0, 100), -50)
+
+
 def test_erase_spares_the_minutes_whose_readings_are_pruned(site):
     edit(site.derive().prune(DAY), "source removed")
     assert "are gone" in run(site, "reprocess", "--erase")
@@ -175,9 +181,9 @@ def test_a_file_does_not_double_a_gap_whose_readings_are_pruned(outage):
 
 def test_a_file_does_not_double_a_gap_during_which_the_settings_changed(rig):
     site = rig(GAUGE)
-    site.record("tips", [0, 1])
+    site.record("tips", [1000, 1001])
     site.derive(now=2).rewrite("position_km = 1.0", "position_km = 1.5")
-    site.record("tips", [500, 501], start=500)
+    site.record("tips", [1500, 1501], start=500)
     site.derive().rewrite('"io.tips"', '"io.tips2"').import_file(logged(100, 200, 0.2))
     assert site.total_mm() == 100.2
 

@@ -125,7 +125,8 @@ class Deriver:
                     request = requests[owner]
                     measure[owner] += spans
                     request.replace += spans if subject != mark_subject(owner) else []
-                    request.erase += spans if not live and subject != owner else []
+                    request.erase += spans if subject == erase_subject(owner) else []
+                    request.withdrawn |= not live and subject != owner
                     request.whole_amounts |= not (live or exact)
             self._derive_owners(measure, requests, now)
 
@@ -161,13 +162,11 @@ class Deriver:
             new, request = measure[owner] + settle[owner], requests[owner]
             for along in self._gauges_of.get(owner, ()):
                 new += changed[along]
-                beyond = changed[along] if requests[along].whole_amounts else []
-                request.replace += measure[along] + beyond
-                request.erase += requests[along].erase + (beyond if requests[along].erase else [])
+                request.follow(requests[along], measure[along], changed[along])
             if new and kind == "link":
                 # A link's window reuses stored levels. Those of other settings are measured anew.
-                open_spans = [tuple(unsettled[owner][:2])] if owner in unsettled else []
-                redo = self._inputs.settings.outdated_spans(owner, request.replace + open_spans)
+                provisional = [tuple(unsettled[owner][:2])] if owner in unsettled else []
+                redo = self._inputs.settings.outdated_spans(owner, request.replace + provisional)
                 measure[owner] += redo
                 new += redo
             for span in _clustered(new, _KINDS[kind].near_minutes):

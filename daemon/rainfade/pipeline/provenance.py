@@ -112,6 +112,8 @@ def _describe(station: Station, owner: str, minute: int) -> _Settings:
     if isinstance(settings, Gauge) and settings.source:
         channel = station.channel(settings.source)
         described["channel"] = {key: getattr(channel, key) for key in ("unit", "wrap", "delay_s")}
+    if isinstance(settings, Gauge) and settings.daily_reset:
+        described["timezone"] = str(station.site.timezone)
     if isinstance(settings, Link):
         described["gauges"] = station.gauges_along(settings, minute)
         if settings.kind == "satellite" and station.site.freezing_height_km:

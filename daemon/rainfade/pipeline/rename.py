@@ -24,7 +24,6 @@ from rainfade.series.spans import Span, hull
 from rainfade.series.times import DAY_MINUTES, DAY_MS, MINUTE_MS, iso_minute
 from rainfade.station import Station
 from rainfade.station.mistakes import choices
-from rainfade.station.model import ALWAYS
 
 _RUNNING = "running_names"  # in the archive's state: the names in the daemon's station file
 _PIECE_DAYS = 10
@@ -80,35 +79,38 @@ def note_running(station: Station, archive: Archive) -> None:
 
 def rename_hints(station: Station, archive: Archive) -> list[str]:
     """Return a warning for each edit of the station file that looks like a new name."""
-    history, names, pairs = SettingsHistory(station, archive), _names(station), {}
-    for owner in archive.minutes.owners():
-        if not (spans := archive.provenance.spans(owner)):
-            continue
-        if owner in station.owners:
-            for each in history.frozen(owner):
-                if (
-                    each.successor
-                    and each.source not in names
-                    and each.end > spans[-1].end - _HINT_MINUTES
-                ):
-                    devices = [name.partition(".")[0] for name in (each.source, each.successor)]
-                    gone = device_owner(devices[0]) not in names
-                    if gone or devices[0] == devices[1]:
-                        pairs[tuple(devices) if gone else (each.source, each.successor)] = True
-        elif sources := sources_in(spans[-1].settings):
-            for other, dated in station.owners.items():
-                first, last = archive.minutes.span(other) or (ALWAYS, 0)
-                follows = (
-                    first > spans[-1].end - _REDONE_MINUTES and last < spans[-1].end + _HINT_MINUTES
-                )
-                if follows and dated.latest.sources() == sources:
-                    pairs[owner, other] = True
+    pairs = [*_changed_sources(station, archive), *_changed_owners(station, archive)]
     return [
         f"The archive has `{old}` where the station file has `{new}`. The stored minutes stay as "
-        f"they are. If it is only a new name, join the two: "
+        "they are. If it is the same instrument under a new name, join the two: "
         f"rainfade rename {station.path} {old} {new}"
-        for old, new in pairs
+        for old, new in dict.fromkeys(pairs)
     ]
+
+
+def _changed_sources(station: Station, archive: Archive) -> Iterator[tuple[str, str]]:
+    """Yield each device or channel that has lately left the file, with the one in its place."""
+    history, names = SettingsHistory(station, archive), _names(station)
+    for owner in station.owners:
+        newest = max((span.end for span in archive.provenance.spans(owner)), default=0)
+        for _, end, old, _, new in history.frozen(owner):
+            if new and old not in names and end > newest - _HINT_MINUTES:
+                old_device, new_device = old.partition(".")[0], new.partition(".")[0]
+                if old_device not in station.devices:
+                    yield old_device, new_device
+                elif old_device == new_device:
+                    yield old, new
+
+
+def _changed_owners(station: Station, archive: Archive) -> Iterator[tuple[str, str]]:
+    """Yield each owner that has left the file, with a new one that reads the same channels."""
+    for old in sorted(archive.minutes.owners().keys() - station.owners.keys()):
+        for _, end, settings in archive.provenance.spans(old)[-1:]:
+            for new, dated in station.owners.items():
+                first, last = archive.minutes.span(new) or (end, end)
+                follows = first > end - _REDONE_MINUTES and last < end + _HINT_MINUTES
+                if follows and dated.latest.sources() == sources_in(settings) != {}:
+                    yield old, new
 
 
 def _names(station: Station) -> list[str]:

@@ -15,7 +15,7 @@ from rainfade.pipeline.provenance import Frozen, SettingsHistory
 from rainfade.propagation.arrays import Bools
 from rainfade.series.columns import cut, differs, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import device_owner
+from rainfade.series.quantities import Kind, device_owner
 from rainfade.series.spans import Span, joined, within
 from rainfade.series.times import MINUTE_MS, iso_minute
 from rainfade.station import Station, Weather
@@ -86,12 +86,12 @@ def withdraw_import(
         for first, last in joined((max(each.start, start), min(each.end, end)) for each in frozen):
             for piece in range(first, last, deriver.piece_minutes):
                 span = (piece, min(piece + deriver.piece_minutes, last))
-                same = _as_previewed(archive, deriver, owner, span)
+                answered = within([], *span)
                 for each in frozen:
-                    same &= ~within([each[:2]], *span) | silent(
-                        each._replace(start=span[0], end=span[1])
-                    )
-                erased.append((owner, piece, same))
+                    quiet = silent(each._replace(start=span[0], end=span[1]))
+                    answered |= within([each[:2]], *span) & ~quiet
+                same = _as_previewed(archive, deriver, owner, station.kinds()[owner], span)
+                erased.append((owner, piece, same & ~answered))
     for minutes in erased:
         archive.minutes.erase(*minutes)
 
@@ -164,14 +164,14 @@ def _make_stale(archive: Archive, owner: str, subject: str, span: Span) -> None:
         archive.stale.add(subject, start, end)
 
 
-def _as_previewed(archive: Archive, deriver: Deriver, owner: str, span: Span) -> Bools:
+def _as_previewed(archive: Archive, deriver: Deriver, owner: str, kind: Kind, span: Span) -> Bools:
     """Say which stored minutes hold the very values that the deriver gives."""
     same = within([], *span)
     for start, columns in deriver.preview(owner, span, ALWAYS):
         first, last = max(start, span[0]), min(start + len(columns["flags"]), span[1])
         if first < last:
             new = cut(columns, start, (first, last))
-            names = MEASURED[archive.minutes.owners()[owner]]
+            names = MEASURED[kind]
             old = archive.minutes.read(owner, names, first, last)
             other = np.any([differs(old[name], new[name]) for name in names], axis=0)
             same[first - span[0] : last - span[0]] = ~other & ~has(new["flags"], Flag.MISSING)

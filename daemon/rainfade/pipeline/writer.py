@@ -23,6 +23,7 @@ from rainfade.series.quantities import INTERVAL, QUANTITIES, Kind
 from rainfade.series.spans import Span, hull, span_of, within
 from rainfade.series.times import iso_minute
 
+_FROM_GAUGES = ("path_rain_rate_mm_h", "path_coverage", "modelled_attenuation_db")
 _NOTES = {
     "replaced": "The minutes below had been derived under other settings, or by an older "
     "release. They now follow the station file. `rainfade reprocess` does so for the rest.",
@@ -41,6 +42,14 @@ class Request:
     replace: list[Span] = field(default_factory=list)
     erase: list[Span] = field(default_factory=list)  # within those, where values may also go
     whole_amounts: bool = False  # also in the rest of a gauge's amounts that reach into them
+    withdrawn: bool = False  # a person marked minutes, or took readings away
+    erase_path: list[Span] = field(default_factory=list)  # where a link may lose its gauges' rain
+
+    def follow(self, gauge: "Request", measured: list[Span], changed: list[Span]) -> None:
+        """Let a link's minutes follow what was asked of one of its gauges."""
+        spans = measured + (changed if gauge.whole_amounts else [])
+        self.replace += spans
+        self.erase_path += spans if gauge.withdrawn else []
 
 
 class Report:
@@ -83,7 +92,8 @@ class MinuteWriter:
         kept = spared = outdated
         if outdated.any():
             unasked = outdated & _settled(stored) & ~asked
-            spared = outdated & ~unasked & ~(asked & erasable) & _losing(kind, stored, columns)
+            losing = _losing(kind, stored, columns, within(request.erase_path, *span))
+            spared = outdated & ~unasked & ~erasable & losing
             kept = unasked | spared
             columns = _keeping(
                 kept, stored, columns, within(self._archive.marks.spans(owner), *span)
@@ -132,10 +142,13 @@ def _sharing(stored: Columns, start: int, spans: list[Span]) -> Bools:
     return shared
 
 
-def _losing(kind: Kind, stored: Columns, columns: Columns) -> Bools:
+def _losing(kind: Kind, stored: Columns, columns: Columns, path_may_go: Bools) -> Bools:
     """Say which minutes would lose a value."""
-    names = [each.name for each in QUANTITIES[kind] if each.name in columns and not each.sparse]
-    lost: Bools = np.any([np.isnan(columns[name]) & ~np.isnan(stored[name]) for name in names], 0)
+    lost = np.zeros(len(stored["flags"]), bool)
+    for each in QUANTITIES[kind]:
+        if each.name in columns and not each.sparse:
+            gone = np.isnan(columns[each.name]) & ~np.isnan(stored[each.name])
+            lost |= gone & ~(path_may_go & (each.name in _FROM_GAUGES))
     if kind == "gauge":
         # The rain of a lost minute may have moved to the end of a gap. Keeping both would count
         # it twice, so a run of minutes that change is kept whole.

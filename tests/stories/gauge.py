@@ -16,7 +16,7 @@ excused = Counter()  # how often each case was needed, for the summary of a long
 
 
 class Read(NamedTuple):
-    time_s: float  # true
+    time_s: float  # true, or as stamped
     count: int  # as shown
     resets: int  # so far
     bad: bool  # its count or its stamp was false
@@ -48,10 +48,11 @@ class TipCounter:
     def count(self, time_s):
         return (self._offset + bisect_right(self.tips_s, time_s)) % self.wrap
 
-    def read(self, time_s, *, stray=False):
+    def read(self, time_s, stamp_s=None, stray=False):
+        """Return the count to show. A counter that dates its own reads gives their stamps."""
         true = self.count(time_s)
         count = self.garbage.pop(0)(true) % self.wrap if self.garbage else true
-        self.reads.append(Read(time_s, count, self._resets, stray or count != true))
+        self.reads.append(Read(time_s if stamp_s is None else stamp_s, count, self._resets, stray or count != true))
         return count
 
     def judge(self, start_s, end_s, booked_mm, *, flagged):
@@ -59,6 +60,7 @@ class TipCounter:
         booked, true = round(booked_mm / TIP_MM, 4), self.tips(start_s, end_s)
         if booked == true:
             return
+        self.reads.sort(key=lambda read: read.time_s)
         excuses = [
             each for each in self._excuses() if each.start_s < end_s and each.end_s > start_s
         ]
@@ -124,6 +126,8 @@ class TipCounter:
             steps = [(b.count - a.count) % self.wrap for a, b in pairwise(near)]
             most = [3 + MOST_TIPS_A_SECOND * (b.time_s - a.time_s) for a, b in pairwise(near)]
             extra = sum(map(min, steps, most)) + min(run[0].count, max(most))
+            if first == 0 and (extra * TIP_MM >= 50 or run[0].time_s < -400 * 86_400):
+                continue  # a stray date that can be told
             yield Excuse(case, near[0].time_s, near[-1].time_s, extra, True)
 
 

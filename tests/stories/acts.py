@@ -71,7 +71,12 @@ def stray_stamp(world, error_s, restarts):
 # The machine.
 
 
-@act(3, how=["stop", "kill"], seconds=[1, 20, 75, 600, 5000], restarts=[False, False, True])
+@act(
+    3,
+    how=["stop", "kill"],
+    seconds=[1, 20, 75, 600, 5000, 3 * _DAY_S],
+    restarts=[False, False, True],
+)
 def restart(world, how, seconds, restarts):
     getattr(world, how)()
     world.wait(seconds)
@@ -93,6 +98,7 @@ def power_cut(world, seconds, clock):
     reset(world, "g")
     errors_s = {"as saved": cut_s - world.now_s, "1970": -START * 60, "local time": 7200}
     if clock in errors_s and "clock" not in world.busy:
+        world.has_time_server = True
         world.set_clock(errors_s[clock])
         _during(world, "clock after a boot", BOOT_S + 10, lambda: world.set_clock(0))
     world.start()

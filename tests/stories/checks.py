@@ -39,7 +39,9 @@ def _minutes(archive, owner, names):
 def no_rain_is_invented_and_any_shortfall_is_flagged(world, archive):
     """Compare with the truth between each pair of minute edges at which a count was read."""
     for name, counter in world.counters.items():
-        minutes, rain_mm, flags = _minutes(archive, world.keys.get(name, name), ["rain_mm", "flags"])
+        minutes, rain_mm, flags = _minutes(
+            archive, world.keys.get(name, name), ["rain_mm", "flags"]
+        )
         exact = set(minutes[flags & ~int(_EXACT) == 0].tolist())
         edges = {0} | {
             int(read.time_s // 60)

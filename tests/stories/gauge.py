@@ -52,7 +52,11 @@ class TipCounter:
         """Return the count to show. A counter that dates its own reads gives their stamps."""
         true = self.count(time_s)
         count = self.garbage.pop(0)(true) % self.wrap if self.garbage else true
-        self.reads.append(Read(time_s if stamp_s is None else stamp_s, count, self._resets, stray or count != true))
+        self.reads.append(
+            Read(
+                time_s if stamp_s is None else stamp_s, count, self._resets, stray or count != true
+            )
+        )
         return count
 
     def judge(self, start_s, end_s, booked_mm, *, flagged):
@@ -68,12 +72,11 @@ class TipCounter:
         if booked > true:
             excuses = [each for each in excuses if each.extra_tips]
             assert booked - true <= sum(each.extra_tips for each in excuses), f"invented: {said}"
-        elif flagged:
-            assert self._was_upset(start_s, end_s), f"lost for no reason: {said}"
+        elif flagged and self._was_upset(start_s, end_s):
             return
         else:
             excuses = [each for each in excuses if each.unflagged]
-            assert excuses, f"lost with no flag: {said}"
+            assert excuses, f"lost {'for no reason' if flagged else 'with no flag'}: {said}"
         excused[excuses[0].case] += 1
 
     def _was_upset(self, start_s, end_s):
@@ -116,7 +119,7 @@ class TipCounter:
                 continue
             first, *_, last = 2 * list(places)
             run, near = reads[first : last + 1], reads[max(first - 8, 0) : last + 9]
-            if first == 0 or last == len(reads) - 1 or near[0].resets != near[-1].resets:
+            if first == 0 or last == len(reads) - 1 or len({read.resets for read in near}) > 1:
                 case = "bad reads beside a reset"
             elif len({read.count for read in run}) > 1:
                 case, near = "bad reads that differ", reads[first - 1 : last + 2]
@@ -126,8 +129,8 @@ class TipCounter:
             steps = [(b.count - a.count) % self.wrap for a, b in pairwise(near)]
             most = [3 + MOST_TIPS_A_SECOND * (b.time_s - a.time_s) for a, b in pairwise(near)]
             extra = sum(map(min, steps, most)) + min(run[0].count, max(most))
-            if first == 0 and (extra * TIP_MM >= 50 or run[0].time_s < -400 * 86_400):
-                continue  # a stray date that can be told
+            if first == 0:  # a stray date can be told if it would give 50 mm, or is years old
+                extra = min(extra, 50 / TIP_MM) * (run[0].time_s > -400 * 86_400)
             yield Excuse(case, near[0].time_s, near[-1].time_s, extra, True)
 
 

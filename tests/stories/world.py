@@ -70,8 +70,8 @@ clear_air_dbm = {clear_air_dbm}
 
 
 def level_dbm(minute):
-    """Return the level of a true minute. No two minutes of a story have the same."""
-    return round(-40 - 0.01 * minute, 2)
+    """Return the level of a true minute. It comes again only after 2,000 minutes."""
+    return round(-40 - 0.01 * (minute % 2000), 2)
 
 
 class Node(ModbusDriver):
@@ -96,6 +96,7 @@ class World:
         self.killed_s = []  # (start, end): readings of these times may be lost
         self.wrong_clock_s = []  # (start, end)
         self.clock_error_s = 0
+        self.has_time_server = False
         self.imports = []  # files that are imported now
         self.busy = set()  # what an act has begun, and has yet to end
         # What the station file says. `io`, `tips` and `g` are names, which an act may change.
@@ -183,6 +184,7 @@ class World:
     def boot(self, since_s):
         """Give the station a new boot, with a right clock, that began at a true time."""
         self._booted_s, self.clock = since_s, SteppedClock(START * 60 + since_s)
+        self.clock.synchronised = lambda: self.has_time_server and not self.clock_error_s
         self.clock.advance(BOOT_S)
 
     def set_clock(self, error_s):

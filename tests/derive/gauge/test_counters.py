@@ -74,6 +74,12 @@ def test_a_drop_in_an_outage_is_a_wrap_only_if_rain_accounts_for_it(before, afte
     assert found.flags.tolist() == [0, (Flag.RESET | Flag.LOWER_BOUND) * bool(doubt), 0]
 
 
+def test_a_lone_first_read_gives_no_wrap():
+    found = steps([250, 10, 12], BYTE, at_s=[-7200, 0, 60])
+    assert (found.rain_mm.tolist(), found.doubt_mm[0]) == ([0, 0.4], 3.2)
+    assert steps([250, 10, 12], BYTE, at_s=[-3600, 0, 60]).rain_mm[0] == 3.2
+
+
 def test_a_wrap_in_hours_of_steady_rain_counts_in_full():
     found = steps([64900, 64910, 274, 284], at_s=[0, 60, 5460, 5520])
     assert found.rain_mm.tolist() == pytest.approx([2, 180, 2])
@@ -110,6 +116,7 @@ def test_a_bad_read_that_may_have_been_true_makes_a_lower_bound(reads, flags, do
         ([0, 0, 5000, 5000], [-48.1, -48, 0, 0.1], 1000),  # it was read for over five minutes
         ([500, 800, 800], [-48, 0, 0.1], 60),  # it had not just restarted
         ([0, 400, 700], [0, 720, 1440], 140),  # a storage gauge, read each month
+        ([513, 500, 507, 513, 513], [-48, 0, 0.01, 0.02, 0.03], 2.6),  # the date alone is wrong
         ([5000, 0, 0, 5003, 5003], [0, 24, 24.01, 48, 48.1], 0.6),
     ],
 )

@@ -122,4 +122,5 @@ def _step_costs(reads: Reads, old: Ints, new: Ints) -> tuple[Floats, Bools]:
     on_zero = np.log1p(wrapped * counter.unit_mm / counter.tip_mm) * (reads.value[new] == 0)
     wrap = _WRAP + of_rain(wrapped) + on_zero
     fault = np.fmin(_RESET + of_rain(reads.from_zero(old, new)), _JUMP)
+    fault[old == reads.lone_start] = _BAD_RUN  # a stray date is as likely as a bad read
     return np.where(np.isnan(plain), np.fmin(wrap, fault), plain), ~np.isnan(plain) | (wrap < fault)

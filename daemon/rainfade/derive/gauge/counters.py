@@ -18,8 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rainfade.derive.gauge.amounts import COARSE_MINUTES
-from rainfade.derive.gauge.bad_reads import LOOK_READS, trusted_reads
+from rainfade.derive.gauge.bad_reads import trusted_reads
 from rainfade.derive.gauge.daily import CLOCK_ERROR_MS, DailyReset
 from rainfade.derive.gauge.reads import (
     HOUR_MS,
@@ -49,7 +48,6 @@ _REPLACED = 10  # a lone step of this many times the possible is another counter
 _STRAY_MM = (
     50.0  # a rise from a record's very first reads, across a gap, that a stray date explains
 )
-_STRAY_MS = 5 * MINUTE_MS  # how long a node may take to learn the date
 _LONGEST_GAP_MS = 400 * DAY_MS  # even a storage gauge in the mountains is read once a year
 _UNSEEN_MS = 5000  # in dry weather, a read this near the daily reset has seen the whole day
 _NANO = 1e9
@@ -155,20 +153,14 @@ class _Verdicts:
         self.flags[near[self.step[near] > 0]] |= int(Flag.OUT_OF_RANGE)
 
     def judge_gaps(self) -> None:
-        """A rise across a gap is no rain if a stray date explains it.
-
-        A node that reboots sends a count of 0 with a date long past. In time order, that read
-        comes first, and the whole count seems to have fallen since.
-        """
-        time_ms = self.reads.time_ms
-        length_ms = np.diff(time_ms)
-        stray = length_ms > _LONGEST_GAP_MS
-        for at in np.flatnonzero(length_ms[:-1][:LOOK_READS] > COARSE_MINUTES * MINUTE_MS)[:1]:
-            stray[at] |= (
-                time_ms[at] - time_ms[0] <= _STRAY_MS
-                and self.step[at] >= max(_STRAY_MM / self._counter.unit_mm, self.reads.value[at])
-                and length_ms[at] > 10 * length_ms[at + 1]  # it is not read so seldom as a rule
-            )
+        """A step across a gap is no rain if a stray date explains it."""
+        reads = self.reads
+        stray = np.diff(reads.time_ms) > _LONGEST_GAP_MS
+        if (at := reads.lone_start) >= 0:
+            large = max(_STRAY_MM / self._counter.unit_mm, reads.value[at])
+            # Only rain among the lone reads themselves speaks for a wrap.
+            wrapped = reads.total[at + 1] < reads.total[at] == reads.total[0] and not self.flags[at]
+            stray[at] |= wrapped or self.step[at] >= large
         strays = np.flatnonzero(stray)
         more, self.step[strays] = self.step[strays], 0.0
         self._doubt(strays, more, NOT_RAIN)

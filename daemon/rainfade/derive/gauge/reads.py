@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ HOUR_MS = 60 * MINUTE_MS
 LIKELY_MS = 10 * MINUTE_MS  # rain seldom stays at the rate limit for longer: 100 mm by default
 
 _SPARE_TIPS = 3  # two reads that are moments apart may still have a few tips between them
+_STRAY_MS = 5 * MINUTE_MS  # how long a node may take to learn the date
 _CROWDED_MM = 100.0  # a tip logger whose clock stands still gives many tips one time
 _JITTER_MM = 0.3  # wind and temperature move a weighing gauge's total by up to this
 
@@ -77,6 +79,18 @@ class Reads:
     def only(self, kept: Bools) -> Self:
         columns = {name: getattr(self, name)[kept] for name in ("time_ms", "value", "total")}
         return replace(self, **columns)
+
+    @cached_property
+    def lone_start(self) -> int:
+        """Return the last of the record's first reads, if a gap parts them from the rest. Else -1.
+
+        They may bear a stray date: a node that reboots sends its count with a date long past, and
+        in time order that read comes first.
+        """
+        last = int(np.searchsorted(self.time_ms, self.time_ms[:1] + _STRAY_MS, "right").sum()) - 1
+        apart_ms = np.diff(self.time_ms[last : last + 3])
+        # A gauge that is read so seldom as a rule has no lone reads.
+        return last if len(apart_ms) == 2 and apart_ms[0] > max(HOUR_MS, 10 * apart_ms[1]) else -1
 
     def duration_ms(self, old: Index, new: Index) -> Ints:
         """Return the time between reads. Across a step of the clock, allow for an hour at least."""

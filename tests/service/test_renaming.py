@@ -1,5 +1,6 @@
 """A name changes in the station file of a running daemon."""
 
+import pytest
 from click.testing import CliRunner
 
 from rainfade.cli import main
@@ -33,3 +34,19 @@ def test_a_renamed_device_loses_no_minute_and_rename_joins_its_count(rig, caplog
     rig.run_to(10)
     assert rig.read("g.rain_mm", 0, 10) == [0.2] * 5 + [0.4] + [0.2] * 4
     assert rig.read("g.flags", 1, 10) == [set()] * 9
+
+
+def test_readings_that_wait_for_the_clock_follow_a_rename(rig, monkeypatch):
+    monkeypatch.setattr("time.time", rig.clock.now_s)
+    rig.start()
+    rig.run_to(3)
+    rig.step_clock(-120)
+    rig.run_to(5)
+    rewrite(rig, "devices.io", "devices.box", '"io.', '"box.')
+    rig.daemon.reload()
+    rig.run_to(6)
+    assert "Renamed the device" in run(rig, "rename", "io", "box").output
+    rig.step_clock(120)
+    rig.run_to(9)
+    assert rig.read("h.level_dbm", 0, 9) == [-45] * 9
+    assert rig.total_mm() == pytest.approx(1.8)

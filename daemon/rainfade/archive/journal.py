@@ -72,6 +72,14 @@ class HeldReadings(Table):
             records["time_ms"] += np.repeat([row[1] for row in found], counts)
         return records
 
+    def move(self, old: int, new: int) -> None:
+        """Give one stream's records to another."""
+        with self._db.transaction():
+            for row, data in self._db.rows("SELECT id, records FROM held"):
+                records = np.frombuffer(data, RECORD).copy()
+                records["stream"][records["stream"] == old] = new
+                self._db.run("UPDATE held SET records = ? WHERE id = ?", records.tobytes(), row)
+
     def boots(self) -> set[str]:
         return {boot for (boot,) in self._db.rows("SELECT DISTINCT boot FROM held")}
 

@@ -214,6 +214,7 @@ def _move_readings(archive: Archive, old: Stream, name: str) -> None:
     """The emptied stream stays, as a running daemon may still know it by its number."""
     new = archive.readings.stream(name)
     archive.strikes.rename(old.name, name)
+    archive.held.move(old.id, new.id)
     while archive.readings.move(old, new):
         time.sleep(PAUSE_S)
 

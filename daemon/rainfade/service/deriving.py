@@ -12,7 +12,7 @@ from rainfade.common.clock import Clock
 from rainfade.errors import DamagedArchiveError, RainfadeError
 from rainfade.pipeline import Deriver
 from rainfade.pipeline.prune import prune_raw
-from rainfade.pipeline.rename import note_running, rename_hints
+from rainfade.pipeline.rename import rename_hints
 from rainfade.series.times import DAY_MS
 from rainfade.service.storing import LOCK_WAIT_S
 from rainfade.station import Station
@@ -46,7 +46,6 @@ class Deriving:
         self._dead_sources = dead_sources
         self._closed_s: float | None = None
         self._pruned_day: int | None = None
-        self._names_noted = False
 
     def minutes_due(self, closed_s: float) -> None:
         """Say that all readings before this time are stored."""
@@ -76,9 +75,6 @@ class Deriving:
         self, archive: Archive, deriver: Deriver, checks: SeriesChecks, stop: threading.Event
     ) -> None:
         try:
-            if not self._names_noted:
-                note_running(self._station, archive)
-                self._names_noted = True
             if end := self._derive(deriver, stop):
                 checks.check(end, self._dead_sources())
             self._tidy(archive, stop)

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Collection
-from pathlib import Path
 
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.poller import Poller
@@ -13,6 +12,8 @@ from rainfade.acquire.unsaved import store_unsaved
 from rainfade.archive import Archive
 from rainfade.common.clock import Clock
 from rainfade.errors import DamagedArchiveError, RainfadeError
+from rainfade.pipeline.rename import note_running
+from rainfade.station import Station
 
 LOCK_WAIT_S = 2.0
 
@@ -29,7 +30,7 @@ class Storing:
 
     def __init__(
         self,
-        path: Path,
+        station: Station,
         inbox: Inbox,
         recorder: Recorder,
         pollers: Collection[Poller],
@@ -39,7 +40,8 @@ class Storing:
         self.beat_s = time.monotonic()
         self.last_commit_s: float | None = None
         self.error: str | None = None
-        self._path = path
+        self._station = station
+        self._names_noted = False
         self._inbox = inbox
         self._recorder = recorder
         self._pollers = pollers
@@ -76,11 +78,14 @@ class Storing:
         minute, many = self._minutes_polled(), self._inbox.count() > _MANY_READINGS
         try:
             self._archive = self._archive or Archive(
-                self._path, create=True, lock_wait_s=LOCK_WAIT_S
+                self._station.archive, create=True, lock_wait_s=LOCK_WAIT_S
             )
             if self.last_commit_s is None:
                 store_unsaved(self._archive)
             late = self._recorder.commit(self._archive)
+            if not self._names_noted:  # all that was read under older names is now stored
+                note_running(self._station, self._archive)
+                self._names_noted = True
         except DamagedArchiveError:
             raise
         except (OSError, RainfadeError) as error:

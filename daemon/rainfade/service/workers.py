@@ -48,7 +48,7 @@ class Workers:
             self.notifier = Notifier(station, live, clock)
         self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
         self.storing = Storing(
-            station.archive, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
+            station, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
         )
         self._checks = SystemChecks(
             station, clock, alarms, live, self._worker_alarms, lambda: recorder.earliest_s

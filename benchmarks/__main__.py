@@ -16,7 +16,18 @@ from benchmarks.workshop import Workshop
 
 NAMES = (
     *("polling", "registers", "testbed", "lateness", "devices", "chain", "reprocess"),
-    *("backlog", "size", "ageing", "commands", "network", "stats", "plot", "exchange", "notices"),
+    *(
+        "backlog",
+        "size",
+        "ageing",
+        "commands",
+        "network",
+        "stats",
+        "events",
+        "plot",
+        "exchange",
+        "notices",
+    ),
     "plan",
 )
 PAGE = CHECKOUT / "docs/measurements.md"

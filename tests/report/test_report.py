@@ -6,6 +6,7 @@ from playwright.sync_api import sync_playwright
 
 from rainfade.analysis.rows import select
 from rainfade.report.sections import events_sections, link_rain_section, statistics_sections
+from rainfade.series.flags import Flag
 from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower, two_rays
 from tests.support.shared import program
 
@@ -65,6 +66,40 @@ def test_the_report_names_a_link_too_insensitive_for_light_rain(tmp_path):
     page = (tmp_path / "report.html").read_text()
     assert page.count("too insensitive") == 1
     assert "low: The link is too insensitive for light rain: it takes 10.0 mm/h" in page
+
+
+def network(folder, count):
+    """Link n fades by n + 2 dB, and is provisional for n + 1 minutes."""
+    text = TWO_GAUGES + "".join(LOW_LINK.replace("low", f"n{n}") for n in range(count))
+    day = Minutes(folder, 1440, text).put("high", 0, [NAN] * 1440)
+    for n in range(count):
+        day.put(f"n{n}", 100, [n + 2] * 60).put(f"n{n}", 900, [0] * (n + 1), Flag.PROVISIONAL)
+    return day
+
+
+def test_a_network_gets_one_table_of_all_links_and_the_details_of_the_deepest(tmp_path):
+    sections = network(tmp_path, 12).ask(statistics_sections)
+    (overview,) = blocks(sections, "links", "table")
+    assert len(overview["rows"]) == 13
+    assert overview["rows"][-1] == ["n11", "10 GHz H, 10 km", "100.0", "1", "13.0", "13.0", "2.0"]
+    detailed = [block["caption"].partition(":")[0] for block in blocks(sections, "shapes", "table")]
+    assert detailed == ["n11", "n10", "n9", "n8", "Fade slopes"]
+    notes = [block["text"] for block in blocks(sections, "record", "note")]
+    assert [words for words in notes if "provisional" in words] == [
+        "n0 and 11 others, each with its own figures: "
+        "The attenuation is still provisional for 1 minute."
+    ]
+
+
+def test_the_links_to_show_in_detail_can_be_chosen(tmp_path):
+    path, output = network(tmp_path, 12).save().path, tmp_path / "report.html"
+    rainfade("report", path, "-o", output, "--link", "n3")
+    for shown in (output.read_text(), rainfade("stats", path, "--link", "n3").stdout):
+        assert "n3: the number of fades" in shown
+        assert "n11: the number of fades" not in shown
+    tables = json.loads(rainfade("stats", path, "--json").stdout)
+    assert sum("provisional" in words for words in tables["notes"]) == 12
+    assert "no link 'x'" in rainfade("report", path, "--link", "x", fails=True).stderr
 
 
 def test_too_little_data_draws_no_curve(tmp_path):

@@ -1,8 +1,10 @@
 """One pass over the archive that keeps only what the statistics and the ranking need."""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import replace
+from typing import Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -80,6 +82,7 @@ class LinkAccumulator:
         self.histograms = FadeHistograms(ZoneInfo(station.site.timezone))
         self.causes: Counter[str] = Counter()
         self.provisional_min = self.earlier_path_min = 0
+        self.link_rain_mm = 0.0
         self.missed_mm = 0.0  # of the path's rain, while the link had no valid level
         # For the ranking: each gauge's rain while the link recorded, and the reverse.
         self.concurrent_rain: dict[tuple[str, int], list[Tally]] = defaultdict(list)
@@ -109,6 +112,7 @@ class LinkAccumulator:
             self.other_links[other].append(np.array(pair))
         covered = np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
         self.missed_mm += float(np.nansum(covered[np.isnan(link.attenuation_db)])) / 60
+        self.link_rain_mm += float(np.nansum(link.rain_mm_h[~np.isnan(link.measured_db)])) / 60
         self.path.add(Rain(covered, link.path.interval_min), parts)
 
     def _add_fades(self, record: Record, fades: list[Fade], parts: list[tuple[str, slice]]) -> None:
@@ -182,6 +186,12 @@ class StatisticsAccumulator:
         for record in records(station, archive, self.start, self.end, spread=spread):
             self._add(record)
             progress((record.end - self.start) / (self.end - self.start))
+
+    def of_links(self, names: Iterable[str]) -> Self:
+        """Return the same totals with only some of the links."""
+        narrowed = copy(self)
+        narrowed.links = {name: self.links[name] for name in names}
+        return narrowed
 
     def _add(self, record: Record) -> None:
         parts = list(months(record.start, record.end))

@@ -1,6 +1,7 @@
 """Each fade as a row: its class, its size, and how well the rain and the other links agree."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -85,8 +86,9 @@ def list_events(
     events = []
     for record in records(station, archive, first, last):
         depths_db = np.array([link.measured_db for link in record.links.values()])
+        rows = {name: row for row, name in enumerate(record.links)}
         for name in record.links:
-            neighbours = _Neighbours(record, name, depths_db)
+            neighbours = _Neighbours(record, name, depths_db, rows)
             events += [
                 _describe(record, name, fade, whole[1], neighbours.compare(fade))
                 for fade in find_fades(record, name)
@@ -112,8 +114,9 @@ def trace(station: Station, archive: Archive, event: Event) -> Trace:
     """Return the minutes around an event, of its link and of the links on its path."""
     around = event["start_minute"] - CONTEXT_MIN, event["end_minute"] + CONTEXT_MIN
     start, end = recorded_span(station, archive, *around) or around
-    pieces = [record.links for record in records(station, archive, start, end)]
     names = [name for name in station.links if name == event["link"] or name in event["links"]]
+    near = replace(station, links={name: station.links[name] for name in names})
+    pieces = [record.links for record in records(near, archive, start, end)]
     depths = {name: np.concatenate([links[name].measured_db for links in pieces]) for name in names}
     rain = np.concatenate([links[event["link"]].path.rate_mm_h for links in pieces])
     return Trace(start, depths, rain)
@@ -164,9 +167,8 @@ def _describe(
 class _Neighbours:
     """The links on one link's path. They are rows of a matrix, to compare all in one step."""
 
-    def __init__(self, record: Record, name: str, depths_db: Floats) -> None:
-        """`depths_db` has a row for each of the record's links."""
-        rows = {link: row for row, link in enumerate(record.links)}
+    def __init__(self, record: Record, name: str, depths_db: Floats, rows: dict[str, int]) -> None:
+        """`depths_db` has a row for each of the record's links, and `rows` says which."""
         self._depths_db, self._own_db = depths_db, record.links[name].measured_db
         self._names = list(record.sharing[name])
         self._rows = np.array([rows[other] for other in self._names], int)

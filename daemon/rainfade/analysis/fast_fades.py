@@ -1,7 +1,7 @@
 """Fades faster than a minute: durations, slopes and scintillation from a link's raw readings."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -134,16 +134,18 @@ def fast_statistics(
     archive: Archive,
     start: int,
     end: int,
+    links: Sequence[str],
     filter_s: float = FILTER_S,
     progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
     """Return each of TABLES by its name, and `notes`. A day of readings is in memory at a time."""
     inputs = Inputs(station, archive)
     inputs.refresh()
-    counts: dict[str, dict[float, FastFades]] = {name: {} for name in station.links}
+    counts: dict[str, dict[float, FastFades]] = {name: {} for name in links}
     valid_min: Counter[str] = Counter()
     for record in records(station, archive, start, end):
-        for name, link in record.links.items():
+        for name in counts:
+            link = record.links[name]
             if geometry(link.settings) == geometry(station.links[name].at(end - 1)):
                 valid_min[name] += int((~np.isnan(link.attenuation_db)).sum())
                 _count(inputs, record, name, counts[name], filter_s)

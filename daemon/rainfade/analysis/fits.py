@@ -123,8 +123,9 @@ def agreement(totals: StatisticsAccumulator) -> Iterator[Row]:
             for source, rain in zip(sources, rains, strict=True)
         ]
         for other, pieces in link.other_links.items():
-            first, second = np.hstack(pieces)
-            series.append(("link", other, 1, first, second))
+            if other in totals.links:
+                first, second = np.hstack(pieces)
+                series.append(("link", other, 1, first, second))
         for kind, other, minutes, first, second in series:
             if (r2 := number(r_squared(first, second), 4)) is not None:
                 row = {"link": name, "against": kind, "id": other, "r2": r2}
@@ -164,12 +165,14 @@ def frequency_scaling(totals: StatisticsAccumulator) -> Iterator[Row]:
 
     for name, link in totals.links.items():
         for other, pieces in link.other_links.items():
+            if other not in totals.links or order(name) > order(other):
+                continue
             first, second = paired(*np.hstack(pieces))
-            if order(name) < order(other) and (fit := scaling.fit_ratio(first, second, _LEAST_DB)):
+            if fit := scaling.fit_ratio(first, second, _LEAST_DB):
                 one, two = link.settings, totals.links[other].settings
                 frequencies = one.frequency_ghz, two.frequency_ghz
                 exponent = ccir = None
-                if sharing[name][other] and frequencies[1] > 1.1 * frequencies[0]:
+                if sharing[name].get(other) and frequencies[1] > 1.1 * frequencies[0]:
                     sums = (series[first >= _LEAST_DB].sum() for series in (first, second))
                     exponent = scaling_exponent(next(sums), next(sums), *frequencies)
                     ccir = scaling.ccir_ratio(*frequencies)

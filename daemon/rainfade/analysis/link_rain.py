@@ -79,14 +79,12 @@ def read_rain(
     """
     pieces = {name: [np.empty((4, 0))] for name in station.links}
     for record in records(station, archive, start, end):
-        span = record.start, record.end
         for name, link in record.links.items():
             if geometry(link.settings) == geometry(station.links[name].at(end - 1)):
-                (link_mm_h,) = archive.minutes.read(name, ["link_rain_rate_mm_h"], *span).values()
-                true_mm_h = reference.rate_mm_h(record, name)
+                link_mm_h, true_mm_h = link.rain_mm_h, reference.rate_mm_h(record, name)
                 fade_db = np.where(link_mm_h > 0, link.measured_db, 0.0)
                 kept = ~np.isnan(link.measured_db + link_mm_h) & ((link_mm_h > 0) | (true_mm_h > 0))
-                columns = np.arange(*span), fade_db, link_mm_h, true_mm_h
+                columns = np.arange(record.start, record.end), fade_db, link_mm_h, true_mm_h
                 pieces[name].append(np.array([column[kept] for column in columns]))
         progress((record.end - start) / (end - start))
     joined = {name: np.hstack(each) for name, each in pieces.items()}

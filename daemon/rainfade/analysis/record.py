@@ -22,6 +22,7 @@ SHALLOWEST_DB = 3.0  # the least depth whose durations are counted
 PIECE_MINUTES = 60 * DAY_MINUTES
 _SEARCH_MINUTES = 6 * 60
 _LONGEST_EVENT_MIN = 14 * DAY_MINUTES
+_LINK_COLUMNS = ("path_rain_rate_mm_h", "xpd_db", "link_rain_rate_mm_h")
 _NO_RATE = Flag.MARKED | Flag.LOWER_BOUND | Flag.GAP
 
 
@@ -82,6 +83,7 @@ class LinkMinutes:
     at_least: Bools
     provisional: Bools
     xpd_db: Floats
+    rain_mm_h: Floats  # from the link itself
     path: Rain
     coverage: Floats
 
@@ -195,7 +197,7 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
     for name, dated in station.links.items():
         link = dated.at(start)
         weights = gauge_weights(station, link, start)
-        columns = archive.minutes.read(name, ["path_rain_rate_mm_h", "xpd_db"], start, end)
+        columns = archive.minutes.read(name, _LINK_COLUMNS, start, end)
         path = Rain(columns["path_rain_rate_mm_h"], np.ones(end - start, np.uint8))
         coverage = np.zeros(end - start)
         for gauge in (gauge for gauge, weight in weights.items() if weight):
@@ -203,6 +205,7 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
             np.maximum(path.interval_min, gauges[gauge].interval_min, out=path.interval_min)
             coverage += weights[gauge] * (gauges[gauge].rate_mm_h >= 0)
         attenuation = _attenuation(archive, name, start, end)
-        along, xpd_db = station.gauges_along(link, start), columns["xpd_db"]
-        links[name] = LinkMinutes(link, weights, along, *attenuation, xpd_db, path, coverage)
+        along = station.gauges_along(link, start)
+        own = *attenuation, columns["xpd_db"], columns["link_rain_rate_mm_h"]
+        links[name] = LinkMinutes(link, weights, along, *own, path, coverage)
     return Record(start, end, gauges, links, links_sharing_path(station, start))

@@ -28,6 +28,7 @@ from rainfade.station import Station
     callback=to_minute,
     help="The minute that the map shows first. By default, the wettest.",
 )
+@results.detail_option
 @results.rain_options
 def command(
     station: Station,
@@ -35,13 +36,15 @@ def command(
     end: int | None,
     output: Path | None,
     map_at: int | None,
+    links: tuple[str, ...],
     spread: bool,
     climate: str,
 ) -> None:
     """Write the station's results as one HTML file, which opens offline and prints well."""
+    results.require_links(station, links)
     output = output or Path(f"{station.id}-report.html")
     with whole_file(output, station) as draft, Archive(station.archive) as archive:
         totals = results.read_totals(station, archive, start, end, spread, climate)
-        page = report_html(totals, archive, map_at)
+        page = report_html(totals, archive, map_at, links)
         draft.write_text(page, encoding="utf-8")
     click.echo(f"Wrote {output}", err=True)

@@ -15,6 +15,7 @@ from rainfade.cli.options import progress
 from rainfade.errors import RainfadeError
 from rainfade.propagation.rain import CLIMATES
 from rainfade.report.blocks import Block, numeric_columns
+from rainfade.report.network import merged_notes
 from rainfade.station import Station
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -53,6 +54,15 @@ def format_options(command: _Command) -> _Command:
     return command
 
 
+detail_option = click.option(
+    "--link",
+    "links",
+    multiple=True,
+    metavar="ID",
+    help="Show this link in detail. Repeatable. By default, all of up to 8 links, or else 4.",
+)
+
+
 def require_links(station: Station, names: Iterable[str]) -> None:
     for name in names:
         if name not in station.links:
@@ -88,7 +98,7 @@ def print_csv(rows: list[Row], always: Iterable[str] = ()) -> None:
 
 
 def print_notes(notes: Iterable[str]) -> None:
-    for words in notes:
+    for words in merged_notes(notes):
         click.echo(f"Note: {words}", err=True)
 
 

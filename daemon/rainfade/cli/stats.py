@@ -13,6 +13,7 @@ from rainfade.cli.options import Number, progress, span_options, station_argumen
 from rainfade.errors import RainfadeError
 from rainfade.report.blocks import listing
 from rainfade.report.fast_fades import fast_tables
+from rainfade.report.network import in_detail
 from rainfade.report.sections import totals_sections
 from rainfade.station import Station
 
@@ -47,6 +48,7 @@ _TABLES = [*TABLES, *fast_fades.TABLES]
     metavar="SECONDS",
     help=f"The raw levels' moving average; {fast_fades.FILTER_S:g} by default. Implies --raw.",
 )
+@results.detail_option
 @results.rain_options
 @results.format_options
 def command(
@@ -58,26 +60,30 @@ def command(
     period: tuple[str, ...],
     raw: bool,
     filter_s: float | None,
+    links: tuple[str, ...],
     spread: bool,
     climate: str,
     as_json: bool,
     as_csv: bool,
 ) -> None:
     """Compute how often rain and fades exceed each level, and fit the laws that relate them."""
+    results.require_links(station, links)
+    summary = not (table or series or period or as_json or as_csv)
     with Archive(station.archive) as archive:
         totals = results.read_totals(station, archive, start, end, spread, climate)
+        shown = in_detail(totals, links) if summary else links or list(totals.links)
         fast: dict[str, Any] = {"notes": []}
         if raw := bool(raw or filter_s or table in fast_fades.TABLES):
             with progress("Reading the raw levels") as advance:
                 span, filter_s = (totals.start, totals.end), filter_s or fast_fades.FILTER_S
-                fast = fast_fades.fast_statistics(station, archive, *span, filter_s, advance)
-    if not (table or series or period or as_json or as_csv):
-        for section in totals_sections(totals, models=False):
+                fast = fast_fades.fast_statistics(station, archive, *span, shown, filter_s, advance)
+    if summary:
+        for section in totals_sections(totals, models=False, links=links):
             results.print_blocks(section["blocks"])
         results.print_blocks(fast_tables(station, fast) if raw else ())
         return
 
-    stats = tabulate(totals)
+    stats = tabulate(totals.of_links(shown))
     stats |= fast | {"notes": stats["notes"] + fast["notes"]}
     _keep_only(stats, "series", series)
     _keep_only(stats, "period", period)

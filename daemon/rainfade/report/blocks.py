@@ -1,6 +1,7 @@
 """The parts of a section, as plain data. Every string is text, never markup."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -88,6 +89,12 @@ def clock_time(iso: str) -> str:
 
 
 def name_of(station: Station, owner: str) -> str:
-    """Return an owner's name, or its id if the name is absent or another's too."""
-    names = {key: dated.latest.name or key for key, dated in station.owners.items()}
-    return names[owner] if list(names.values()).count(names[owner]) == 1 else owner
+    """Return one of `names_of`. In a loop over all owners, call that once instead."""
+    return names_of(station)[owner]
+
+
+def names_of(station: Station) -> dict[str, str]:
+    """Return each owner's name, or its id if the name is absent or another's too."""
+    names = {owner: dated.latest.name or owner for owner, dated in station.owners.items()}
+    uses = Counter(names.values())
+    return {owner: name if uses[name] == 1 else owner for owner, name in names.items()}

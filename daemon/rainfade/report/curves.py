@@ -10,8 +10,9 @@ from rainfade.analysis.periods import SEASONS, WHOLE, WORST_MONTH
 from rainfade.analysis.ranking import FITTED, MEASURED, model_title
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.report import figures
-from rainfade.report.blocks import Block, cell, figure, fixed, name_of, note, pivot, table
+from rainfade.report.blocks import Block, cell, figure, fixed, name_of, names_of, note, pivot, table
 from rainfade.report.figures import Line
+from rainfade.report.network import MOST_IN_DETAIL, link_kind
 from rainfade.series.times import DAY_MINUTES, iso_minute
 
 Results = dict[str, Any]
@@ -26,29 +27,37 @@ _MODEL_STYLES |= {"misme-fimbel": 3, "p530": 4, "p618": 4, FITTED: 5}
 
 
 def availability(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
-    station = totals.station
-    owners = {f"{gauge}.rain_rate_mm_h": gauge for gauge in station.gauges}
-    owners |= {f"{link}.attenuation_db": link for link in station.links}
+    station, names = totals.station, names_of(totals.station)
+    owners = {f"{gauge}.rain_rate_mm_h": gauge for gauge in totals.gauges}
+    owners |= {f"{link}.attenuation_db": link for link in totals.links}
+    wholes = {row["series"]: row for row in select(stats["availability"], period=WHOLE)}
     rows = []
     for series, owner in owners.items():
-        (whole,) = select(stats["availability"], series=series, period=WHOLE)
-        basis = [whole["valid_minutes"], fixed(whole["availability_pct"], 2)]
+        valid_min, available_pct = (
+            wholes[series][k] for k in ("valid_minutes", "availability_pct")
+        )
         if gauge := totals.gauges.get(owner):
             rates = f"{gauge.interval_min}-minute"
-            holds = f"{gauge.total_mm:.1f} mm, as {rates} rates" if whole["valid_minutes"] else None
+            holds = f"{gauge.total_mm:.1f} mm, as {rates} rates" if valid_min else None
             place = station.gauges[owner].at(totals.end - 1).position_km
             what = "gauge" if place is None else f"gauge at {place:g} km"
         else:
-            link, causes = totals.links[owner].settings, totals.links[owner].causes
-            reach = f"{link.length_km:g} km" if link.length_km else f"{link.elevation_deg:g}° up"
-            what = f"{link.frequency_ghz:g} GHz {link.polarization[0].upper()}, {reach}"
+            what, causes = link_kind(totals.links[owner].settings), totals.links[owner].causes
             holds = "fades: " + (", ".join(f"{n} {c}" for c, n in causes.most_common()) or "none")
-        rows.append([name_of(station, owner), what, *basis, holds])
+        rows.append([names[owner], what, valid_min, fixed(available_pct, 2), holds])
     columns = ["Instrument", "Kind", "Valid minutes", "Available (%)", "Recorded"]
     caption = "The record. Marked minutes, and rain that is only a lower bound, are not valid."
     yield table(caption, columns, rows)
     if rows:
-        yield _availability_figure(totals, stats, owners)
+        shown = {*_gauges_in_detail(totals), *totals.links}
+        yield _availability_figure(totals, stats, {s: o for s, o in owners.items() if o in shown})
+
+
+def _gauges_in_detail(totals: StatisticsAccumulator) -> list[str]:
+    """Return all gauges, or of very many the first few, starting with the links' own."""
+    own = {gauge for link in totals.links.values() for gauge in link.weights}
+    chosen = sorted(totals.gauges, key=lambda gauge: gauge not in own)[:MOST_IN_DETAIL]
+    return [gauge for gauge in totals.gauges if gauge in chosen]
 
 
 def _availability_figure(
@@ -75,7 +84,7 @@ def _availability_figure(
 
 def rain(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station = totals.station
-    labels = {f"{gauge}.rain_rate_mm_h": name_of(station, gauge) for gauge in station.gauges}
+    labels = {f"{g}.rain_rate_mm_h": name_of(station, g) for g in _gauges_in_detail(totals)}
     gauges = [_line(stats, series, label, "measured") for series, label in labels.items()]
     links = _distinct_paths(totals)
     along: list[Line] = []
@@ -95,6 +104,8 @@ def rain(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None
         )
         if any(row["converted"] for row in stats["percentiles"]):
             caption += " Gauges' coarse rates are converted to one minute; the path's are not."
+        if len(gauges) < len(totals.gauges):
+            caption += f" {len(gauges)} of the {len(totals.gauges)} gauges are shown."
         yield figure(caption, figures.exceedance(drawn, "Rain rate (mm/h)"))
         yield _percentiles("Rain rate exceeded for each share of the time (mm/h).", stats, labels)
     else:
@@ -123,7 +134,7 @@ def main_rain_series(totals: StatisticsAccumulator) -> dict[str, str]:
     """Return the series that stand for the climate, with their labels: pooled, or each gauge."""
     if links := _distinct_paths(totals):
         return {f"{links[0]}.pooled_rain_rate_mm_h": "Pooled rain"}
-    return {f"{gauge}.rain_rate_mm_h": name_of(totals.station, gauge) for gauge in totals.gauges}
+    return {f"{g}.rain_rate_mm_h": name_of(totals.station, g) for g in _gauges_in_detail(totals)}
 
 
 def periods(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:

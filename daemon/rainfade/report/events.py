@@ -1,5 +1,6 @@
 """Events as a table, and the largest of them drawn."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from statistics import median
 from typing import Any
@@ -11,6 +12,7 @@ from rainfade.analysis.rows import distinct, select
 from rainfade.archive import Archive
 from rainfade.report import figures
 from rainfade.report.blocks import Block, clock_time, figure, fixed, name_of, table, text
+from rainfade.report.network import MOST_IN_DETAIL
 from rainfade.station import Station
 
 _LISTED = 12
@@ -79,7 +81,8 @@ def _closest_first(event: Event) -> list[str]:
 
 def _median_r2(station: Station, events: list[Event]) -> Block | None:
     rows = []
-    for link in distinct(events, "link"):
+    most = dict(Counter(event["link"] for event in events).most_common(MOST_IN_DETAIL))
+    for link in (link for link in distinct(events, "link") if link in most):
         deep = [e for e in select(events, link=link) if (e["peak_db"] or 0) > 5 and e["r2_path"]]
         singles = [r2 for event in deep for r2 in event["r2_gauges"].values() if r2 is not None]
         if len(deep) >= 3 and singles:

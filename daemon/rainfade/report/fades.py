@@ -5,7 +5,17 @@ from collections.abc import Iterator
 from rainfade.analysis.accumulator import INTEGRATION_MIN, StatisticsAccumulator
 from rainfade.analysis.rows import Row, distinct, select
 from rainfade.report import figures
-from rainfade.report.blocks import Block, figure, fixed, listing, name_of, note, pivot, table
+from rainfade.report.blocks import (
+    Block,
+    figure,
+    fixed,
+    listing,
+    name_of,
+    names_of,
+    note,
+    pivot,
+    table,
+)
 from rainfade.report.curves import Results, main_rain_series
 from rainfade.report.figures import Line
 
@@ -42,7 +52,7 @@ def agreement(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block |
         for row in rows
     ]
     links, body = pivot(labelled, "with", "link", "r2")
-    order = ["Path rain", *(name_of(station, owner) for owner in station.owners)]
+    order = ["Path rain", *names_of(station).values()]
     body.sort(key=lambda row: order.index(row[0]))
     yield table(
         "r² of each link's attenuation with the rain and the other links, over all its rain fades.",

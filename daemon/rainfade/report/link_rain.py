@@ -1,6 +1,7 @@
 """The section on the rain that the links measure, and the table of a calibration."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,16 +13,20 @@ from rainfade.derive.link.rain import insensitivity, least_rain_mm_h
 from rainfade.propagation.arrays import Floats, Ints
 from rainfade.report import figures
 from rainfade.report.blocks import Block, clock_time, figure, fixed, name_of, note, table
+from rainfade.report.network import merged_notes
 from rainfade.station import Station
 
 _DRAWN_POINTS = 400
 
 
-def link_rain(station: Station, archive: Archive, start: int, end: int) -> Iterator[Block | None]:
-    """Yield each link's rain total, and its running total against the gauges'."""
+def link_rain(
+    station: Station, archive: Archive, start: int, end: int, links: Sequence[str]
+) -> Iterator[Block | None]:
+    """Yield some links' rain totals, and their running totals against the gauges'."""
     times = np.unique(np.linspace(start, end, _DRAWN_POINTS).round().astype(int))
-    rows, panels, warnings = [], {}, []
-    for name, rain in read_rain(station, archive, start, end).items():
+    rows, panels = [], {}
+    chosen = replace(station, links={name: station.links[name] for name in links})
+    for name, rain in read_rain(chosen, archive, start, end).items():
         link, label = station.links[name].at(end - 1), name_of(station, name)
         totals_mm = _running_totals_mm(rain.compared(), times)
         link_mm, gauges_mm = (float(total[-1]) for total in totals_mm.values())
@@ -31,15 +36,15 @@ def link_rain(station: Station, archive: Archive, start: int, end: int) -> Itera
             compared, panels[label] = [fixed(link_mm), fixed(gauges_mm), error], totals_mm
         rain_mm, least_mm_h = float(rain.link_mm_h.sum()) / 60, least_rain_mm_h(link)
         rows.append([label, antenna_words(link), fixed(least_mm_h), fixed(rain_mm), *compared])
-        if warning := insensitivity(link):
-            warnings.append((name, f"The link is {warning}."))
     columns = ["Link", "Wet antennas", "Lightest rain (mm/h)", "Total (mm)"]
     caption = "The rain that each link measured, and the lightest rain that it can see."
     if panels:
         columns += ["Link (mm)", "Gauges (mm)", "Error (%)"]
         caption += " The last three columns count only the minutes that the gauges have too."
     yield table(caption, columns, (row[: len(columns)] for row in rows))
-    yield from map(note, grouped(warnings))
+    warnings = {name: insensitivity(dated.at(end - 1)) for name, dated in station.links.items()}
+    notes = grouped((name, f"The link is {words}.") for name, words in warnings.items() if words)
+    yield from map(note, merged_notes(notes))
     if panels:
         caption = (
             "Running totals of each link and of its gauges, over the minutes that both have. "

@@ -1,7 +1,7 @@
 """The report: one HTML file that needs no network."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
 from itertools import count
@@ -11,6 +11,7 @@ from rainfade.archive import Archive
 from rainfade.common.files import plotly_script
 from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
 from rainfade.report.map_page import map_scripts, map_sections
+from rainfade.report.network import in_detail
 from rainfade.report.sections import events_sections, link_rain_section, totals_sections
 from rainfade.series.times import iso_minute
 from rainfade.version import __version__
@@ -30,15 +31,24 @@ _METHODS = (
 )
 
 
-def report_html(totals: StatisticsAccumulator, archive: Archive, map_at: int | None = None) -> str:
-    """Return the whole report. Its map shows the minute `map_at`, or else the wettest."""
-    station, sections, span = totals.station, totals_sections(totals), "No record"
+def report_html(
+    totals: StatisticsAccumulator,
+    archive: Archive,
+    map_at: int | None = None,
+    links: Sequence[str] = (),
+) -> str:
+    """Return the whole report. Its map shows the minute `map_at`, or else the wettest.
+
+    `links` get figures and tables of their own. By default, all of a few links do.
+    """
+    links = in_detail(totals, links)
+    station, sections, span = totals.station, totals_sections(totals, links=links), "No record"
     if totals.start < totals.end:
         span = " to ".join(clock_time(iso_minute(m)) for m in (totals.start, totals.end)) + " UTC"
         if station.links:
             after = [one["id"] for one in sections].index("models") + 1
             record = station, archive, totals.start, totals.end
-            sections[after:after] = [*events_sections(*record), link_rain_section(*record)]
+            sections[after:after] = [*events_sections(*record), link_rain_section(*record, links)]
         sections[:0] = map_sections(station, archive, totals.start, totals.end, map_at)
         sections.append(section("methods", "Methods", map(text, _METHODS)))
     return html_page(f"Rain and attenuation at {station.site.name or station.id}", span, sections)

@@ -54,8 +54,9 @@ def test_the_running_totals_count_the_minutes_that_link_and_gauges_both_have(tmp
     day = Minutes(tmp_path, 1440).rain(100, [6] * 60).rain(500, [12] * 60).rain(900, [30] * 60)
     day.put("far", 500, [NAN] * 60).put("high", 900, [NAN] * 60)
     day.link_mm_h["high"] = 1.5 * day.values["high"]
-    table, drawing = day.ask(link_rain_section, START, START + 1440)["blocks"]
+    table, note, drawing = day.ask(link_rain_section, START, START + 1440)["blocks"]
     assert table["rows"] == [["high", "no loss", "0.5", "27.0", "9.0", "6.0", "+50"]]
+    assert "Run rainfade reprocess" in note["text"]  # its settings would give a third less
     link, gauges = drawing["figure"]["data"]
     assert (link["y"][0], link["y"][-1], gauges["y"][-1]) == (0, 9, 6)
 

@@ -18,7 +18,9 @@ from rainfade.station.geometry import geometry
 
 LEAST_RAIN_MM = 5.0  # each half then has a dozen tips of a common 0.2 mm bucket
 _AMPLE_RAIN_MM = 50.0  # several storms, so that no single one decides the fit
+_CLEARLY_WORSE_PCT = 5.0  # about the error of a gauge
 _HIGHEST_CEILING_DB = 100.0  # the most that `wet_antenna_max_db` takes
+OUTDATED = "The stored rain is from other settings or an earlier release. Run rainfade reprocess."
 
 
 class Reference(NamedTuple):
@@ -47,6 +49,7 @@ class RainMinutes:
     minute: Ints
     fade_db: Floats  # 0 where the link counts as dry
     link_mm_h: Floats  # as stored
+    due_mm_h: Floats  # as the settings of that minute would give it today
     reference_mm_h: Floats  # NaN where it is unknown
 
     def __getitem__(self, index: slice | Bools) -> Self:
@@ -59,6 +62,10 @@ class RainMinutes:
     @property
     def reference_mm(self) -> float:
         return float(np.nansum(self.reference_mm_h)) / 60
+
+    @property
+    def outdated(self) -> bool:
+        return not np.isclose(self.link_mm_h.sum(), self.due_mm_h.sum(), rtol=0.01, atol=0.1)
 
     def link_mm(self, link: Link) -> float:
         """Return the link's total under these settings."""
@@ -77,14 +84,21 @@ def read_rain(
 
     Marked minutes are left out, and so are those beyond the receiver's range.
     """
-    pieces = {name: [np.empty((4, 0))] for name in station.links}
+    pieces = {name: [np.empty((5, 0))] for name in station.links}
     for record in records(station, archive, start, end):
         for name, link in record.links.items():
             if geometry(link.settings) == geometry(station.links[name].at(end - 1)):
                 link_mm_h, true_mm_h = link.rain_mm_h, reference.rate_mm_h(record, name)
                 fade_db = np.where(link_mm_h > 0, link.measured_db, 0.0)
                 kept = ~np.isnan(link.measured_db + link_mm_h) & ((link_mm_h > 0) | (true_mm_h > 0))
-                columns = np.arange(record.start, record.end), fade_db, link_mm_h, true_mm_h
+                due_mm_h = rain_rate_mm_h(link.settings, fade_db)
+                columns = (
+                    np.arange(record.start, record.end),
+                    fade_db,
+                    link_mm_h,
+                    due_mm_h,
+                    true_mm_h,
+                )
                 pieces[name].append(np.array([column[kept] for column in columns]))
         progress((record.end - start) / (end - start))
     joined = {name: np.hstack(each) for name, each in pieces.items()}
@@ -125,6 +139,8 @@ def calibrate_link(link: Link, rain: RainMinutes, reference: str) -> Row:
             f"Too little rain to calibrate: {rain.reference_mm:.1f} mm from the {reference} while "
             f"the link measured, and it takes {LEAST_RAIN_MM:g} mm."
         )
+        if not len(rain.minute):
+            too_little += f" Check that the archive has rain from the {reference} on its path."
         return result | {"notes": [too_little]}
 
     ceiling_db = fit_ceiling_db(link, rain)
@@ -180,7 +196,7 @@ def _notes(link: Link, rain: RainMinutes, ceiling_db: float, result: Row) -> Ite
         yield (
             f"The fit rests on under {_AMPLE_RAIN_MM:g} mm of rain. Repeat it after more storms."
         )
-    if result["error_after_pct"] > result["error_before_pct"]:
+    if result["error_after_pct"] > result["error_before_pct"] + _CLEARLY_WORSE_PCT:
         yield "On rain that it did not see, the fit does worse than the present settings."
     missing_pct = 100 * (1 - rain.link_mm(_with_ceiling(link, ceiling_db)) / rain.reference_mm)
     if not ceiling_db and missing_pct >= 1:
@@ -191,8 +207,5 @@ def _notes(link: Link, rain: RainMinutes, ceiling_db: float, result: Row) -> Ite
         yield "On a slant path, the fit also takes in any error of rain_height_km."
     if warning := insensitivity(link):
         yield f"The link is {warning}."
-    if not np.isclose(rain.link_mm_h.sum() / 60, rain.link_mm(link), rtol=0.01):
-        yield (
-            "The stored rain comes from other settings or an earlier release. "
-            "Run rainfade reprocess, and calibrate again."
-        )
+    if rain.outdated:
+        yield OUTDATED

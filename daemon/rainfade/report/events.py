@@ -21,8 +21,10 @@ _DRAWN_LINKS = 4
 
 
 def events_table(events: list[Event], caption: str) -> Block | None:
-    columns = ["Start (UTC)", "Link", "Class", "Minutes", "Peak (dB)", "Rain (mm)"]
-    columns += ["r² path", "r² gauges"]
+    columns = ["Start (UTC)", "Link", "Class", "Minutes", "Peak (dB)"]
+    if gauged := any(event["r2_gauges"] for event in events):
+        columns += ["Rain (mm)", "r² path", "r² gauges"]
+        caption += " The r² of single gauges is given as a range."
     paired = any(event["links"] for event in events)
     if paired:
         columns += ["r² link", "N", "Loop (dB)"]
@@ -30,7 +32,7 @@ def events_table(events: list[Event], caption: str) -> Block | None:
         caption += " N is the frequency exponent, and the loop is the hysteresis."
     if any(event["provisional"] or event["ongoing"] for event in events):
         caption += " An event with * is provisional, or not yet over."
-    return table(caption, columns, (_cells(event, paired) for event in events))
+    return table(caption, columns, (_cells(event, gauged, paired) for event in events))
 
 
 def largest_events(
@@ -40,7 +42,7 @@ def largest_events(
         yield text("No link faded in this span.")
         return
     ranked = sorted(events, key=lambda event: -(event["peak_db"] or 0))
-    caption = f"The deepest fades, of {len(events)} in all. For single gauges, the range of r²."
+    caption = f"The deepest fades, of {len(events)} in all."
     yield events_table(ranked[:_LISTED], caption)
     yield _median_r2(station, select(events, **{"class": "rain"}))
     drawn: list[Event] = []
@@ -50,7 +52,7 @@ def largest_events(
             drawn.append(event)
 
 
-def _cells(event: Event, paired: bool) -> list[object]:
+def _cells(event: Event, gauged: bool, paired: bool) -> list[object]:
     singles = [r2 for r2 in event["r2_gauges"].values() if r2 is not None]
     ends = dict.fromkeys(fixed(pick(singles, default=None), 2) for pick in (min, max))
     cells = [
@@ -59,10 +61,9 @@ def _cells(event: Event, paired: bool) -> list[object]:
         event["class"],
         event["duration_min"],
         "≥" * event["peak_at_least"] + fixed(event["peak_db"]),
-        fixed(event["rain_mm"]),
-        fixed(event["r2_path"], 2),
-        "–".join(ends),
     ]
+    if gauged:
+        cells += [fixed(event["rain_mm"]), fixed(event["r2_path"], 2), "–".join(ends)]
     other: Mapping[str, Any] = event["links"].get(_closest(event) or "", {})
     return cells + [
         fixed(other.get(key), 2) for key in ("r2", "exponent", "hysteresis_db") if paired
@@ -105,7 +106,7 @@ def _drawings(station: Station, archive: Archive, event: Event, with_loop: bool)
     names = {link: name_of(station, link) for link in depths}
     caption = (
         f"The fade of {clock_time(event['start'])} UTC on {names[event['link']]} "
-        f"({event['class']}), over the rain rate along its path."
+        f"({event['class']}){', over the rain along its path' * bool((path_mm_h >= 0).any())}."
     )
     caption += " A trace breaks off where the level is missing or out of range." * any(
         np.isnan(series).any() and np.isfinite(series).any() for series in depths.values()

@@ -45,7 +45,8 @@ _FITS = {
 def agreement(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None]:
     station, rows = totals.station, stats["agreement"]
     if not rows:
-        yield note("Too little data for a correlation: it takes 10 pairs within rain fades.")
+        if totals.gauges:
+            yield note("Too little data for a correlation: it takes 10 pairs within rain fades.")
         return
     labelled = [
         row | {"with": "Path rain" if row["against"] == "path" else name_of(station, row["id"])}

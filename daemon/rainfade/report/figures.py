@@ -118,6 +118,9 @@ def running_totals(minutes: Ints, panels: Mapping[str, Mapping[str, Floats]]) ->
         for place, totals in enumerate(panels.values())
         for (name, total_mm), stroke in zip(totals.items(), strokes, strict=True)
     ]
+    layout["grid"] |= {"xgap": 0.2, "ygap": 0.4}
+    for keys in axes if len(axes) > 1 else ():
+        layout[keys["xaxis"].replace("x", "xaxis")]["nticks"] = 3
     layout["legend"] |= {"yref": "container", "y": 1, "yanchor": "top"}
     layout["margin"] |= {"t": 56}
     return {"data": data, "layout": layout | {"height": layout["height"] + 50}}
@@ -145,12 +148,15 @@ def _panels(
 
 
 def event(start: int, attenuation_db: Mapping[str, Floats], path_mm_h: Floats) -> Figure:
-    """Draw the links' attenuation above the path's rain, minute by minute."""
+    """Draw the links' attenuation above the path's rain, if any is known."""
     times = {"type": "scatter", "mode": "lines", "x0": iso_minute(start)[:-1], "dx": 60_000}
     data = [
         times | {"name": _plain(name), "y": _numbers(depths), "line": _thin(_colour(place))}
         for place, (name, depths) in enumerate(attenuation_db.items())
     ]
+    if np.isnan(path_mm_h).all():
+        axes = {"xaxis": _axis("Time (UTC)", type="date"), "yaxis": _axis("Attenuation (dB)")}
+        return {"data": data, "layout": _layout(250, **axes)}
     rain = {"y": _numbers(path_mm_h), "yaxis": "y2", "line": _thin(_COLOURS[-1]) | {"shape": "hv"}}
     data.append(times | rain | {"name": "Path rain"})
     layout = _layout(

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rainfade.analysis.link_rain import RainMinutes, read_rain
+from rainfade.analysis.link_rain import OUTDATED, RainMinutes, read_rain
 from rainfade.analysis.notes import antenna_words, grouped
 from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
@@ -24,7 +24,7 @@ def link_rain(
 ) -> Iterator[Block | None]:
     """Yield some links' rain totals, and their running totals against the gauges'."""
     times = np.unique(np.linspace(start, end, _DRAWN_POINTS).round().astype(int))
-    rows, panels = [], {}
+    rows, panels, outdated = [], {}, []
     chosen = replace(station, links={name: station.links[name] for name in links})
     for name, rain in read_rain(chosen, archive, start, end).items():
         link, label = station.links[name].at(end - 1), name_of(station, name)
@@ -36,6 +36,7 @@ def link_rain(
             compared, panels[label] = [fixed(link_mm), fixed(gauges_mm), error], totals_mm
         rain_mm, least_mm_h = float(rain.link_mm_h.sum()) / 60, least_rain_mm_h(link)
         rows.append([label, antenna_words(link), fixed(least_mm_h), fixed(rain_mm), *compared])
+        outdated += [(name, OUTDATED)] * rain.outdated
     columns = ["Link", "Wet antennas", "Lightest rain (mm/h)", "Total (mm)"]
     caption = "The rain that each link measured, and the lightest rain that it can see."
     if panels:
@@ -44,11 +45,11 @@ def link_rain(
     yield table(caption, columns, (row[: len(columns)] for row in rows))
     warnings = {name: insensitivity(dated.at(end - 1)) for name, dated in station.links.items()}
     notes = grouped((name, f"The link is {words}.") for name, words in warnings.items() if words)
-    yield from map(note, merged_notes(notes))
+    yield from map(note, merged_notes([*notes, *grouped(outdated)]))
     if panels:
         caption = (
             "Running totals of each link and of its gauges, over the minutes that both have. "
-            "If they part in every rain, rainfade calibrate can fit the link's wet antennas."
+            "If they differ in every rain, rainfade calibrate can fit the link's wet antennas."
         )
         yield figure(caption, figures.running_totals(times, panels))
 

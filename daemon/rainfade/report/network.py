@@ -34,7 +34,7 @@ def in_detail(totals: StatisticsAccumulator, wanted: Sequence[str] = ()) -> list
 def choice_text(totals: StatisticsAccumulator, shown: Sequence[str]) -> Block:
     return text(
         f"Of the {len(totals.links)} links, {len(shown)} are shown in detail, and one table lists "
-        "them all. Choose others with --link ID."
+        "them all. The option --link of rainfade report and rainfade stats chooses others."
     )
 
 

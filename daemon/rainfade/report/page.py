@@ -46,7 +46,8 @@ def report_html(
     if totals.start < totals.end:
         span = " to ".join(clock_time(iso_minute(m)) for m in (totals.start, totals.end)) + " UTC"
         if station.links:
-            after = [one["id"] for one in sections].index("models") + 1
+            ids = [one["id"] for one in sections]
+            after = ids.index("models" if "models" in ids else "attenuation") + 1
             record = station, archive, totals.start, totals.end
             sections[after:after] = [*events_sections(*record), link_rain_section(*record, links)]
         sections[:0] = map_sections(station, archive, totals.start, totals.end, map_at)

@@ -59,7 +59,7 @@ def totals_sections(
     if totals.links:
         sections += [
             section("attenuation", "Attenuation", curves.attenuation(totals, stats, predicted)),
-            *([_scores(totals, predicted)] if models else []),
+            *([_scores(totals, predicted)] if models and totals.gauges else []),
             section("agreement", "Single gauges against the path", fades.agreement(totals, stats)),
             section("shapes", "Fade durations and slopes", fades.shapes(totals, stats)),
             section("multipath", "Multipath", fades.multipath(totals, stats)),

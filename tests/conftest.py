@@ -13,7 +13,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-pytest_plugins = [f"tests.support.{name}" for name in ("rig", "shared", "servers", "site")]
+pytest_plugins = [
+    f"tests.support.{name}" for name in ("rig", "shared", "servers", "influxdb3", "site")
+]
 
 
 @pytest.hookimpl(wrapper=True)

@@ -129,6 +129,10 @@ class LoginSettings(Settings):
         files = str(self.ca_file)
         try:
             context = ssl.create_default_context(cafile=self.ca_file)
+            if self.ca_file:
+                # From Python 3.13, an authority must declare its key usage. Most home-made ones
+                # do not. The chain, the dates and the name are verified without this flag too.
+                context.verify_flags &= ~ssl.VERIFY_X509_STRICT
             if self.cert_file:
                 files = " and ".join(map(str, filter(None, [self.cert_file, self.key_file])))
                 # Without a password, OpenSSL would ask on the terminal for an encrypted key's.

@@ -20,6 +20,8 @@ from rainfade.export.records import Records
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import QUANTITIES
 from rainfade.station import Station
+from rainfade.station.mistakes import Mistakes
+from rainfade.station.sinks import read_sinks
 from rainfade.web.api import ENDPOINTS
 from rainfade_drivers import catalogue
 from rainfade_drivers.buses import BUS_KINDS
@@ -61,6 +63,7 @@ def _shorter_signatures(line):
 
 
 def _commands():
+    yield from _sink_ids()
     context = click.Context(main)
     for name in main.list_commands(context):
         yield f"command {name}"
@@ -71,6 +74,17 @@ def _commands():
                 )
                 for choice in getattr(option.type, "choices", ()):
                     yield f"command {name} {option.opts[0]}={choice}"
+
+
+def _sink_ids():
+    """`--sink` takes the id of a sink. These are the ids of tables that give none."""
+    for kind, keys in (
+        ("influxdb", {"url": "http://a", "bucket": "b"}),
+        ("mqtt", {"address": "a"}),
+    ):
+        model = get_args(get_type_hints(Station)[kind])[1]
+        for id_ in read_sinks(model, kind, {kind: keys}, set(), Mistakes(Path())):
+            yield f"command republish --sink={id_}"
 
 
 def _station_keys():

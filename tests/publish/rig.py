@@ -10,7 +10,7 @@ import numpy as np
 from rainfade.archive import Archive
 from rainfade.common.clock import SteppedClock
 from rainfade.health import ClockHealth, Status, StorageHealth
-from rainfade.publish import make_publishers
+from rainfade.publish import make_publishers, probe_sinks
 from rainfade.series.times import parse_minute
 from rainfade.station import load_station
 from tests.support.servers import wait_until
@@ -32,9 +32,12 @@ length_km = 2.0
 
 
 def write_station(folder, **sinks):
+    """A list of keys becomes a list of tables."""
     tables = [
-        f"[{name}]\n" + "".join(f"{k} = {json.dumps(v, default=str)}\n" for k, v in keys.items())
-        for name, keys in sinks.items()
+        (f"[[{name}]]\n" if isinstance(given, list) else f"[{name}]\n")
+        + "".join(f"{k} = {json.dumps(v, default=str)}\n" for k, v in keys.items())
+        for name, given in sinks.items()
+        for keys in (given if isinstance(given, list) else [given])
     ]
     path = folder / "station.toml"
     path.write_text("\n".join([STATION, *tables]))
@@ -64,7 +67,7 @@ class Rig:
         self.station = load_station(write_station(self.folder, **sinks))
         return self.station
 
-    def influx(self, server, **keys):
+    def influx(self, server, /, **keys):
         return self.configure(influxdb={"url": server.url, "database": "rainfade", **keys})
 
     def mqtt(self, broker, **keys):
@@ -95,8 +98,9 @@ class Rig:
         )
 
     @contextmanager
-    def publishing(self):
-        (publisher,) = make_publishers(self.station, self, self.clock)
+    def publishing(self, sink=None):
+        publishers = make_publishers(self.station, self, self.clock)
+        (publisher,) = (each for each in publishers if sink in (None, each.id))
         stop = threading.Event()
         thread = threading.Thread(target=publisher.run, args=[stop], daemon=True)
         thread.start()
@@ -117,11 +121,15 @@ class Rig:
         publisher.wake()
         wait_until(drained, "the backlog to drain")
 
-    def publish(self):
+    def publish(self, sink=None):
         """Deliver all that waits, stop, and return the sink's health."""
-        with self.publishing() as publisher:
+        with self.publishing(sink) as publisher:
             self.drain(publisher)
         return publisher.health()
+
+
+def probe_errors(station):
+    return {sink: result.error for sink, result in probe_sinks(station).items()}
 
 
 def wait_for_state(publisher, state):

@@ -74,10 +74,11 @@ def test_refused_points_are_listed_and_can_be_tried_again(rig, influxdb):
 
 
 @pytest.mark.parametrize(
-    ("options", "table"), [([], "[influxdb] or [mqtt]"), (["--sink", "mqtt"], "no [mqtt]")]
+    ("sinks", "words"),
+    [({}, "no [influxdb] or [mqtt]"), ({"mqtt": {"address": "host"}}, "Did you mean")],
 )
-def test_a_sink_that_is_not_configured_is_named(rig, options, table):
-    rig.configure()
-    result = republish(rig, *options)
+def test_a_sink_that_is_not_configured_is_named(rig, sinks, words):
+    rig.configure(**sinks)
+    result = republish(rig, "--sink", "mqt")
     assert result.exit_code == 1
-    assert table in result.stderr
+    assert words in result.stderr

@@ -1,13 +1,13 @@
 import base64
 import logging
+import ssl
 
 import pytest
 from click.testing import CliRunner
 
 from rainfade.cli import main
-from rainfade.publish import probe_sinks
-from tests.publish.rig import T0, wait_for_state
-from tests.support.servers import Certificate, InfluxDB, Mosquitto, VictoriaMetrics
+from tests.publish.rig import T0, probe_errors, wait_for_state
+from tests.support.servers import Certificate, InfluxDB, Mosquitto, VictoriaMetrics, make_authority
 
 RIGHT, WRONG = "c0rrect-Kępa:&=", "wr0ng-guess"
 
@@ -59,18 +59,36 @@ def test_a_missing_or_wrong_secret_is_denied_loses_nothing_and_is_read_again(rig
 
 def test_a_certificate_is_verified_by_default_and_by_name(rig, guarded):
     (rig.folder / "secret").write_text(RIGHT, encoding="utf-8")
-    (error,) = probe_sinks(configure(rig, guarded)).values()
+    (error,) = probe_errors(configure(rig, guarded)).values()
     assert "is not trusted" in error
     assert "`ca_file`" in error
     guarded.address = f"localhost:{guarded.port}"  # the certificate names 127.0.0.1
-    (error,) = probe_sinks(configure(rig, guarded, ca_file=guarded.ca_file)).values()
+    (error,) = probe_errors(configure(rig, guarded, ca_file=guarded.ca_file)).values()
     assert "Hostname mismatch" in error
+
+
+def test_a_home_made_authority_works_under_the_strict_default_of_python_3_13(rig, monkeypatch):
+    def strict(**options):
+        context = default(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    default = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    broker = Mosquitto(rig.folder)
+    authority, broker.certificate = make_authority(rig.folder)
+    stranger = Certificate.make(rig.folder, "stranger").cert_file
+    with broker:
+        assert probe_errors(rig.mqtt(broker, tls=True, ca_file=authority)) == {"mqtt": None}
+        assert "not trusted" in probe_errors(rig.mqtt(broker, tls=True, ca_file=stranger))["mqtt"]
+        broker.address = f"localhost:{broker.port}"
+        assert "mismatch" in probe_errors(rig.mqtt(broker, tls=True, ca_file=authority))["mqtt"]
 
 
 def test_tls_on_the_server_only_is_explained(rig, guarded):
     (rig.folder / "secret").write_text(RIGHT, encoding="utf-8")
     guarded.certificate = guarded.ca_file = None
-    (error,) = probe_sinks(configure(rig, guarded)).values()
+    (error,) = probe_errors(configure(rig, guarded)).values()
     assert "scheme" in error or "`tls`" in error
 
 
@@ -79,10 +97,10 @@ def test_a_broker_that_wants_a_client_certificate(rig, tmp_path):
     config = [f"cafile {ours.cert_file}", "require_certificate true"]
     with Mosquitto(tmp_path, tls=True, config=config) as broker:
         keys = {"tls": True, "ca_file": broker.ca_file}
-        assert "`cert_file`" in probe_sinks(rig.mqtt(broker, **keys))["mqtt"]
-        assert probe_sinks(rig.mqtt(broker, **keys, **ours._asdict())) == {"mqtt": None}
+        assert "`cert_file`" in probe_errors(rig.mqtt(broker, **keys))["mqtt"]
+        assert probe_errors(rig.mqtt(broker, **keys, **ours._asdict())) == {"mqtt": None}
         broken = rig.mqtt(broker, **keys, cert_file=rig.station.path)
-        assert "must be PEM" in probe_sinks(broken)["mqtt"]
+        assert "must be PEM" in probe_errors(broken)["mqtt"]
 
 
 def test_a_user_who_may_only_write_needs_the_database_made(rig, tmp_path, monkeypatch):
@@ -90,9 +108,9 @@ def test_a_user_who_may_only_write_needs_the_database_made(rig, tmp_path, monkey
     with InfluxDB(tmp_path, password=RIGHT) as influxdb:
         influxdb.query("CREATE USER writer WITH PASSWORD 'pen'")
         station = rig.influx(influxdb, username="writer", password_env="INFLUX_PASSWORD")
-        assert "Ask its administrator" in probe_sinks(station)["influxdb"]
+        assert "Ask its administrator" in probe_errors(station)["influxdb"]
         influxdb.query("CREATE DATABASE rainfade")
-        assert "right to write" in probe_sinks(station)["influxdb"]
+        assert "right to write" in probe_errors(station)["influxdb"]
         influxdb.query("GRANT WRITE ON rainfade TO writer")
         rig.rain(T0, [0.2])
         rig.publish()
@@ -104,13 +122,13 @@ def test_a_login_works_on_the_2x_api(rig, tmp_path, monkeypatch):
         keys = {"url": server.url, "bucket": "b", "ca_file": server.ca_file}
         station = rig.configure(influxdb={**keys, "username": "station", "password_env": "SECRET"})
         monkeypatch.setenv("SECRET", WRONG)
-        assert "401" in probe_sinks(station)["influxdb"]
+        assert "401" in probe_errors(station)["influxdb"]
         monkeypatch.setenv("SECRET", RIGHT)
-        assert probe_sinks(station) == {"influxdb": None}
+        assert probe_errors(station) == {"influxdb": None}
 
 
 def test_a_secret_of_two_lines_is_refused_without_being_shown(rig, influxdb):
     (rig.folder / "token").write_text(f"{WRONG}\n{WRONG}")
-    error = probe_sinks(rig.influx(influxdb, token_file="token"))["influxdb"]
+    error = probe_errors(rig.influx(influxdb, token_file="token"))["influxdb"]
     assert "one line" in error
     assert_no_secret(error)

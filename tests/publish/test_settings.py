@@ -43,8 +43,11 @@ def test_a_mistake_names_its_fix_and_repeats_no_secret(rig, sink, keys, fix):
 
 
 def test_the_port_follows_tls(rig):
-    assert rig.configure(mqtt={"address": "host"}).mqtt.endpoint == ("host", 1883)
-    assert rig.configure(mqtt={"address": "[::1]", "tls": True}).mqtt.endpoint == ("::1", 8883)
+    assert rig.configure(mqtt={"address": "host"}).mqtt["mqtt"].endpoint == ("host", 1883)
+    assert rig.configure(mqtt={"address": "[::1]", "tls": True}).mqtt["mqtt"].endpoint == (
+        "::1",
+        8883,
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,4 +55,4 @@ def test_the_port_follows_tls(rig):
 )
 def test_a_secret_sent_in_the_clear_is_warned_of(rig, url, warns):
     station = rig.configure(influxdb={"url": url, "bucket": "b", "token_env": "T"})
-    assert bool(station.influxdb.warnings()) is warns
+    assert bool(station.warnings) is warns

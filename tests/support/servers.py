@@ -66,6 +66,20 @@ class Certificate(NamedTuple):
         return made
 
 
+def make_authority(folder):
+    """Return an authority that declares no key usage, as most recipes make, and a server's pair."""
+    authority = Certificate.make(folder, "authority")
+    signed = Certificate(Path(folder) / "signed.crt", Path(folder) / "signed.key")
+    options = (
+        "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 30 "
+        "-subj /CN=signed -addext subjectAltName=IP:127.0.0.1 -addext basicConstraints=CA:FALSE"
+    )
+    files = ["-CA", authority.cert_file, "-CAkey", authority.key_file]
+    files += ["-out", signed.cert_file, "-keyout", signed.key_file]
+    _run(program("openssl", "openssl"), *options.split(), *files)
+    return authority.cert_file, signed
+
+
 class Server:
     """With `tls`, clients must trust `ca_file`. With `password`, they log in as `username`."""
 
@@ -173,7 +187,10 @@ class Mosquitto(Server):
         if self.persistence:
             lines += ["persistence true", f"persistence_location {self.folder}/"]
         if self.certificate:
-            lines += [f"certfile {self.ca_file}", f"keyfile {self.certificate.key_file}"]
+            lines += [
+                f"certfile {self.certificate.cert_file}",
+                f"keyfile {self.certificate.key_file}",
+            ]
         if self.password:
             file = self.folder / "passwords"
             tool = program("mosquitto_passwd", "mosquitto")
@@ -197,6 +214,7 @@ class Subscriber:
 
     def __init__(self, broker, topic="rainfade/#", *, persistent=True):
         self.messages = []
+        self._qos = 0 if "max_qos 0" in broker.config else 1
         self._echo_topic = f"subscriber/{uuid.uuid4().hex}"
         self._echoed = threading.Event()
         self._subscribed = threading.Event()
@@ -223,7 +241,7 @@ class Subscriber:
         """Wait for all that the broker has accepted so far."""
         self.wait_subscribed()
         self._echoed.clear()
-        self._client.publish(self._echo_topic, qos=1)
+        self._client.publish(self._echo_topic, qos=self._qos)
         wait_until(self._echoed.is_set, "the broker's echo", 300)
 
     def payloads(self, topic_filter):
@@ -352,6 +370,13 @@ class VictoriaMetrics(_HttpServer):
             for block in blocks
             for time_ms, value in zip(block["timestamps"], block["values"], strict=True)
         )
+
+    def query(self, query, start_s, end_s, step="1m"):
+        """Return a range query's series, each with `metric` and `values`."""
+        span = {"start": start_s, "end": end_s, "step": step, "nocache": 1}
+        return json.loads(self.request("/api/v1/query_range", query=query, **span))["data"][
+            "result"
+        ]
 
     def _command(self):
         command = [

@@ -1,6 +1,7 @@
 """The archive as files: the daemon's lock, checked copies, and setting a damaged one aside."""
 
 import fcntl
+import json
 import os
 import sqlite3
 import time
@@ -15,6 +16,8 @@ from rainfade.archive.codec import decompress
 from rainfade.common.files import sync
 from rainfade.errors import DamagedArchiveError, RainfadeError
 from rainfade.series.times import iso_time
+
+BACKUP_MARK = "backup"  # a key of `state` that only backups have, until they are restored
 
 _SIDE_FILES = ("-wal", "-shm", "")  # the main file last: a WAL must never meet a new database
 _DAMAGED = ".damaged-"
@@ -74,10 +77,10 @@ def inode(archive: Path) -> int | None:
     return None
 
 
-def set_aside(archive: Path, now_s: float) -> Path:
-    """Rename a damaged archive with its WAL, and return the new name. Nothing is deleted."""
+def set_aside(archive: Path, now_s: float, label: str = _DAMAGED) -> Path:
+    """Rename an archive with its WAL, and return the new name. Nothing is deleted."""
     archive = archive.resolve()
-    while (aside := Path(f"{archive}{_DAMAGED}{file_stamp(now_s)}")).exists():
+    while (aside := Path(f"{archive}{label}{file_stamp(now_s)}")).exists():
         now_s += 1
     for suffix in _SIDE_FILES:
         if (file := Path(f"{archive}{suffix}")).exists():
@@ -93,6 +96,13 @@ def damaged_copies(archive: Path) -> list[Path]:
         for file in archive.parent.glob(f"*{_DAMAGED}*Z")
         if file.name.startswith(archive.name + _DAMAGED)
     )
+
+
+def give_to_owner_of(file: Path, model: Path) -> None:
+    """Keep a file that root makes, as under `sudo`, writable for the daemon's user."""
+    if os.geteuid() == 0:
+        with suppress(OSError):  # some file systems have no owners
+            os.chown(file, model.stat().st_uid, model.stat().st_gid)
 
 
 def file_stamp(time_s: float) -> str:
@@ -111,14 +121,17 @@ def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -
         with closing(sqlite3.connect(partial)) as copy:
             # Outside one snapshot, each of the daemon's commits would start the copy again.
             with archive.snapshot():
-                archive.state.get("")  # a snapshot begins with its first read
+                span = archive.minutes.span()  # a snapshot begins with its first read
                 archive.database.connection.backup(
                     copy,
                     pages=_PAGES_A_STEP,
                     progress=lambda _, left, total: progress(1 - left / total),
                 )
             copy.execute("PRAGMA journal_mode = DELETE")
-            fault = _first_fault(copy)
+            with copy:
+                mark = (BACKUP_MARK, json.dumps(backup_mark(span)))
+                copy.execute("INSERT OR REPLACE INTO state VALUES (?, ?)", mark)
+            fault = first_fault(copy)
         if fault:
             raise RainfadeError(f"The copy failed its check ({fault}). Keep your older backups.")
         sync(partial)
@@ -131,7 +144,12 @@ def back_up(archive: Archive, target: Path, progress: Callable[[float], None]) -
             partial.unlink(missing_ok=True)
 
 
-def _first_fault(copy: sqlite3.Connection) -> str | None:
+def backup_mark(span: tuple[int, int] | None) -> dict[str, int | None]:
+    """Return what a backup says of itself: where its minutes ended when it was made."""
+    return {"end": span[1] if span else None}
+
+
+def first_fault(copy: sqlite3.Connection) -> str | None:
     """Check the tables, and the checksum of every packed column, which SQLite cannot see into."""
     verdict: str = copy.execute("PRAGMA integrity_check(1)").fetchone()[0]
     if verdict != "ok":

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 
 from rainfade.archive.codec import decompress, pack, unpack
 from rainfade.archive.database import Database
-from rainfade.archive.pending import PendingMinutes
+from rainfade.archive.pending import Minutes, PendingMinutes
 from rainfade.series.columns import INTEGER_BLANKS, REVISION, Columns, blank, differs
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
@@ -126,10 +126,8 @@ class MinuteStore:
             lost = np.any([np.isnan(new[name]) & ~np.isnan(old[name]) for name in new], axis=0)
             merged = {**old, **new, REVISION: old[REVISION] + changed}
             places = np.flatnonzero(changed)
-            self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
-            store = self._write_tail if len(places) <= _TAIL_MINUTES else self._write_days
-            store(owner, start + places, {name: column[places] for name, column in merged.items()})
-            self._pending.add(owner, start + places, start + np.flatnonzero(lost))
+            merged = {name: column[places] for name, column in merged.items()}
+            self._store(owner, kind, start + places, merged, start + np.flatnonzero(lost))
         return len(places)
 
     def erase(self, owner: str, start: int, chosen: NDArray[np.bool_]) -> None:
@@ -141,6 +139,20 @@ class MinuteStore:
                 new = {name: np.where(chosen, blank(name, 1), old[name]) for name in names}
                 self.write(owner, kind, start, new)
 
+    def reissue(
+        self, owner: str, kind: Kind, minutes: Minutes, above: NDArray[np.int64], lost: Minutes
+    ) -> None:
+        """Queue sorted minutes for every sink as they stand, with revisions higher than `above`.
+
+        A minute that was never stored goes out blank. `lost` ones lack a value that a sink has.
+        """
+        with self._db.transaction():
+            names, first = self.column_names(owner, kind), int(minutes[0])
+            stored = self.read(owner, names, first, int(minutes[-1]) + 1)
+            columns = {name: column[minutes - first] for name, column in stored.items()}
+            columns[REVISION] = np.maximum(columns[REVISION], above) + 1
+            self._store(owner, kind, minutes, columns, lost)
+
     def tidy(self) -> bool:
         """Pack one owner's tail, if one has grown long. Return False when none has."""
         sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT 1"
@@ -151,6 +163,14 @@ class MinuteStore:
                 for day in self._tail_days(owner):
                     self._pack_day(owner, day, self._read_day(owner, names, day))
         return owner is not None
+
+    def _store(
+        self, owner: str, kind: Kind, minutes: Minutes, columns: Columns, lost: Minutes
+    ) -> None:
+        self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
+        store = self._write_tail if len(minutes) <= _TAIL_MINUTES else self._write_days
+        store(owner, minutes, columns)
+        self._pending.add(owner, minutes, lost)
 
     def _quantities(self, owner: str) -> set[str]:
         """Return every quantity that an owner has in the archive."""

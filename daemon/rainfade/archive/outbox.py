@@ -1,6 +1,6 @@
 """The archive as each sink's queue. A minute leaves it only when the server has accepted it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any, NamedTuple, Self
@@ -80,15 +80,19 @@ class Outbox:
                 self._pending.add(owner, np.array([minute for _, minute in group]), sink=sink)
         return len(rows)
 
-    def take(self, sink: str, limit: int, since: int = -ALWAYS) -> list[MinuteBatch]:
+    def take(
+        self, sink: str, limit: int, since: int = -ALWAYS, skip: Collection[str] = ()
+    ) -> list[MinuteBatch]:
         """Return up to `limit` waiting minutes from `since` on, the oldest day first.
 
-        They go on waiting until `done` or `refuse`.
+        They go on waiting until `done` or `refuse`. The owners in `skip` are left out.
         """
         batches: list[MinuteBatch] = []
         with self._db.snapshot():
             kinds = self._minutes.owners()
-            for day, owner in self._pending.oldest(sink, since // DAY_MINUTES, limit + len(kinds)):
+            for day, owner in self._pending.oldest(
+                sink, since // DAY_MINUTES, limit + len(kinds), skip
+            ):
                 minutes, withdrawn = self._pending.waiting(sink, day, owner)
                 chosen = np.flatnonzero(minutes >= since)[:limit]
                 if len(chosen):

@@ -4,6 +4,8 @@ A row of the table `cursors` has one bit for each minute of an owner's day. So a
 takes a few kilobytes, a minute revised twice is sent once, and today need not wait for last month.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,10 +38,13 @@ class PendingMinutes(Table):
             bits[:, _within(day, minutes)] = False
             self._save(sink, day, owner, bits)
 
-    def oldest(self, sink: str, from_day: int, limit: int) -> list[tuple[int, str]]:
+    def oldest(
+        self, sink: str, from_day: int, limit: int, skip: Collection[str] = ()
+    ) -> list[tuple[int, str]]:
         """Return days and owners that have minutes waiting."""
-        sql = "SELECT day, owner FROM cursors WHERE sink = ? AND day >= ? ORDER BY day LIMIT ?"
-        return self._db.rows(sql, sink, from_day, limit)
+        where = f"sink = ? AND day >= ? AND owner NOT IN ({', '.join('?' * len(skip))})"
+        sql = f"SELECT day, owner FROM cursors WHERE {where} ORDER BY day LIMIT ?"
+        return self._db.rows(sql, sink, from_day, *skip, limit)
 
     def waiting(self, sink: str, day: int, owner: str) -> tuple[Minutes, NDArray[np.bool_]]:
         """Return the minutes that wait, and for each whether it has lost a value."""

@@ -25,6 +25,7 @@ _SECTIONS = {
         "status": "Show the station's health.",
         "serve": "Show an archive in the dashboard.",
         "backup": "Make a checked copy of the archive.",
+        "restore": "Put a backup in place, and correct the sinks.",
         "republish": "Send stored minutes to a sink again.",
     },
     "Manage data": {

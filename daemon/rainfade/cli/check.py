@@ -81,10 +81,12 @@ def _probe_devices(station: Station) -> list[str]:
 def _probe_sinks(station: Station) -> list[str]:
     from rainfade.publish import probe_sinks
 
-    errors = probe_sinks(station)
-    for sink, error in errors.items():
+    results = probe_sinks(station)
+    for sink, (error, notes) in results.items():
         _heading(sink, error is None, error)
-    return [sink for sink, error in errors.items() if error]
+        for note in notes:
+            click.echo(f"  {note}")
+    return [sink for sink, result in results.items() if result.error]
 
 
 def _probe_notices(station: Station, *, send: bool) -> list[str]:

@@ -14,6 +14,7 @@ from rainfade.publish.refill import deliver, queue_span
 from rainfade.publish.sink import Sink, SinkError
 from rainfade.series.times import iso_minute
 from rainfade.station import Station
+from rainfade.station.mistakes import choices
 from rainfade.station.model import ALWAYS
 
 
@@ -22,9 +23,9 @@ from rainfade.station.model import ALWAYS
 @click.option(
     "--sink",
     "names",
-    type=click.Choice(["influxdb", "mqtt"]),
+    metavar="ID",
     multiple=True,
-    help="Only this sink. By default, each one in the station file.",
+    help="Only this sink: influxdb, mqtt, or its `id`. By default, each one in the station file.",
 )
 @span_options
 @click.option("--refused", is_flag=True, help="Only the points that the server rejected.")
@@ -53,22 +54,26 @@ def command(
             else:
                 count = queue_span(archive, sink, start, end)
             click.echo(f"{sink.id}: {counted(count, 'point')} queued.")
-        faults = [fault for sink in sinks if (fault := _send(archive, sink))]
+        faults = [fault for sink in sinks if (fault := send_queue(archive, sink))]
     if faults:
         raise RainfadeError("\n".join(faults))
 
 
 def _choose(station: Station, names: Sequence[str]) -> list[Sink]:
     sinks = {sink.id: sink for sink in make_sinks(station)}
-    absent = [name for name in names if name not in sinks]
-    if absent or not sinks:
-        table = f"[{absent[0]}]" if absent else "[influxdb] or [mqtt]"
-        raise RainfadeError(f"{station.path} has no {table} table. Add the server there first.")
+    if not sinks:
+        raise RainfadeError(
+            f"{station.path} has no [influxdb] or [mqtt] table. Add the server there first."
+        )
+    if absent := [name for name in names if name not in sinks]:
+        raise RainfadeError(
+            f"{station.path} has no sink `{absent[0]}`. {choices(absent[0], sinks)}"
+        )
     return [sink for name, sink in sinks.items() if name in names or not names]
 
 
-def _send(archive: Archive, sink: Sink) -> str | None:
-    """Return what went wrong, if anything."""
+def send_queue(archive: Archive, sink: Sink) -> str | None:
+    """Send all that waits, and print the result. Return what went wrong, if anything."""
     try:
         with progress(sink.id) as show:
             sent = deliver(archive, sink, show)

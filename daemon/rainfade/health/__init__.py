@@ -29,7 +29,7 @@ class DeviceHealth:
 
 @dataclass(frozen=True)
 class SinkHealth:
-    id: str  # "influxdb" or "mqtt"
+    id: str  # "influxdb" or "mqtt", unless the station file gives another
     state: str  # "starting", "ok", "down" or "denied"
     last_delivery_s: float | None
     backlog: int  # points that wait in the archive

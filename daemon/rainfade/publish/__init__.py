@@ -7,12 +7,18 @@ influxdb/      mqtt/
 """
 
 from contextlib import closing
+from typing import NamedTuple
 
 from rainfade.common.clock import Clock
 from rainfade.health import Live
 from rainfade.publish.publisher import Publisher
 from rainfade.publish.sink import Sink, SinkError
 from rainfade.station import Station
+
+
+class ProbeResult(NamedTuple):
+    error: str | None
+    notes: list[str]
 
 
 def make_sinks(station: Station, live: Live | None = None) -> list[Sink]:
@@ -24,11 +30,11 @@ def make_sinks(station: Station, live: Live | None = None) -> list[Sink]:
     if station.influxdb:
         from rainfade.publish.influxdb import InfluxSink
 
-        sinks.append(InfluxSink(station, station.influxdb))
+        sinks += [InfluxSink(station, id_, table) for id_, table in station.influxdb.items()]
     if station.mqtt:
         from rainfade.publish.mqtt import MqttSink
 
-        sinks.append(MqttSink(station, station.mqtt, live))
+        sinks += [MqttSink(station, id_, table, live) for id_, table in station.mqtt.items()]
     return sinks
 
 
@@ -37,14 +43,13 @@ def make_publishers(station: Station, live: Live, clock: Clock) -> list[Publishe
     return [Publisher(sink, station.archive, clock) for sink in make_sinks(station, live)]
 
 
-def probe_sinks(station: Station) -> dict[str, str | None]:
-    """Log in to each sink, and return what is wrong with it, or None. Nothing is written."""
-    errors: dict[str, str | None] = {}
+def probe_sinks(station: Station) -> dict[str, ProbeResult]:
+    """Try each sink as the daemon would use it. Nothing is stored on a server."""
+    results = {}
     for sink in make_sinks(station):
         try:
             with closing(sink):
-                sink.probe()
-            errors[sink.id] = None
+                results[sink.id] = ProbeResult(None, sink.probe())
         except SinkError as error:
-            errors[sink.id] = str(error)
-    return errors
+            results[sink.id] = ProbeResult(str(error), [])
+    return results

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.archive.outbox import MinuteBatch
+from rainfade.series.columns import REVISION
 from rainfade.series.flags import flag_words
 from rainfade.series.quantities import bare_id
 
@@ -20,17 +21,32 @@ _FEW_MINUTES = 50  # for so few values, finding the distinct ones costs more tha
 
 
 def lines(station: str, batch: MinuteBatch) -> str:
-    """Return one line a minute, timed in seconds. A value that is not finite is left out.
+    """Return one line a minute, for a server that overwrites a point when it is written again.
 
     `flags` is always there, even when empty, so that a revision overwrites the earlier words.
     """
     head = f"{batch.kind},station={station},id={bare_id(batch.owner)} flags="
-    columns = dict(batch.columns)
-    cells = [_format_distinct(columns.pop("flags"), lambda bits: f'{head}"{flag_words(bits)}"')]
-    for name, column in columns.items():
-        cells.append(_numbers(column, f",{name}=", "i" if column.dtype.kind == "i" else "", ""))
-    cells.append([f" {time_s}\n" for time_s in (batch.minutes * 60).tolist()])
-    return _join(cells)
+    flags = _format_distinct(batch.columns["flags"], lambda bits: f'{head}"{flag_words(bits)}"')
+    return _join([flags, *_fields_and_time(batch, "flags")])
+
+
+def revision_lines(station: str, batch: MinuteBatch, *, flags_as_tag: bool) -> str:
+    """Return one line a minute. The tag `rev` makes each revision a point of its own.
+
+    gauge_revisions,station=site,id=g1,rev=2 revision=2i,flags="coarse",rain_mm=0.2 1717236000
+    gauge_revisions,station=site,id=g1,rev=2,flags=coarse revision=2i,rain_mm=0.2 1717236000
+    """
+    head = f"{batch.kind}_revisions,station={station},id={bare_id(batch.owner)},rev="
+    revisions, flags = batch.columns[REVISION], batch.columns["flags"]
+    tags = _format_distinct(revisions, lambda revision: f"{head}{revision}")
+    first_field = _format_distinct(revisions, lambda revision: f" {REVISION}={revision}i")
+    if flags_as_tag:  # a tag may not be empty
+        words = _format_distinct(flags, lambda bits: f",flags={flag_words(bits)}" if bits else "")
+        cells = [tags, words, first_field]
+    else:
+        words = _format_distinct(flags, lambda bits: f',flags="{flag_words(bits)}"')
+        cells = [tags, first_field, words]
+    return _join([*cells, *_fields_and_time(batch, "flags", REVISION)])
 
 
 def payloads(station: str, batch: MinuteBatch) -> list[str]:
@@ -44,6 +60,16 @@ def payloads(station: str, batch: MinuteBatch) -> list[str]:
     cells = [_numbers(c, f',"{name}":', "", f',"{name}":null') for name, c in columns.items()]
     heads = [f'{head},"minute_start":"{start}Z"' for start in starts]
     return _join([heads, *cells, flags]).splitlines()
+
+
+def _fields_and_time(batch: MinuteBatch, *left_out: str) -> list[list[str]]:
+    """Return the cells that end each line. A value that is not finite is left out."""
+    fields = [
+        _numbers(column, f",{name}=", "i" if column.dtype.kind == "i" else "", "")
+        for name, column in batch.columns.items()
+        if name not in left_out
+    ]
+    return [*fields, [f" {time_s}\n" for time_s in (batch.minutes * 60).tolist()]]
 
 
 def _numbers(column: NDArray[Any], before: str, after: str, missing: str) -> list[str]:

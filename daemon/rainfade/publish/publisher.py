@@ -74,9 +74,12 @@ class Publisher:
         try:
             self._sink.watch_status(archive)
             if time.monotonic() >= self._retry_s:
-                # One more turn after a recovery, so that the published status shows it.
-                busy = self._deliver(archive, sender) or self._health.state != "ok"
-                self._recover()
+                busy, state = self._deliver(archive, sender), self._health.state
+                if fault := self._sink.partial_fault():
+                    self._report(str(fault), state=fault.state)
+                else:
+                    self._recover()
+                busy |= self._health.state != state  # one more turn, to publish the new state
         except SinkError as error:
             self._fail(error)
         except UnavailableArchiveError as error:
@@ -89,13 +92,13 @@ class Publisher:
     def _deliver(self, archive: Archive, sender: BatchSender) -> bool:
         if not self._connected:
             with suppress(UnavailableArchiveError):  # the status must go out even then
-                archive.outbox.register(self.id)
+                sender.register(self._clock.now_s())
                 self._count_queue(archive, refusals=True)
-            self._sink.connect()
+            self._sink.connect(archive)
             self._connected = True
             self.beat_s = time.monotonic()
         self._sink.publish_status(archive)
-        archive.outbox.register(self.id)
+        sender.register(self._clock.now_s())
         self.beat_s = time.monotonic()
         live = sender.send_live(self._clock.now_s())
         self.beat_s = time.monotonic()

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from contextlib import closing
 
 from rainfade.archive import Archive
-from rainfade.archive.files import lock_for_daemon
-from rainfade.errors import RainfadeError
+from rainfade.archive.files import daemon_runs
+from rainfade.archive.sent_log import SentLog
 from rainfade.publish.sender import BatchSender
 from rainfade.publish.sink import Sink
 from rainfade.series.times import DAY_MINUTES
@@ -17,7 +17,7 @@ _PAUSE_S = 0.005  # between commits, so that the daemon can take the write lock
 
 def queue_span(archive: Archive, sink: Sink, start: int, end: int) -> int:
     """Queue the stored minutes of a span for a sink again, and return how many."""
-    archive.outbox.register(sink.id)
+    SentLog(archive).register(sink.id, time.time())
     days = {day for owner in archive.minutes.owners() for day in archive.minutes.days(owner)}
     count, piece_minutes = 0, _PIECE_DAYS * DAY_MINUTES
     for piece in sorted({day // _PIECE_DAYS for day in days}):
@@ -32,25 +32,19 @@ def queue_span(archive: Archive, sink: Sink, start: int, end: int) -> int:
 
 def deliver(archive: Archive, sink: Sink, progress: Callable[[float], None]) -> bool:
     """Send all that waits. Return False if a daemon runs, which then does it. Raises SinkError."""
-    if _daemon_runs(archive):
+    if daemon_runs(archive.path):
         return False
-    total = max(archive.outbox.backlog(sink.id), 1)
     sender = BatchSender(sink, archive)
+    sender.register(time.time())
     with closing(sink):
-        sink.connect()
+        sink.connect(archive)
+        total = max(archive.outbox.backlog(sink.id), 1)
         sink.publish_status(archive)
         while sender.send_backlog():
             progress(1 - archive.outbox.backlog(sink.id) / total)
-            if _daemon_runs(archive):
+            if daemon_runs(archive.path):
                 return False
         sink.disconnect()
+    if fault := sink.partial_fault():
+        raise fault
     return True
-
-
-def _daemon_runs(archive: Archive) -> bool:
-    """Try the daemon's lock, and free it at once: a long refill must not stop a daemon's start."""
-    try:
-        lock_for_daemon(archive.path).close()
-    except RainfadeError:
-        return True
-    return False

@@ -2,9 +2,11 @@
 
 import logging
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rainfade.archive import Archive
+from rainfade.archive.sent_log import SentLog
 from rainfade.publish.sink import Receipt, RejectedError, Sink, SinkError, TooLargeError
 from rainfade.station.model import ALWAYS
 
@@ -33,11 +35,19 @@ class BatchSender:
     def __init__(self, sink: Sink, archive: Archive) -> None:
         self._sink = sink
         self._archive = archive
+        self._sent_log = SentLog(archive)
+        self._repairs: Iterator[int] | None = None
         self._live = _BatchSize(sink.batch_points)
         self._backlog = _BatchSize(sink.batch_points)
         self._unrecorded: Receipt | None = None
         self._logged: set[str] = set()
         self.accepted = 0
+
+    def register(self, now_s: float) -> None:
+        """Give the sink its queue, if it has none. Call it before sending."""
+        if self._repairs is None:
+            self._sent_log.register(self._sink.id, now_s)
+            self._repairs = self._sent_log.repair()
 
     def send_live(self, now_s: float) -> bool:
         """Send a batch of the last few minutes. Return False if none waited."""
@@ -49,8 +59,13 @@ class BatchSender:
 
     def _send(self, size: _BatchSize, since: int) -> bool:
         self._record()  # this raises while the archive is locked or full, so nothing is sent twice
-        if not (batches := self._archive.outbox.take(self._sink.id, size.current, since)):
+        if self._repair_step():
+            return True
+        skip = self._sink.blocked_owners()
+        if not (batches := self._archive.outbox.take(self._sink.id, size.current, since, skip)):
             return False
+        if not self._sent_log.record(batches):
+            return True
         count, deadline_s = sum(map(len, batches)), time.monotonic() + _SLOW_S
         try:
             for receipt in self._sink.send(self._archive, batches):
@@ -66,6 +81,14 @@ class BatchSender:
             elif not isinstance(error, RejectedError):
                 raise
         return True
+
+    def _repair_step(self) -> bool:
+        """After a restore, queue one day's corrections. Return False when none are left."""
+        try:
+            return next(self._repairs or iter(()), None) is not None
+        except BaseException:
+            self._repairs = None  # a generator that has raised is over: `register` starts anew
+            raise
 
     def _record(self) -> None:
         """Take the last receipt's minutes out of the queue."""

@@ -54,11 +54,11 @@ class Sink(ABC):
     timeout_s: float  # the longest wait for an answer
 
     @abstractmethod
-    def probe(self) -> None:
-        """Check that the server is there and accepts our login. Change nothing on it."""
+    def probe(self) -> list[str]:
+        """Check that minutes would arrive, and store nothing. Return notes on the server."""
 
     @abstractmethod
-    def connect(self) -> None:
+    def connect(self, archive: Archive) -> None:
         """Get ready to send. Secrets are read again each time."""
 
     @abstractmethod
@@ -74,6 +74,14 @@ class Sink(ABC):
 
     def publish_status(self, archive: Archive) -> None:  # noqa: B027
         """Publish the status, alarms and events. Called each turn while connected."""
+
+    def blocked_owners(self) -> list[str]:
+        """Return the owners whose minutes must wait for now, while the others' are sent."""
+        return []
+
+    def partial_fault(self) -> DeniedError | None:
+        """Return why some things wait, although the connection works."""
+        return None
 
     def keep_alive(self) -> None:  # noqa: B027
         """Serve an idle connection. Called about once a second, so it must not wait."""

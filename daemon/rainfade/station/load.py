@@ -12,7 +12,7 @@ from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import LONGEST_LINK_KM, Gauge, Link, Owner, Weather
 from rainfade.station.places import place_of, with_both_ends
 from rainfade.station.rules import KnownIds, Table, owner_faults
-from rainfade.station.sinks import InfluxSettings, MqttSettings
+from rainfade.station.sinks import InfluxSettings, MqttSettings, read_sinks
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.text import read_tables, tables_by_id
 from rainfade.station.web import WebSettings
@@ -62,7 +62,9 @@ def load_station(path: Path | str) -> Station:
     )
     _check_shared_ids(groups, mistakes)
     alarms = optional(AlarmLimits, "alarms") or AlarmLimits()
-    influxdb, mqtt = optional(InfluxSettings, "influxdb"), optional(MqttSettings, "mqtt")
+    sink_ids: set[str] = set()
+    influxdb = read_sinks(InfluxSettings, "influxdb", tables, sink_ids, mistakes)
+    mqtt = read_sinks(MqttSettings, "mqtt", tables, sink_ids, mistakes)
     web, notify = optional(WebSettings, "web"), optional(NotifySettings, "notify")
     if site is None or mistakes.found:
         raise StationFileError(path, mistakes.found)
@@ -191,8 +193,13 @@ def _warnings(station: Station) -> list[str]:
         for id_, bus in station.buses.items()
         for warning in bus.warnings()
     ]
-    for name, sink in (("influxdb", station.influxdb), ("mqtt", station.mqtt)):
-        warnings += [f"{name}: {warning}" for warning in sink.warnings()] if sink else []
+    for sinks in (station.influxdb, station.mqtt):
+        warnings += [f"{id_}: {each}" for id_, sink in sinks.items() for each in sink.warnings()]
+        if len(unnamed := [id_ for id_, sink in sinks.items() if not sink.id]) > 1:
+            warnings.append(
+                f"{unnamed[0]}: of the tables with no `id`, the first has this queue. "
+                "Give the others an `id`, so that a new order cannot hand it to another server."
+            )
     if station.links:
         located = any(place_of(link.latest) for link in station.links.values())
         lacks = "`position_km`" + " and no coordinates" * located

@@ -60,8 +60,8 @@ class Station:
     links: Mapping[str, Dated[Link]]
     weather: Mapping[str, Dated[Weather]]
     alarms: AlarmLimits
-    influxdb: InfluxSettings | None
-    mqtt: MqttSettings | None
+    influxdb: Mapping[str, InfluxSettings]  # by the id of the sink
+    mqtt: Mapping[str, MqttSettings]
     web: WebSettings | None
     notify: NotifySettings | None = None
     warnings: Sequence[str] = ()

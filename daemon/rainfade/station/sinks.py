@@ -1,11 +1,14 @@
-"""The `[influxdb]` and `[mqtt]` tables."""
+"""The `[influxdb]` and `[mqtt]` tables. Each may be a list, for several servers."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Literal, TypeVar
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field
 
+from rainfade.station.fields import Id
+from rainfade.station.mistakes import Mistakes
+from rainfade.station.rules import Table
 from rainfade_drivers.login import (
     BrokerSettings,
     FilePath,
@@ -15,6 +18,8 @@ from rainfade_drivers.login import (
     check_name,
     split_address,
 )
+
+InfluxServer = Literal["influxdb1", "influxdb2", "influxdb3", "victoriametrics"]
 
 # No message below repeats its value: a secret may have been pasted into the wrong key.
 
@@ -44,9 +49,15 @@ def _check_prefix(prefix: str) -> str:
 
 
 class SinkSettings(LoginSettings):
-    """The keys that both sinks have."""
+    """The keys that every kind of sink has."""
 
+    id: Id | None = None  # names its queue in the archive
     timeout_s: float = Field(default=10.0, gt=0, le=20)
+
+    @property
+    def destination(self) -> str:
+        """Return the server's address, and the place on it that we write to."""
+        raise NotImplementedError
 
 
 class InfluxSettings(SinkSettings):
@@ -57,8 +68,13 @@ class InfluxSettings(SinkSettings):
     bucket: Name | None = None
     token_env: Variable | None = None
     token_file: FilePath | None = None
+    server: InfluxServer | None = None  # by default, the server is asked
     settled_only: bool = False
     delete: bool = True
+
+    @property
+    def destination(self) -> str:
+        return f"{urlsplit(self.url).netloc}/{self.database or self.bucket}"
 
     @property
     def host(self) -> str:
@@ -96,3 +112,35 @@ class InfluxSettings(SinkSettings):
 class MqttSettings(SinkSettings, BrokerSettings):
     client_id: Name | None = None
     topic_prefix: Annotated[str, AfterValidator(_check_prefix)] = "rainfade"
+
+    @property
+    def destination(self) -> str:
+        return f"{self.address}/{self.topic_prefix}"
+
+
+_Sink = TypeVar("_Sink", bound=SinkSettings)
+
+
+def read_sinks(
+    model: type[_Sink], kind: str, tables: Table, used_ids: set[str], mistakes: Mistakes
+) -> dict[str, _Sink]:
+    """Return the sinks of one kind by id, from one `[kind]` or several `[[kind]]`.
+
+    The first that has no `id` is named after its kind, so a table that becomes a list keeps its
+    queue. Any others are named after their destination, so that their order does not matter.
+    """
+    given = tables.get(kind, [])
+    if isinstance(given, list):
+        entries = {f"{kind}[{number}]": table for number, table in enumerate(given, start=1)}
+    else:
+        entries = {kind: given}
+    sinks: dict[str, _Sink] = {}
+    for key, table in entries.items():
+        if settings := mistakes.validate(model, table, key):
+            by_destination = re.sub("[^a-z0-9_]+", "-", f"{kind}-{settings.destination}".lower())
+            id_ = settings.id or (by_destination if kind in sinks else kind)
+            if id_ in used_ids:
+                mistakes.add(f"{key}.id", f"another sink has the id `{id_}`. Give this one its own")
+            used_ids.add(id_)
+            sinks[id_] = settings
+    return sinks

@@ -7,13 +7,12 @@ from hypothesis import strategies as st
 
 from rainfade.archive.outbox import MinuteBatch
 from rainfade.errors import RainfadeError
-from rainfade.publish import probe_sinks
-from rainfade.publish.influxdb import split_runs
 from rainfade.publish.influxdb.api import InfluxApi
+from rainfade.publish.influxdb.layouts import split_runs
 from rainfade.publish.sink import SinkError
 from rainfade.series.flags import Flag
 from rainfade.station import load_station
-from tests.publish.rig import T0, wait_for_state
+from tests.publish.rig import T0, probe_errors, wait_for_state
 from tests.support.servers import InfluxDB, wait_until
 
 NAN = float("nan")
@@ -247,7 +246,7 @@ def test_a_value_that_cannot_be_deleted_is_flagged_until_it_is_overwritten(rig, 
 
 
 def test_a_server_with_no_delete_api_gets_the_flag(rig, victoria_metrics, writes):
-    rig.configure(influxdb={"url": victoria_metrics.url, "org": "lab", "bucket": "rain"})
+    rig.configure(influxdb={"url": victoria_metrics.url, "bucket": "rain", "server": "influxdb2"})
     rig.rain(T0, [0.1])
     rig.publish()
     rig.rain(T0, [NAN])
@@ -282,11 +281,11 @@ def test_settled_only_sends_each_minute_once(rig, victoria_metrics):
 
 
 def test_a_probe_changes_nothing(rig, influxdb):
-    assert probe_sinks(rig.influx(influxdb)) == {"influxdb": None}
+    assert probe_errors(rig.influx(influxdb)) == {"influxdb": None}
     assert influxdb.query("SHOW DATABASES") == []
     assert (
         "404"
-        in probe_sinks(rig.configure(influxdb={"url": influxdb.url, "bucket": "b"}))["influxdb"]
+        in probe_errors(rig.configure(influxdb={"url": influxdb.url, "bucket": "b"}))["influxdb"]
     )
     influxdb.stop()
-    assert "Cannot reach" in probe_sinks(rig.influx(influxdb))["influxdb"]
+    assert "Cannot reach" in probe_errors(rig.influx(influxdb))["influxdb"]

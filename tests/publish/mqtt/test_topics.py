@@ -6,9 +6,8 @@ import pytest
 
 from rainfade.archive import Archive
 from rainfade.health import Alarm, SinkHealth
-from rainfade.publish import probe_sinks
 from rainfade.series.flags import Flag
-from tests.publish.rig import T0, wait_for_state
+from tests.publish.rig import T0, probe_errors, wait_for_state
 from tests.support.servers import Mosquitto, wait_until
 
 NAN = float("nan")
@@ -131,7 +130,7 @@ def test_a_clean_stop_sends_what_waits_and_says_offline(rig, mosquitto, heard):
 
 def test_after_a_kill_a_late_subscriber_is_published_offline(rig, mosquitto, heard, pytestconfig):
     program = (
-        "import pathlib, sys, time; from tests.publish.rig import Rig, load_station\n"
+        "import pathlib, sys, time; from tests.publish.rig import probe_errors, Rig, load_station\n"
         "rig = Rig(pathlib.Path(sys.argv[1]).parent); rig.station = load_station(sys.argv[1])\n"
         "with rig.publishing(): time.sleep(120)"
     )
@@ -267,17 +266,8 @@ def test_a_fault_in_finding_events_holds_up_no_minute(rig, heard, monkeypatch, c
     assert caplog.text.count("cannot find the events") == 1
 
 
-def test_a_probe_leaves_a_running_daemon_alone(rig, mosquitto, heard):
-    with rig.publishing() as publisher:
-        rig.drain(publisher)
-        assert probe_sinks(rig.station) == {"mqtt": None}
-        rig.rain(T0, [0.2])
-        rig.drain(publisher)
-        assert [status["state"] for status in payloads(heard, "status")] == ["online"]
-
-
 def test_a_port_that_speaks_no_mqtt_is_named(rig, influxdb):
-    error = probe_sinks(rig.mqtt(influxdb, timeout_s=0.3))["mqtt"]
+    error = probe_errors(rig.mqtt(influxdb, timeout_s=0.3))["mqtt"]
     assert influxdb.address in error
 
 

@@ -1,4 +1,4 @@
-# Copy to /etc/grafana/provisioning/dashboards/, and dashboards/rainfade.json to the path below.
+# Copy to /etc/grafana/provisioning/dashboards/, and the dashboard for your server to the path below.
 apiVersion: 1
 
 providers:

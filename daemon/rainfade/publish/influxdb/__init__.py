@@ -1,165 +1,132 @@
-"""Minutes as InfluxDB points, kept true through revisions."""
+"""The sink for InfluxDB 1.x, 2.x and 3, and for VictoriaMetrics."""
 
 import logging
-from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import partial
+import time
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rainfade.archive import Archive
 from rainfade.archive.outbox import MinuteBatch
-from rainfade.publish.formats import lines
 from rainfade.publish.influxdb.api import InfluxApi
-from rainfade.publish.sink import Receipt, RejectedError, Sink
-from rainfade.series.flags import Flag
-from rainfade.series.quantities import bare_id
-from rainfade.series.times import DAY_MINUTES
+from rainfade.publish.influxdb.layouts import Appending, Layout, Overwriting, SettledOnly, sent_once
+from rainfade.publish.sink import Receipt, Sink
 from rainfade.station import Station
-from rainfade.station.sinks import InfluxSettings
+from rainfade.station.sinks import InfluxServer, InfluxSettings
 
 _log = logging.getLogger(__name__)
 
-_LONGEST_HOLE_MINUTES = 360  # the most that a reader can miss between a delete and its write
-
-# Two sets of minutes. The archive stores them as it stores a sink's queue, under these names.
-_SENT_ONCE = "influxdb/sent"  # minutes that `settled_only` has sent
-_UNDELETED = "influxdb/undeleted"  # points that still hold a withdrawn value
+_NAMES: dict[InfluxServer, str] = {
+    "influxdb1": "InfluxDB 1.x",
+    "influxdb2": "InfluxDB 2.x",
+    "influxdb3": "InfluxDB 3 or InfluxDB Cloud",
+    "victoriametrics": "VictoriaMetrics",
+}
+_CANNOT_OVERWRITE = ("influxdb3", "victoriametrics")
+_IDENTIFY_EVERY_S = 3600.0  # a server can be replaced between two writes, with no error
+_UNKNOWN = (
+    "The server does not say what it is, so it counts as InfluxDB 1.x or 2.x. That is wrong for "
+    f"InfluxDB 3 and VictoriaMetrics. Set `server` to one of: {', '.join(_NAMES)}."
+)
 
 
 class InfluxSink(Sink):
-    id = "influxdb"
     batch_points = 5000  # InfluxData's advice
 
-    def __init__(self, station: Station, settings: InfluxSettings) -> None:
+    def __init__(self, station: Station, id_: str, settings: InfluxSettings) -> None:
+        self.id = id_
         self.timeout_s = settings.timeout_s
         self._station = station.id
         self._settings = settings
-        self._connection: InfluxApi | None = None
-        self._told_revised = False
+        self._layout: Layout | None = None
+        self._identify_s = 0.0
+        self._warned = False
 
-    def probe(self) -> None:
-        self._api.check(create=False)
+    def probe(self) -> list[str]:
+        api = InfluxApi(self._settings, self.timeout_s)
+        try:
+            server = api.identify()
+            notes = [self._describe(server)]
+            name = self._settings.database or self._settings.bucket
+            # Even an empty write makes InfluxDB 3 create the database, perhaps from a typing error.
+            names = api.databases() if server == "influxdb3" else None
+            if names is None or name in names:
+                api.check(create=False)
+            else:
+                others = ", ".join(other for other in names if other != "_internal") or "none"
+                notes.append(
+                    f"It has no database {name!r} yet, and the first minute will create it. "
+                    f"Check the spelling. It has: {others}."
+                )
+            return notes
+        finally:
+            api.close()
 
-    def connect(self) -> None:
-        self._api.check(create=True)
+    def connect(self, archive: Archive) -> None:
+        self._connect(archive)
 
     def close(self) -> None:
-        if self._connection:
-            self._connection.close()
-        self._connection = None
+        if self._layout:
+            self._layout.api.close()
+        self._layout = None
 
     def send(self, archive: Archive, batches: list[MinuteBatch]) -> Iterator[Receipt]:
-        if self._settings.settled_only:
-            yield from self._send_once(archive, batches)
-            return
-        plain: list[MinuteBatch] = []
-        runs: list[MinuteBatch] = []
-        for batch in batches:
-            stale = batch.withdrawn | _is_in(archive, _UNDELETED, batch)
-            rest, to_delete = split_runs(replace(batch, withdrawn=stale))
-            plain += filter(len, [rest])
-            runs += to_delete
-        if plain:
-            yield self._write(plain, self._lines(plain))
-        for run in runs:
-            yield self._replace(archive, run)
+        layout = self._layout
+        if layout is None or time.monotonic() > self._identify_s:
+            layout = self._connect(archive)
+        layout.api.timeout_s = self.timeout_s
+        return layout.send(archive, batches)
 
     def forget_sent(self, archive: Archive, start: int, end: int) -> None:
         for owner in archive.minutes.owners():
-            archive.pending.remove(_SENT_ONCE, owner, np.arange(start, end))
+            archive.pending.remove(sent_once(self.id), owner, np.arange(start, end))
 
-    @property
-    def _api(self) -> InfluxApi:
-        self._connection = self._connection or InfluxApi(self._settings, self.timeout_s)
-        self._connection.timeout_s = self.timeout_s
-        return self._connection
-
-    def _replace(self, archive: Archive, run: MinuteBatch) -> Receipt:
-        """Delete points and write them anew. They wait until both are done, so a crash is safe."""
-        text = self._lines([run])  # first, so that readers meet the hole for one request only
-        tags = {"station": self._station, "id": bare_id(run.owner)}
-        first, last = int(run.minutes[0]), int(run.minutes[-1])
-        clear = partial(archive.pending.remove, _UNDELETED, run.owner)
-        if self._settings.delete and self._api.delete(run.kind, tags, first, last):
-            return self._write([run], text, partial(clear, run.minutes))
-        # Later revisions must carry the flag too, for as long as a field is not overwritten.
-        stale = run.withdrawn & _missing(run).any(axis=0)
-        _add_to(archive, _UNDELETED, [run[stale]])
-        flags = run.columns["flags"] | stale * int(Flag.WITHDRAWN)
-        text = self._lines([replace(run, columns={**run.columns, "flags": flags})])
-        return self._write([run], text, partial(clear, run.minutes[~stale]))
-
-    def _send_once(self, archive: Archive, batches: list[MinuteBatch]) -> Iterator[Receipt]:
-        """Pass over provisional and empty minutes: each waits again if it changes."""
-        chosen: list[MinuteBatch] = []
-        passed: list[MinuteBatch] = []
-        for batch in batches:
-            ready = (batch.columns["flags"] & Flag.PROVISIONAL == 0) & ~_missing(batch).all(0)
-            known = _is_in(archive, _SENT_ONCE, batch)
-            if known.any() and not self._told_revised:
-                self._told_revised = True
-                _log.warning("influxdb: minutes changed after `settled_only` had sent them.")
-            chosen += filter(len, [batch[ready & ~known]])
-            passed += filter(len, [batch[~ready | known]])
-        if chosen:
-            # A server that keeps only numbers would lose the flags' words.
-            numbered = [
-                replace(batch, columns={**batch.columns, "flag_bits": batch.columns["flags"]})
-                for batch in chosen
-            ]
-            yield self._write(
-                chosen, self._lines(numbered), partial(_add_to, archive, _SENT_ONCE, chosen)
-            )
-        if passed:
-            yield Receipt(passed)
-
-    def _lines(self, batches: list[MinuteBatch]) -> str:
-        return "".join(lines(self._station, batch) for batch in batches)
-
-    def _write(
-        self, batches: list[MinuteBatch], text: str, on_commit: Callable[[], None] | None = None
-    ) -> Receipt:
-        """Write lines. If only some are rejected, raise: the sender then splits the batch."""
+    def _connect(self, archive: Archive) -> Layout:
+        self.close()
+        api = InfluxApi(self._settings, self.timeout_s)
         try:
-            self._api.write(text)
-        except RejectedError as error:
-            if sum(map(len, batches)) not in (1, error.count):
-                raise
-            return Receipt(batches, rejection=str(error))
-        return Receipt(batches, on_commit=on_commit)
+            server = api.identify()
+            api.check(create=True)
+            self._layout = self._choose_layout(archive, api, server)
+        except BaseException:
+            api.close()
+            raise
+        self._identify_s = time.monotonic() + _IDENTIFY_EVERY_S
+        return self._layout
 
+    def _choose_layout(
+        self, archive: Archive, api: InfluxApi, server: InfluxServer | None
+    ) -> Layout:
+        """The appending layout has tables of its own, so a change of layout sends all again."""
+        key = f"{self.id}.appends_to"
+        before = archive.state.get(key)
+        server = server or before
+        appends_to = server if self._appends(server) else None
+        if appends_to != before:
+            with archive.transaction():
+                archive.state.set(key, appends_to)
+                if self.id in archive.pending.sinks():
+                    archive.outbox.refill(self.id)
+            _log.info("%s: %s All stored minutes are queued.", self.id, self._describe(server))
+        if self._settings.settled_only:
+            return SettledOnly(api, self._station, self.id)
+        if appends_to:
+            return Appending(api, self._station, self.id, keeps_text=server == "influxdb3")
+        if server is None and not self._warned:
+            self._warned = True
+            _log.warning("%s: %s", self.id, _UNKNOWN)
+        return Overwriting(api, self._station, self.id, may_delete=self._settings.delete)
 
-def split_runs(batch: MinuteBatch) -> tuple[MinuteBatch, list[MinuteBatch]]:
-    """Return the minutes that can be overwritten, and unbroken runs that cover the withdrawn ones.
+    def _appends(self, server: InfluxServer | None) -> bool:
+        return server in _CANNOT_OVERWRITE and not self._settings.settled_only
 
-    A run holds every minute from its first to its last, so deleting its span loses no other.
-    """
-    if not batch.withdrawn.any():
-        return batch, []
-    places = np.flatnonzero(batch.withdrawn)
-    minutes = batch.minutes[places]
-    broken = np.diff(minutes) != np.diff(places)
-    cuts = np.flatnonzero(broken | (np.diff(minutes // _LONGEST_HOLE_MINUTES) != 0)) + 1
-    spans = [slice(group[0], group[-1] + 1) for group in np.split(places, cuts)]
-    rest = np.ones(len(batch), bool)
-    for span in spans:
-        rest[span] = False
-    return batch[rest], [batch[span] for span in spans]
-
-
-def _is_in(archive: Archive, name: str, batch: MinuteBatch) -> NDArray[np.bool_]:
-    day = int(batch.minutes[0]) // DAY_MINUTES
-    return np.isin(batch.minutes, archive.pending.waiting(name, day, batch.owner)[0])
-
-
-def _add_to(archive: Archive, name: str, batches: list[MinuteBatch]) -> None:
-    with archive.transaction():
-        for batch in batches:
-            archive.pending.add(batch.owner, batch.minutes, sink=name)
-
-
-def _missing(batch: MinuteBatch) -> NDArray[np.bool_]:
-    """Return a row for each measured quantity, and a column for each minute."""
-    return np.array([np.isnan(c) for c in batch.columns.values() if c.dtype.kind == "f"])
+    def _describe(self, server: InfluxServer | None) -> str:
+        if self._settings.settled_only:
+            return "Each minute is sent once, when it has settled (`settled_only`)."
+        if server is None:
+            return _UNKNOWN
+        if self._appends(server):
+            return (
+                f"It is {_NAMES[server]}. Each revision is added, to `gauge_revisions` and so on."
+            )
+        return f"It is {_NAMES[server]}. A revision overwrites its point."

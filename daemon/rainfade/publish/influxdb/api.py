@@ -1,10 +1,10 @@
-"""InfluxDB's HTTP API, 1.x and 2.x, and what its answers mean."""
+"""InfluxDB's HTTP API, as each version and VictoriaMetrics serve it, and what its answers mean."""
 
 import base64
 import json
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -20,24 +20,33 @@ from rainfade.publish.sink import (
     network_error,
 )
 from rainfade.series.times import iso_minute
-from rainfade.station.sinks import InfluxSettings
+from rainfade.station.sinks import InfluxServer, InfluxSettings
 from rainfade_drivers.login import LoginError, read_secret
 
 _log = logging.getLogger(__name__)
 
-_MAX_ANSWER_BYTES = 2**16
+_MAX_ANSWER_BYTES = 2**22  # InfluxDB 3 lists each rejected line: about 1 MB for a whole batch
 _MAX_REASON_CHARACTERS = 300
 _NO_DATABASE = "database not found"
+_EXPIRED = "beyond retention|outside (of )?(the )?retention"
 _POINT_FAULT = re.compile(
-    "type conflict|beyond retention|outside (the )?retention|unable to parse|parsing failed"
+    f"{_EXPIRED}|type conflict|unable to parse|parsing failed"
     "|invalid column type|schema conflict|line protocol"
 )
+_SERVER_LIMIT = re.compile("would exceed (the )?(limit|number)")  # of databases, tables or columns
+_WAL_FAULT = re.compile(r"\bwal\b|write.ahead log", re.IGNORECASE)
+_BUSY = (408, 429, 500, 502, 503, 504)
+_CLOUD_HOSTS = (".influxdata.com", ".influxdb.io")
 
 
 class Answer(NamedTuple):
     status: int
     text: str  # the server's own words
-    retry_after_s: float = 0.0
+    headers: Mapping[str, str] = {}  # by lower-case name
+
+
+class ExpiredError(RejectedError):
+    """Points are older than the server keeps. They are the oldest of the request."""
 
 
 def write_error(server: str, answer: Answer, secrets: Sequence[str] = ()) -> SinkError | None:
@@ -47,20 +56,43 @@ def write_error(server: str, answer: Answer, secrets: Sequence[str] = ()) -> Sin
         return None
     reason = _quote(text, secrets)
     said = f"{server} answered {status}" + (f" ({reason})." if reason else ".")
+    if _SERVER_LIMIT.search(text):
+        return DeniedError(f"{said} Check the database's name, or make room on the server.")
     partial = status == 422 or (status == 400 and "partial write" in text)
-    if partial or (status in (400, 500) and _POINT_FAULT.search(text)):
-        dropped = re.search(r"dropped=(\d{1,9})\s*$", text)
-        reason = re.sub(r" dropped=\d+$", "", reason) or f"status {status}"
-        return RejectedError(reason, int(dropped[1]) if dropped else 0)
+    if partial or (status in (400, 403, 500) and _POINT_FAULT.search(text)):
+        return _rejection(text, reason or f"status {status}")
     if status == 413:
         return TooLargeError(f"{said} Raise the server's limit on the size of a request.")
     if status in (401, 403, 407):
         return DeniedError(f"{said} Check the user, the password or token, and its right to write.")
     if status == 404 or "retention policy not found" in text:
         return DeniedError(f"{said} Check `url`, and the names of the database, org or bucket.")
-    if status in (408, 429) or status >= 500:
-        return SinkError(said, answer.retry_after_s)
+    # InfluxDB 3 answers 400 when its own write-ahead log fails.
+    if status in (408, 429) or status >= 500 or (status == 400 and _WAL_FAULT.search(text)):
+        pause = answer.headers.get("retry-after", "")
+        return SinkError(said, float(pause) if pause.isdecimal() else 0.0)
     return DeniedError(f"{said} Check that `url` is InfluxDB's own address, with the right scheme.")
+
+
+def server_kind(ping: Answer, host: str) -> InfluxServer | None:
+    """Tell the kind of server from its answer to /ping, or return None if it does not say.
+
+    InfluxDB Cloud answers alike for both of its engines. It counts as 3, which promises less.
+    """
+    build = ping.headers.get("x-influxdb-build", "").lower()
+    version = ping.headers.get("x-influxdb-version", "")
+    if in_body := re.search(r'"version":\s*"([^"]+)"', ping.text):
+        version = version or in_body[1]
+    major = version.removeprefix("v").partition(".")[0]
+    if "x-server-hostname" in ping.headers and not build:  # it may also claim to be InfluxDB 1.8
+        return "victoriametrics"
+    if "cloud" in build or host.endswith(_CLOUD_HOSTS):
+        return "influxdb3"
+    if major == "1" or (build in ("oss", "ent") and not major.isdecimal()):  # built from source
+        return "influxdb1"
+    if major == "2":
+        return "influxdb2"
+    return "influxdb3" if build or version else None
 
 
 class InfluxApi:
@@ -75,6 +107,31 @@ class InfluxApi:
         except LoginError as error:
             raise DeniedError(str(error)) from None
 
+    def identify(self) -> InfluxServer | None:
+        """Return the kind of server: as the station file says, or else as the server does."""
+        if self._settings.server:
+            return self._settings.server
+        answer = self._request("GET", "/ping")
+        kind = server_kind(answer, self._settings.host)
+        if kind is None and answer.status in (401, 403):  # 1.x and 2.x need no login for it
+            raise DeniedError(
+                f"{self._settings.url} answered {answer.status} to /ping. Check the password or "
+                "token. If it may only write, say what the server is with the key `server`."
+            )
+        if kind is None and answer.status in _BUSY:
+            self._raise_for(answer)
+        return kind
+
+    def databases(self) -> list[str] | None:
+        """Return the databases of InfluxDB 3, or None if it does not list them for our token."""
+        answer = self._request("GET", "/api/v3/configure/database", {"format": "json"})
+        if answer.status in (401, *_BUSY):
+            self._raise_for(answer)
+        with suppress(ValueError, LookupError, TypeError, RecursionError):
+            if answer.status == 200:
+                return [str(row["iox::database"]) for row in json.loads(answer.text)]
+        return None
+
     def check(self, *, create: bool) -> None:
         """Test the login and the names by an empty write. `create` makes a missing database."""
         answer = self._write("")
@@ -88,7 +145,9 @@ class InfluxApi:
         answer = self._write(lines)
         if self._lacks_database(answer):
             self._administer(self._creation)
-            _log.warning("influxdb: the database had gone. `rainfade republish` refills it.")
+            _log.warning(
+                "%s: the database had gone. `rainfade republish` refills it.", self._settings.url
+            )
             answer = self._write(lines)
         self._raise_for(answer)
 
@@ -105,7 +164,7 @@ class InfluxApi:
                 "stop": iso_minute(last).replace(":00Z", ":01Z"),  # editions differ on the last
                 "predicate": " AND ".join(f'{key}="{value}"' for key, value in terms.items()),
             }
-            answer = self._post("/api/v2/delete", self._bucket, body, "application/json")
+            answer = self._request("POST", "/api/v2/delete", self._bucket, body, "application/json")
         if answer.status in (408, 429, 502, 503, 504):
             self._raise_for(answer)
         return answer.status in (200, 204) and not answer.text
@@ -145,19 +204,24 @@ class InfluxApi:
         if self._settings.database:
             path = "/write"
             place = {"db": self._settings.database, "rp": self._settings.retention_policy}
-        return self._post(path, {**place, "precision": "s"}, lines.encode())
+        return self._request("POST", path, {**place, "precision": "s"}, lines.encode())
 
     def _query(self, statement: str) -> Answer:
-        return self._post("/query", {"db": self._settings.database, "q": statement}, b"")
+        return self._request("POST", "/query", {"db": self._settings.database, "q": statement}, b"")
 
-    def _post(
-        self, path: str, query: dict[str, str | None], body: object, kind: str = "text/plain"
+    def _request(
+        self,
+        method: str,
+        path: str,
+        query: Mapping[str, str | None] = {},
+        body: object = None,
+        kind: str = "text/plain",
     ) -> Answer:
         headers = {"Content-Type": kind, "Authorization": self._authorization}
         try:
             response = self._client.api_client.call_api(
                 path,
-                "POST",
+                method,
                 query_params=[(key, value) for key, value in query.items() if value],
                 header_params={key: value for key, value in headers.items() if value},
                 body=body,
@@ -165,18 +229,30 @@ class InfluxApi:
                 _return_http_data_only=True,
                 _request_timeout=self.timeout_s * 1000,
             )
-            status, content, pause = response.status, response.read(_MAX_ANSWER_BYTES), None
+            status, content, said = (
+                response.status,
+                response.read(_MAX_ANSWER_BYTES),
+                response.headers,
+            )
             if not response.closed:
                 response.close()
             response.release_conn()
         except ApiException as error:
             if not error.status:
                 raise network_error(self._settings.url, error) from None
-            status, content, pause = error.status, error.body or b"", error.retry_after
+            status, content, said = error.status, error.body or b"", error.headers or {}
         except (HTTPError, OSError) as error:
             raise network_error(self._settings.url, error) from None
         text = _error_text(content[:_MAX_ANSWER_BYTES].decode(errors="replace"))
-        return Answer(status, text, float(pause) if pause and pause.isdecimal() else 0.0)
+        return Answer(status, text, {name.lower(): value for name, value in said.items()})
+
+
+def _rejection(text: str, reason: str) -> RejectedError:
+    """Read a partial write. From 1.12 and 2.7.12, its message goes on after `dropped=N`."""
+    dropped = re.search(r"dropped=(\d{1,9})( for database: .*)?\s*$", text)
+    only_age = re.search(_EXPIRED, text) and "write window" not in text
+    kind = ExpiredError if only_age else RejectedError
+    return kind(re.sub(r" dropped=\d+", "", reason), int(dropped[1]) if dropped else 0)
 
 
 def _login(settings: InfluxSettings) -> tuple[str | None, list[str]]:
@@ -198,7 +274,15 @@ def _error_text(body: str) -> str:
         parsed: Any = json.loads(body)
         if "results" in parsed:
             return str(parsed["results"][0].get("error", ""))
-        return str(parsed.get("message") or parsed["error"])
+        message = str(parsed.get("message") or parsed["error"])
+        if lines := parsed.get("data"):  # InfluxDB 3 lists the bad lines, or gives the first
+            lines = lines if isinstance(lines, list) else [lines]
+            reasons = {line["error_message"] for line in lines}
+            count = f" dropped={len(lines)}" if "partial write" in message else ""
+            # Give a reason other than age first, so that no such point is taken as expired.
+            first = min(reasons, key=lambda reason: (bool(re.search(_EXPIRED, reason)), reason))
+            return f"{message}: {first}{count}"
+        return message
     return body.strip()
 
 

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -17,10 +17,12 @@ from rainfade.station import Station
 _log = logging.getLogger(__name__)
 
 Content = dict[str, Any]
-Send = Callable[[Content], None]  # returns once the broker has accepted the message
+Send = Callable[[Content], bool]  # waits for the broker, and says whether it accepted the message
 
 _STATUS_EVERY_S = 60.0
+_STATUS_RETRY_S = 20.0
 _MOST_WAITING_ALARMS = 1000
+_ALARMS_A_TURN = 20
 _RESTART_GRACE_S = 120.0
 _NO_VALUE_S = 300.0  # the time until the `no_value` alarm is raised
 _EVENTS_EVERY_S = 2.0
@@ -36,20 +38,36 @@ class StatusTopic:
         self._published: object = None
         self._due_s = 0.0
 
-    def publish(self, status: Status, send: Send) -> None:
+    def publish(self, status: Status, logins: int, send: Send) -> None:
         states = (
+            logins,  # the will may have gone out between two
             (status.recording, status.storage.state, status.clock.state),
             [(device.id, device.state) for device in status.devices],
             [(sink.id, sink.state) for sink in status.sinks],
             [(alarm.kind, alarm.subject) for alarm in status.alarms],
         )
         if states != self._published or time.monotonic() >= self._due_s:
-            send({"state": "online", **asdict(status)})
-            self._published, self._due_s = states, time.monotonic() + _STATUS_EVERY_S
+            accepted = any(map(send, _status_forms(status)))
+            self._published = states
+            self._due_s = time.monotonic() + (_STATUS_EVERY_S if accepted else _STATUS_RETRY_S)
+
+
+def _status_forms(status: Status) -> Iterator[Content]:
+    """Yield the status, and then ever shorter forms for a broker that limits the size."""
+    whole = {"state": "online", **asdict(status)}
+    yield whole
+    least = {key: whole[key] for key in ("state", "time_s", "recording")}
+    least |= {"shortened": True, "alarm_count": len(status.alarms)}
+    yield least | {
+        "devices": [{"id": each.id, "state": each.state} for each in status.devices],
+        "sinks": [{"id": each.id, "state": each.state} for each in status.sinks],
+        "alarms": [{"kind": each.kind, "subject": each.subject} for each in status.alarms],
+    }
+    yield least
 
 
 class _SavedState:
-    """A dict kept in the archive. While the archive cannot be written, it is kept in state."""
+    """A dict kept in the archive. While the archive cannot be written, it is kept in memory."""
 
     def __init__(self, key: str, **blank: Any) -> None:
         self._key = key
@@ -74,8 +92,8 @@ class _SavedState:
 class AlarmTopic:
     """Publishes each alarm once when it is raised, and once when it is cleared."""
 
-    def __init__(self, station: Station) -> None:
-        self._state = _SavedState("mqtt.alarms", raised={}, untold=[])
+    def __init__(self, station: Station, sink: str) -> None:
+        self._state = _SavedState(f"{sink}.alarms", raised={}, untold=[])
         self._grace_s = max(station.alarms.silent_s, _NO_VALUE_S) + _RESTART_GRACE_S
         self._seen: set[str] = set()
 
@@ -104,12 +122,14 @@ class AlarmTopic:
 
     def publish(self, archive: Archive, send: Send) -> None:
         untold = self._state.load(archive)["untold"]
-        if batch := untold[:20]:
-            try:
-                for item in batch:
-                    send(item)
-                    del untold[0]
-            finally:
+        waiting = len(untold)
+        try:
+            for item in untold[:_ALARMS_A_TURN]:
+                if not (send(item) or send({**item, "message": "", "shortened": True})):
+                    break
+                del untold[0]
+        finally:
+            if len(untold) < waiting:
                 self._state.save(archive)
 
 
@@ -120,9 +140,9 @@ class EventTopic:
     two days, and the ids that were published since then are kept.
     """
 
-    def __init__(self, station: Station) -> None:
+    def __init__(self, station: Station, sink: str) -> None:
         self._station = station
-        self._state = _SavedState("mqtt.events", since=None, told={})
+        self._state = _SavedState(f"{sink}.events", since=None, told={})
         self._links_changed = True
         self._due_s = 0.0
         self._failed = False
@@ -147,7 +167,8 @@ class EventTopic:
             return
         events = [event for event in found if event["id"] not in state["told"]]
         for event in events[:_EVENTS_A_TURN]:
-            send(event)
+            if not send(event):
+                return
             state["told"][event["id"]] = event["end_minute"]
             self._state.save(archive)
         if len(events) <= _EVENTS_A_TURN:
@@ -166,6 +187,6 @@ class EventTopic:
             return [dict(event) for event in finished_events(self._station, archive, since, until)]
         except Exception:  # a fault in the analysis must not delay the minutes
             if not self._failed:
-                _log.exception("mqtt: cannot find the events. They wait, and minutes go on.")
+                _log.exception("MQTT: cannot find the events. They wait, and minutes go on.")
             self._failed = True
             return None

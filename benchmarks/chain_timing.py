@@ -17,17 +17,20 @@ _CALLS = 15
 
 
 def rainfade_chain(level_dbm, rain):
-    from rainfade.derive.link.baseline import GaugeWetness, find_baseline
+    from rainfade.derive.link.baseline import GaugeWetness, Levels, find_baseline
+    from rainfade.derive.link.rain import is_wet
     from rainfade.propagation.coefficients import TILT_DEG, p838
     from rainfade.propagation.path import link_rain_rate_mm_h
 
     no_tx_dbm, always = np.full(len(level_dbm), np.nan), np.ones(len(level_dbm), bool)
 
     def chain():
-        found = find_baseline(level_dbm, no_tx_dbm, always, GaugeWetness(rain, always))
+        found = find_baseline(
+            Levels(level_dbm, level_dbm, no_tx_dbm, always), GaugeWetness(rain, always)
+        )
         law = p838(FREQUENCY_GHZ, TILT_DEG["horizontal"])
         attenuation_db = found.baseline_dbm - level_dbm
-        wet = ~found.dry | (attenuation_db >= 1)
+        wet = is_wet(attenuation_db, found.noise_db)
         return link_rain_rate_mm_h(wet * attenuation_db, LENGTH_KM, law)
 
     return chain

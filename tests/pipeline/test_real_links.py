@@ -1,57 +1,66 @@
-"""The baseline on real records, against figures that were computed without rainfade."""
+"""One set of defaults on real records, against radar, gauges and figures computed elsewhere."""
 
-import csv
 import json
-import shutil
+from statistics import median
 
 import numpy as np
 import pytest
-from click.testing import CliRunner
 
-from rainfade.archive import Archive
-from rainfade.cli import main
-
-LEVELS = ("--map", "rsl_dbm=link.level_dbm", "--map", "tsl_dbm=link.tx_level_dbm")
-SERIES = ("level_dbm", "attenuation_db", "path_rain_rate_mm_h")
+from benchmarks import link_rain
+from rainfade.series.columns import has
+from rainfade.series.flags import Flag
 
 
-def take_in(*arguments):
-    result = CliRunner().invoke(main, ["import", *map(str, arguments)], catch_exceptions=False)
-    assert result.exit_code == 0, result.output
+def test_sixty_links_against_radar(shared_data, tmp_path):
+    links, scores = link_rain.network(shared_data, tmp_path)
+    middle, worst = link_rain.median_and_worst_tenth(scores.values())
+    assert len(scores) == 60
+    assert middle.abs_bias <= 0.2
+    assert worst.abs_bias <= 0.6
+    assert middle.r >= 0.89
+    assert middle.mcc >= 0.73
+    assert middle.dry_rain <= 0.1
+    assert middle.light_missed <= 0.4
+    assert min(each.cover for each in scores.values()) >= 0.95
+
+    # The file holds 97 levels of -99.9, of which 88 have no deep fade near them.
+    flags = np.concatenate([link["flags"] for link in links.values()])
+    sentinels = flags[has(flags, Flag.SENTINEL)]
+    assert (has(sentinels, Flag.MISSING).sum(), has(sentinels, Flag.UNLOCKED).sum()) == (88, 9)
+    assert min(np.nanmin(link["level_dbm"]) for link in links.values()) > -99
 
 
-def r2(attenuation_db, rain_mm_h, interval):
-    """Average both series to the gauges' interval, and correlate them."""
-    known = ~np.isnan(attenuation_db + rain_mm_h)
-    group = np.flatnonzero(known) // interval
-    count = np.bincount(group)
-    sums = (np.bincount(group, each[known]) for each in (attenuation_db, rain_mm_h))
-    return np.corrcoef(*(each[count > 0] / count[count > 0] for each in sums))[0, 1] ** 2
+def test_three_links_against_their_gauges(shared_data, tmp_path):
+    errors = []
+    for name in link_rain.GAUGED:
+        site, alone, link = link_rain.gauged(shared_data, tmp_path, name)
+        reference = json.loads((site.source / "reference.json").read_text())
+        fade_db, rain_mm_h = link["attenuation_db"], link["path_rain_rate_mm_h"]
+        r2, r2_alone = (
+            link_rain.r2(each["attenuation_db"], rain_mm_h, reference["gauge_interval_min"])
+            for each in (link, alone)
+        )
+        far_from_rain = np.convolve(rain_mm_h > 0, np.ones(241), "same") == 0
+        assert np.nansum(rain_mm_h) / 60 == pytest.approx(reference["path_total_mm"], rel=0.01)
+        assert np.isfinite(fade_db).sum() >= 0.95 * np.isfinite(link["level_dbm"]).sum()
+        assert r2 >= reference["r2"]["median_24h"]
+        assert r2 >= reference["r2"]["pycomlink_best_threshold"] - 0.012
+        assert r2_alone >= reference["r2"]["median_24h"] - 0.01
+        assert np.sqrt(np.nanmean(fade_db[far_from_rain] ** 2)) < 0.5
+        assert link_rain.live_rms_db(link, minutes=50) < 0.5
+        errors.append(abs(link_rain.total_error(link)))
+    assert median(errors) <= 0.3
 
 
-@pytest.mark.parametrize("name", ["openmrg_10032", "openmrg_10033", "openrainer_347"])
-def test_one_set_of_defaults_suits_each_link(shared_data, tmp_path, name):
-    folder = shared_data / "links" / name
-    reference = json.loads((folder / "reference.json").read_text())
-    station = shutil.copyfile(folder / "station.toml", tmp_path / "station.toml")
-    with (folder / "gauges.csv").open() as file:
-        gauges = next(csv.reader(file))[1:]
+def test_a_downlink_keeps_its_fades_without_a_gauge(shared_data, tmp_path):
+    alone, watched = link_rain.downlink(shared_data, tmp_path, "genoa_85cm")
+    gauge_mm = link_rain.hourly_mm(watched["gauges_mm_h"])
+    found = link_rain.score(alone["link_rain_rate_mm_h"], gauge_mm)
+    assert found.r >= 0.78
+    assert found.mcc >= 0.65
+    assert link_rain.fade_kept(alone, watched) >= 0.85
 
-    take_in(station, folder / "levels.csv", *LEVELS)
-    with Archive(tmp_path / "archive.db") as archive:
-        start, end = archive.minutes.span("link")
-        span = (start - start % 60 - 60, end + 60)
-        alone_db = archive.minutes.read("link", SERIES, *span)["attenuation_db"]
-        take_in(station, folder / "gauges.csv", *(f"--map={g}={g}.rain_mm" for g in gauges))
-        level_dbm, fade_db, rain_mm_h = archive.minutes.read("link", SERIES, *span).values()
 
-    interval = reference["gauge_interval_min"]
-    far_from_rain = np.convolve(rain_mm_h > 0, np.ones(241), "same") == 0
-    dry_rms_db = np.sqrt(np.nanmean(fade_db[far_from_rain] ** 2))
-    watched, alone = (r2(each, rain_mm_h, interval) for each in (fade_db, alone_db))
-    print(f"{name}: r2 {watched:.3f}, without gauges {alone:.3f}, dry RMS {dry_rms_db:.2f} dB")
-    assert np.nansum(rain_mm_h) / 60 == pytest.approx(reference["path_total_mm"], rel=0.01)
-    assert np.isfinite(fade_db).sum() >= 0.95 * np.isfinite(level_dbm).sum()
-    assert watched >= reference["r2"]["pycomlink_best_threshold"] - 0.015
-    assert dry_rms_db < 0.5
-    assert alone >= reference["r2"]["median_24h"] - 0.01
+def test_a_modem_declared_as_es_n0_reads_near_its_gauge(shared_data, tmp_path):
+    _, watched = link_rain.downlink(shared_data, tmp_path, "esno")
+    assert abs(link_rain.total_error(watched)) <= 0.6

@@ -14,7 +14,7 @@ from rainfade.analysis.record import Record, records
 from rainfade.analysis.rows import Row, number
 from rainfade.archive import Archive
 from rainfade.derive.link.rain import attenuation_db
-from rainfade.derive.samples import Samples, fill_minutes
+from rainfade.derive.samples import Samples
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.link import read_link
 from rainfade.propagation.arrays import Bools, Floats, Ints
@@ -199,7 +199,7 @@ def _attenuation(inputs: Inputs, record: Record, name: str, period: Period[Link]
     minute = levels.time_ms // MINUTE_MS
     stored = inputs.stored(name, ["baseline_dbm", "tx_level_dbm"], span)
     baseline_dbm, mean_tx_dbm = (column[minute - period.start] for column in stored.values())
-    if len(tx := fill_minutes(readings.tx, readings.imported_tx).usable()):
+    if len(tx := readings.tx_levels()):
         nearest = np.searchsorted((tx.time_ms[1:] + tx.time_ms[:-1]) // 2, levels.time_ms)
         baseline_dbm += np.nan_to_num(tx.value[nearest] - mean_tx_dbm)
     depth_db = attenuation_db(period.settings, baseline_dbm, levels.value).round(6)

@@ -18,7 +18,7 @@ from rainfade.station import Station
 @click.option("--test-notice", is_flag=True, help="Send a test notice to each URL of [notify].")
 def command(station: Station, probe: bool, test_notice: bool) -> None:
     """Check a station file, and list all its mistakes. By itself, it opens no port."""
-    for warning in [*station.warnings, *_archive_warnings(station)]:
+    for warning in [*station.warnings, *_link_warnings(station), *_archive_warnings(station)]:
         click.echo(f"Warning: {warning}", err=True)
     counts = [
         counted(len(station.devices), "device"),
@@ -39,6 +39,13 @@ def command(station: Station, probe: bool, test_notice: bool) -> None:
         failed += _probe_notices(station, send=test_notice)
     if failed:
         raise RainfadeError(f"The probe failed for {', '.join(failed)}.")
+
+
+def _link_warnings(station: Station) -> list[str]:
+    from rainfade.derive.link.rain import insensitivity
+
+    found = {name: insensitivity(link.latest) for name, link in station.links.items()}
+    return [f"links.{name}: {warning}" for name, warning in found.items() if warning]
 
 
 def _archive_warnings(station: Station) -> list[str]:

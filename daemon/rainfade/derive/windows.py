@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.propagation.events import runs
 
 FAR = 2**40  # stands in for the index of a neighbour that does not exist
 
@@ -23,8 +24,12 @@ def next_true(mask: Bools) -> Ints:
 
 def held(values: Floats, limit: int) -> Floats:
     """Fill each NaN with the last value before it, if that is at most `limit` places back."""
-    last = last_true(~np.isnan(values))
-    return np.where(np.arange(len(values)) - last <= limit, values[np.maximum(last, 0)], np.nan)
+    starts, ends = runs(np.isnan(values))
+    starts, ends = starts[starts > 0], ends[starts > 0]
+    hole, place = expand(starts, np.minimum(ends - starts, limit))
+    filled = values.copy()
+    filled[place] = values[starts - 1][hole]
+    return filled
 
 
 def shifted(values: Floats, places: int) -> Floats:

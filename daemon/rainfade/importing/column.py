@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.common.words import counted
+from rainfade.derive.link.levels import SENTINELS
 from rainfade.errors import RainfadeError
 from rainfade.importing.numbers import Notation, Numbers, values_of
 from rainfade.importing.remarks import Remarks, line_list, quoted
@@ -56,6 +57,8 @@ def checked_values(feed: Feed, numbers: Numbers, mark: str) -> tuple[Floats, NDA
     if feed.unit and (feed.unit.factor != 1 or feed.unit.shift):
         value = np.round(value * (feed.unit.factor or 1) + feed.unit.shift, 9)
     outside = (value < target.low) | (value > target.high)
+    if feed.target == "level_dbm":  # the derivation tells a blackout from a missing level
+        outside &= ~np.isin(value, SENTINELS)
     marked = np.isin(np.abs(written), _SENTINELS) | np.isin(written, _LOW_SENTINELS)
     if feed.target in RUNNING:
         marked &= outside | _out_of_sequence(value, marked)

@@ -149,6 +149,7 @@ def _losing(kind: Kind, stored: Columns, columns: Columns, path_may_go: Bools) -
         if each.name in columns and not each.sparse:
             gone = np.isnan(columns[each.name]) & ~np.isnan(stored[each.name])
             lost |= gone & ~(path_may_go & (each.name in _FROM_GAUGES))
+    lost &= ~has(columns["flags"], Flag.SENTINEL)  # a radio's -99.9 never was a value
     if kind == "gauge":
         # The rain of a lost minute may have moved to the end of a gap. Keeping both would count
         # it twice, so a run of minutes that change is kept whole.

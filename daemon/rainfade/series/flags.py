@@ -26,8 +26,8 @@ class Flag(IntFlag):
     ASSUMED_BASELINE = 1 << 16
     ASSUMED_TX = 1 << 17
     WITHDRAWN = 1 << 18
-    STRUCK = 1 << 24
     SENTINEL = 1 << 19
+    STRUCK = 1 << 24
     PARTIAL = 1 << 30
 
 

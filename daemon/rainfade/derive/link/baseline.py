@@ -1,57 +1,70 @@
 """A link's clear-air level.
 
-Time is cut into blocks of ten minutes. A block is dry if the level around it is steady, no gauge
-has had rain near it, and it lies not far below the levels of the last two days. The baseline runs
-straight from one dry block to the next, and holds where there is no next one yet.
+Time is cut into blocks of ten minutes, and the baseline is found in three steps:
+
+1. A block is *steady* if the level around it moves no more than the link's noise explains, and no
+   gauge has rain near it.
+2. A steady block is *dry* unless it lies in a dip: the level fell to it, and came back later.
+3. The baseline runs straight from one dry block to the next, and holds after the last one.
+
+A worked case, on a link with 0.2 dB of noise. The level lies at -45 dBm, drops to -48 dBm at
+noon, and stays there. The blocks from 11:30 to 12:30 are not steady. The later ones are, but the
+fall of 3 dB is more than 2 x 0.2 + 0.75 dB and an hour's drift. So the baseline holds at -45, and
+the link shows a fade. After four steady hours the fall counts as a lasting step: the baseline
+moves to -48 from noon on, and the fade is withdrawn. If the level is back at -45 within 30 hours,
+it was steady rain after all, and the fade is restored. Only then do these minutes settle.
+
+docs/link-rain.md says how the constants were chosen.
 """
 
-from functools import partial
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rainfade.derive.link.noise import NOISE_HOURS, noise_db
 from rainfade.derive.windows import (
     FAR,
     held,
     last_true,
     next_true,
-    shifted,
     window_quantile,
     window_sum,
 )
 from rainfade.propagation.arrays import Bools, Floats, Ints
-from rainfade.propagation.events import runs
 from rainfade.series.times import DAY_MINUTES
 
 _BLOCK = 10  # minutes; the other lengths are in blocks, unless their names say otherwise
 _HOUR = 6
-_DAY = 24 * _HOUR
 
-_STEADY_AROUND = 3
-_STEADY_DB = 0.55  # a level that flips between two steps of 1 dB deviates by 0.5
-_MOST_NOISE_DB = 1.2
-_RAIN_BEFORE, _RAIN_AFTER = 6, 2  # antennas take longer to dry than a cell takes to arrive
-_BETWEEN_SHOWERS = 1  # both ways, where the gauges never rest as long as that
-_FEW_LEVELS = 3  # a block with fewer takes the mean of those around it
-_NOISE_MINUTES = 15  # levels this far apart still show the noise
-_ENVELOPE_HOURS, _ENVELOPE_SHARE = 48, 0.75
-_YOUNG_HOURS = 12  # with less history and no gauge, a block is also judged by this many ahead
-_NEW_HOURS, _NEW_SLACK_DB = 36, 0.7  # so long, the envelope stays this near the highest hour
-_BELOW_DB, _BELOW_WATCHED_DB = 0.8, 2.0
-_BELOW_DRIFTING_DB = 4.0  # as vapour and heat can move a long link
-_DRIFT_STEP_DB, _DRIFT_PAUSE, _DRIFT = 1.0, 2 * _HOUR, 12 * _HOUR
-_ENOUGH, _ENOUGH_WATCHED = 9, 6  # dry blocks within a day
-_SMOOTH_AROUND = 3
-_HOLD = 3 * _DAY
-_TX_HOLD_MINUTES = DAY_MINUTES
+_STEADY_NOISES = 1.0  # five-minute means of pure jitter deviate by under half of this
+_DRIFT_DB = 0.25 / _HOUR  # in a block; heat and vapour move a clear-air level about this fast
+_FALL_NOISES, _FALL_DB = 2.0, 0.75  # moist air and wet antennas can leave a level this much lower
+_LASTING = 4 * _HOUR  # rain is seldom steady for so long
+_LONGEST_DIP = 30 * _HOUR  # a day of rain, with its beginning and its end
+_YOUNG = 12 * _HOUR  # with fewer steady blocks behind it, a block may be rain at a record's start
+_SMOOTH = 5  # the dry level is taken from this many blocks on each side,
+_ABOVE = 0.34  # with this share of them above it, as rain that passes for dry only lowers a level
+_HOLD = 72 * _HOUR  # outlasts a long rain, or a weekend's power cut
 
-_SETTLE = _STEADY_AROUND + _SMOOTH_AROUND + 1
-_SETTLE_YOUNG = _SETTLE + (2 * _YOUNG_HOURS + 1) * _HOUR
+# How far back the verdict on a block can depend on other minutes. A minute's baseline can reach
+# `_HOLD` further back, and as far ahead as its next dry block needs to be judged.
+VERDICT_MINUTES = (2 * _LASTING + _LONGEST_DIP + (NOISE_HOURS + 4) * _HOUR) * _BLOCK
+BACK_MINUTES = _HOLD * _BLOCK + VERDICT_MINUTES
+AHEAD_MINUTES = (_HOLD + _LONGEST_DIP + 3 * _HOUR) * _BLOCK
 
-# How far a minute's baseline can depend on other minutes, back and ahead.
-BACK_MINUTES = (_HOLD + _DAY + _DRIFT + (_ENVELOPE_HOURS + 3) * _HOUR) * _BLOCK
-AHEAD_MINUTES = (_HOLD + _SETTLE_YOUNG + _HOUR) * _BLOCK
+
+class _Quiet(NamedTuple):
+    """How many blocks around a steady one must be quiet."""
+
+    level: int  # on each side
+    rain_before: int
+    rain_after: int
+
+
+_QUIET = _Quiet(3, 4, 2)  # antennas take longer to dry than a cell takes to arrive
+_BETWEEN_SHOWERS = _Quiet(1, 1, 1)  # where the gauges never rest for as long as that
 
 
 class GaugeWetness(NamedTuple):
@@ -61,148 +74,144 @@ class GaugeWetness(NamedTuple):
     watched: Bools  # some gauge gave a rate
 
 
+class Levels(NamedTuple):
+    """A link's minutes, over whole hours."""
+
+    level_dbm: Floats
+    level_min_dbm: Floats  # unlike a mean, it keeps the radio's steps
+    tx_level_dbm: Floats
+    clear: Bools  # the minute may count as dry
+
+
 class Baseline(NamedTuple):
     """One value a minute."""
 
     baseline_dbm: Floats
-    dry: Bools
+    noise_db: Floats
     assumed_tx: Bools
-    known_at: Ints  # the place in the series by which all that it depends on has happened
+    known_from: Ints  # it depends on nothing before this place in the series,
+    known_at: Ints  # and on nothing from this place on
 
 
-def find_baseline(level_dbm: Floats, tx_dbm: Floats, clear: Bools, sky: GaugeWetness) -> Baseline:
+def find_baseline(levels: Levels, gauges: GaugeWetness) -> Baseline:
     """Return the clear-air level at each minute's transmit power.
 
-    The series cover whole hours. Only `clear` minutes may count as dry. Minutes with and without
-    a transmit power have separate histories, as their levels cannot be compared.
+    Minutes with and without a transmit power have separate histories, as their levels cannot be
+    compared. A transmit power that is not read is held for a day.
     """
+    level_dbm, tx_dbm = levels.level_dbm, levels.tx_level_dbm
     unread = np.isnan(tx_dbm)
-    usable_dbm = np.where(clear, level_dbm, np.nan)
-    measured = ~np.isnan(level_dbm)
-    follow = partial(_follow, measured=measured, spoilt=~clear & measured, sky=sky)
     if unread.all():
-        return follow(usable_dbm)
-    held_dbm = held(tx_dbm, _TX_HOLD_MINUTES)
-    gain = follow(usable_dbm - tx_dbm)
-    alone = np.isnan(held_dbm) & measured
-    plain = follow(np.where(unread, usable_dbm, np.nan)) if alone.any() else gain
+        return _follow(level_dbm, [levels.level_min_dbm], levels.clear, gauges)
+    held_dbm = held(tx_dbm, DAY_MINUTES)
+    gain = _follow(level_dbm - tx_dbm, [levels.level_min_dbm, tx_dbm], levels.clear, gauges)
+    gain = gain._replace(
+        baseline_dbm=gain.baseline_dbm + held_dbm, assumed_tx=unread & ~np.isnan(held_dbm)
+    )
+    alone = np.isnan(held_dbm) & ~np.isnan(level_dbm)
+    if not alone.any():
+        return gain
+    unpaired_dbm = np.where(unread, level_dbm, np.nan)
+    plain = _follow(unpaired_dbm, [levels.level_min_dbm], levels.clear, gauges)
+    return Baseline._make(np.where(alone, *pair) for pair in zip(plain, gain, strict=True))
+
+
+def _follow(
+    level_db: Floats, stepped_db: list[Floats], clear: Bools, gauges: GaugeWetness
+) -> Baseline:
+    measured = ~np.isnan(level_db)
+    level_db = level_db if clear.all() else np.where(clear, level_db, np.nan)
+    noise = np.repeat(noise_db(level_db, stepped_db), _HOUR)
+    spoilt, rain = _sums(measured & ~clear) > 0, _sums(gauges.rain)
+
+    def where_quiet(quiet: _Quiet, watched: Bools) -> tuple[Floats, Ints, Ints]:
+        mean_db, deviation_db = _block_statistics(level_db, quiet.level)
+        steady = (deviation_db <= _STEADY_NOISES * noise) & ~spoilt
+        steady &= window_sum(rain, quiet.rain_before, quiet.rain_after) == 0
+        steady_db = np.where(steady, mean_db, np.nan)
+        return _through_dry_blocks(level_db, steady_db, _FALL_NOISES * noise + _FALL_DB, watched)
+
+    watched = 2 * _sums(gauges.watched & measured) >= _sums(measured)
+    baseline_db, known_from, known_at = where_quiet(_QUIET, watched)
+    if (lacking := np.isnan(baseline_db) & measured & gauges.watched).any():
+        # Showers, or a gauge that drips, must not leave a link without a baseline.
+        spare_db, _, spare_at = where_quiet(_BETWEEN_SHOWERS, np.zeros_like(watched))
+        baseline_db = np.where(lacking, spare_db, baseline_db)
+        known_at = np.maximum(known_at, spare_at * lacking)
     return Baseline(
-        np.where(alone, plain.baseline_dbm, gain.baseline_dbm + held_dbm),
-        np.where(alone, plain.dry, gain.dry),
-        unread & ~np.isnan(held_dbm),
-        np.where(alone, plain.known_at, gain.known_at),
+        baseline_db, np.repeat(noise, _BLOCK), np.zeros(len(clear), bool), known_from, known_at
     )
 
 
-def _follow(level_db: Floats, measured: Bools, spoilt: Bools, sky: GaugeWetness) -> Baseline:
-    known = ~np.isnan(level_db)
-    mean_db, steady = _steadiness(level_db, known)
-    steady &= _block_sums(spoilt) == 0
-    rain = _block_sums(sky.rain)
-    watched = 2 * _block_sums(sky.watched & known) >= _block_sums(known)
-    calm = steady & (window_sum(rain, _RAIN_BEFORE, _RAIN_AFTER) == 0)
-    found = _through_dry_blocks(mean_db, calm, watched)
-    lacking = np.isnan(found.baseline_dbm) & measured
-    if not lacking.any():
-        return found
-    # Showers, or a gauge that drips, must not leave a link worse off than no gauge at all.
-    calm = steady & (window_sum(rain, _BETWEEN_SHOWERS, _BETWEEN_SHOWERS) == 0)
-    spare = _through_dry_blocks(mean_db, calm, np.zeros_like(watched))
-    return found._replace(
-        baseline_dbm=np.where(lacking, spare.baseline_dbm, found.baseline_dbm),
-        dry=np.where(lacking, spare.dry, found.dry),
-        known_at=np.maximum(found.known_at, spare.known_at * lacking),
-    )
+def _block_statistics(level_db: Floats, reach: int) -> tuple[Floats, Floats]:
+    """Return each block's mean, and how far the level around it deviates from a slow drift.
 
-
-def _through_dry_blocks(mean_db: Floats, calm: Bools, watched: Bools) -> Baseline:
-    dry, young = _near_envelope(np.where(calm, mean_db, np.nan), watched)
-
-    weight = np.where(watched, _ENOUGH, _ENOUGH_WATCHED) * dry
-    ahead = window_sum(weight, 0, _YOUNG_HOURS * _HOUR) - weight
-    anchor = dry & (window_sum(weight, _DAY, 0) + young * ahead >= _ENOUGH * _ENOUGH_WATCHED)
-    # Of two middle values the median takes the higher, as rain only ever lowers a level.
-    loss_db = np.where(dry, -mean_db, np.nan)
-    dry_db = -window_quantile(loss_db, _SMOOTH_AROUND, _SMOOTH_AROUND, 0.5)
-    following = np.append(next_true(anchor)[1:], FAR)
-    return Baseline(
-        _between_anchors(dry_db, last_true(anchor), following),
-        np.repeat(dry, _BLOCK),
-        np.zeros(len(mean_db) * _BLOCK, bool),
-        np.repeat(_decided_at(young & calm, following) * _BLOCK, _BLOCK),
-    )
-
-
-def _steadiness(level_db: Floats, known: Bools) -> tuple[Floats, Bools]:
-    """Return each block's mean, and whether the level around it wanders little.
-
-    Noise is no wandering. It shows as half the mean square of the change from level to level.
+    The levels are first averaged over five minutes, as gusts shake them faster than rain does.
+    The sums are of whole thousandths of a dB, so they are exact wherever the series was cut.
     """
-    milli_db = _milli_db(level_db, known)
-    paired, change = _changes(milli_db, known)
-    sums = [_block_sums(known), _block_sums(milli_db), _block_squares(milli_db)]
-    sums += [_block_sums(paired), _block_squares(change)]
-    count, total, squares, pairs, changes = (
-        window_sum(each, _STEADY_AROUND, _STEADY_AROUND) for each in sums
-    )
-    variance = (count * squares - total**2) / np.maximum(count, 1) ** 2 / 1e6
-    noise = np.minimum(changes / np.maximum(2 * pairs, 1) / 1e6, _MOST_NOISE_DB**2)
-    few = sums[0] < _FEW_LEVELS
-    mean_db = np.where(few, total, sums[1]) / (1000.0 * np.where(few, count, sums[0]).clip(1))
-    return mean_db, (variance <= _STEADY_DB**2 + noise) & (sums[0] > 0)
+    known = ~np.isnan(level_db)
+    count = _sums(known, 5)
+    total_db = reduce(np.add, np.where(known, level_db, 0.0).reshape(-1, 5).T)
+    mean = np.rint((1e3 * total_db / count.clip(1)).clip(-1e6, 1e6)).astype(np.int64)
+    counts, totals, squares = (_sums(count * mean**power, 2) for power in (0, 1, 2))
+    offset = np.arange(-reach, reach + 1)
+
+    def around(sums: Ints, power: int = 0) -> Ints:
+        return np.correlate(np.pad(sums, reach), offset**power)
+
+    # A least-squares line through the levels y at the offsets t, with a limit to its slope.
+    n, sum_t, sum_y = around(counts), around(counts, 1), around(totals)
+    tt = n * around(counts, 2) - sum_t**2
+    ty = (n * around(totals, 1) - sum_t * sum_y) / 1e3
+    yy = (n * around(squares) - sum_y**2) / 1e6
+    slope_db = np.clip(ty / np.maximum(tt, 1), -_DRIFT_DB, _DRIFT_DB)
+    deviation_db = np.sqrt(np.maximum(yy - 2 * slope_db * ty + slope_db**2 * tt, 0)) / n.clip(1)
+    return totals / np.where(counts > 0, 1e3 * counts, np.nan), deviation_db
 
 
-def _milli_db(level_db: Floats, known: Bools) -> Ints:
-    """Return whole thousandths, whose sums are exact. An unknown level adds nothing."""
-    scaled = level_db.clip(-1e3, 1e3)
-    scaled[~known] = 0.0
-    scaled *= 1000
-    milli_db: Ints = np.rint(scaled, out=scaled).astype(np.int64)
-    return milli_db
-
-
-def _changes(milli_db: Ints, known: Bools) -> tuple[Bools, Ints]:
-    """Say which levels had another shortly before, and return each one's change from that."""
-    change = np.ediff1d(milli_db, to_begin=0)
-    paired = known & np.append(False, known[:-1])
-    starts, ends = runs(known)
-    near = starts[1:] - (ends[:-1] - 1) <= _NOISE_MINUTES
-    before, after = ends[:-1][near] - 1, starts[1:][near]  # the two sides of each short hole
-    paired[after], change[after] = True, milli_db[after] - milli_db[before]
-    change[~paired] = 0
-    return paired, change
-
-
-def _near_envelope(calm_db: Floats, watched: Bools) -> tuple[Bools, Bools]:
-    """Tell dry blocks from steady rain. Also say which had to be judged by the hours ahead."""
-    hourly_db = np.fmax.reduce(calm_db.reshape(-1, _HOUR), axis=1)
-    earlier_db = shifted(hourly_db, 1)
-    envelope_db = window_quantile(earlier_db, _ENVELOPE_HOURS - 1, 0, _ENVELOPE_SHARE)
-    # In a new record, one rain can fill most of the hours.
-    hours = window_sum(~np.isnan(earlier_db), _ENVELOPE_HOURS - 1, 0)
-    new = hours == window_sum(~np.isnan(earlier_db), _NEW_HOURS - 1, 0)
-    highest_db = window_quantile(earlier_db, _NEW_HOURS - 1, 0, 1.0)
-    envelope_db = np.where(new, np.maximum(envelope_db, highest_db - _NEW_SLACK_DB), envelope_db)
-    # A dip that came at this hour on both of the last two days is a daily cycle.
-    cycle_db = np.maximum(shifted(hourly_db, 24), shifted(hourly_db, 48))
-    envelope_db = np.repeat(np.fmin(envelope_db, cycle_db), _HOUR)
-    young = np.repeat(hours < _YOUNG_HOURS, _HOUR) & ~watched
+def _through_dry_blocks(
+    level_db: Floats, steady_db: Floats, fall_db: Floats, watched: Bools
+) -> tuple[Floats, Ints, Ints]:
+    """Return the baseline, `known_from` and `known_at`. `steady_db` is NaN in the other blocks."""
+    steady, block = ~np.isnan(steady_db), np.arange(len(steady_db))
+    low, judged = _dips(steady_db, fall_db, _LONGEST_DIP, _LASTING)
+    # A record that starts in steady rain has no fall, only the rise. So read it backwards.
+    young = steady & ~watched & (window_sum(steady, _LONGEST_DIP, 0) <= _YOUNG)
     if young.any():
-        ahead_db = np.repeat(window_quantile(hourly_db, 0, _YOUNG_HOURS, _ENVELOPE_SHARE), _HOUR)
-        envelope_db = np.where(young, np.fmax(envelope_db, ahead_db), envelope_db)
-    too_low = calm_db < envelope_db - np.where(watched, _BELOW_WATCHED_DB, _BELOW_DB)
-    dry = ~np.isnan(calm_db) & ~too_low
-    drifting = watched & (calm_db >= envelope_db - _BELOW_DRIFTING_DB) & _drifted_from(dry, calm_db)
-    return dry | drifting, young
+        low |= young & _dips(steady_db[::-1], fall_db[::-1], _YOUNG, FAR)[0][::-1]
+        judged = np.maximum(judged, young * (block + _YOUNG + _LASTING + _HOUR))
+    dry = steady & ~low
+    # One steady spell in a rain is no proof: it takes a dry hour in all.
+    anchor = dry & (window_sum(dry, _LASTING, 0) >= _HOUR)
+    dry_db = -window_quantile(np.where(dry, -steady_db, np.nan), _SMOOTH, _SMOOTH, _ABOVE)
+    latest, following = last_true(anchor), np.append(next_true(anchor)[1:], FAR)
+    baseline_db = _between_anchors(dry_db, latest, following)
+    _sharpen_steps(baseline_db, level_db, np.where(anchor, dry_db, np.nan), fall_db)
+    known_from = np.maximum(latest, block - _HOLD) * _BLOCK - VERDICT_MINUTES
+    known_at = _known_at(judged, following) * _BLOCK
+    return baseline_db, np.repeat(known_from, _BLOCK), np.repeat(known_at, _BLOCK)
 
 
-def _drifted_from(dry: Bools, calm_db: Floats) -> Bools:
-    """Say which blocks the level came to from a dry one without a step, as rain would make."""
-    change_db = np.abs(calm_db - held(shifted(calm_db, 1), _DRIFT_PAUSE))
-    step = ~np.isnan(calm_db) & ~(change_db <= _DRIFT_STEP_DB)
-    latest = last_true(dry)
-    drifted: Bools = (latest >= last_true(step)) & (np.arange(len(dry)) - latest <= _DRIFT)
-    return drifted
+def _dips(steady_db: Floats, fall_db: Floats, longest: int, lasting: int) -> tuple[Bools, Ints]:
+    """Say which steady blocks lie in a dip, and at which block that becomes certain.
+
+    A dip begins with a fall between two steady blocks, and ends when a steady block is back
+    within `longest`. If none is, it is a step, given `lasting` steady blocks at the new level.
+    """
+    low, judged = np.zeros(len(steady_db), bool), np.arange(len(steady_db))
+    at = np.flatnonzero(~np.isnan(steady_db))
+    level_db = steady_db[at]
+    margin_db = fall_db[at[:-1]] + _DRIFT_DB * np.diff(at)
+    for last in np.flatnonzero(level_db[1:] < level_db[:-1] - margin_db):
+        # The end of a short rise is no fall.
+        recent_db = level_db[np.searchsorted(at, at[last] - _LASTING) : last + 1]
+        limit_db = min(level_db[last], np.median(recent_db)) - margin_db[last]
+        after = at[last + 1 : np.searchsorted(at, at[last] + longest, "right")]
+        back = np.flatnonzero(steady_db[after] >= limit_db)
+        dip, end = (after[: back[0]], after[back[0]]) if len(back) else (after, at[last] + longest)
+        low[dip] |= bool(len(back)) or len(dip) < lasting
+        judged[dip] = np.maximum(judged[dip], end)
+    return low, judged
 
 
 def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:
@@ -217,22 +226,37 @@ def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:
     return level_db.ravel()
 
 
-def _decided_at(looks_ahead: Bools, following: Ints) -> Ints:
-    """Return when each block's baseline is certain: once all up to its next anchor are judged."""
+def _sharpen_steps(
+    baseline_db: Floats, level_db: Floats, anchor_db: Floats, fall_db: Floats
+) -> None:
+    """Where two anchors differ by a step, put a step between them: a slope would invent a fade.
+
+    The higher one holds as far from its side as any level is nearer to it than to the lower one.
+    """
+    at = np.flatnonzero(~np.isnan(anchor_db))
+    apart = np.diff(at)
+    steps = np.abs(np.diff(anchor_db[at])) > fall_db[at[:-1]] + _DRIFT_DB * apart
+    for first in np.flatnonzero(steps & (apart <= _HOLD)):
+        ends_db = anchor_db[at[first : first + 2]]
+        gap = slice(at[first] * _BLOCK, at[first + 1] * _BLOCK)
+        high = level_db[gap] > ends_db.mean()
+        reached = next_true(high) < FAR if ends_db[0] > ends_db[1] else last_true(high) >= 0
+        baseline_db[gap] = np.where(reached, ends_db.max(), ends_db.min())
+
+
+def _known_at(judged: Ints, following: Ints) -> Ints:
+    """Return the block by which each block's baseline is certain.
+
+    That needs its next anchor, the blocks that smooth the anchor, the levels around those, and
+    the noise of their hour.
+    """
     block = np.arange(len(following))
-    slow = window_sum(looks_ahead, 0, _SMOOTH_AROUND) > 0
-    judged = np.maximum.accumulate(block + np.where(slow, _SETTLE_YOUNG, _SETTLE))
-    last = np.minimum(following, block + _HOLD + 1)
-    decided: Ints = np.maximum(judged[last.clip(0, block[-1])], last + _SETTLE)
-    return decided
+    last = np.minimum(following, block + _HOLD + 1) + _SMOOTH
+    last = np.maximum(last, np.maximum.accumulate(judged)[last.clip(0, block[-1])])
+    known: Ints = np.maximum(last + _QUIET.level, last // _HOUR * _HOUR + _HOUR - 1) + 1
+    return known
 
 
-def _block_sums(column: NDArray[Any]) -> Ints:
-    sums: Ints = np.einsum("ij->i", column.reshape(-1, _BLOCK), dtype=np.int64)
-    return sums
-
-
-def _block_squares(column: Ints) -> Ints:
-    blocks = column.reshape(-1, _BLOCK)
-    sums: Ints = np.einsum("ij,ij->i", blocks, blocks)
+def _sums(column: NDArray[Any], width: int = _BLOCK) -> Ints:
+    sums: Ints = np.einsum("ij->i", column.reshape(-1, width), dtype=np.int64)
     return sums

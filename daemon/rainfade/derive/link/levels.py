@@ -10,8 +10,11 @@ import numpy as np
 
 from rainfade.derive.history import History
 from rainfade.derive.samples import Samples, fill_minutes, summarise
+from rainfade.derive.windows import last_true
+from rainfade.propagation.arrays import Bools
 from rainfade.series.columns import Columns, flagged_missing, has, rounded
 from rainfade.series.flags import DEEP, Flag
+from rainfade.series.times import MINUTE_MS
 from rainfade.station import Link, Period
 
 # The flags that come from other minutes or from the gauges, and not from the link's own readings.
@@ -19,7 +22,14 @@ BASELINE_FLAGS = int(Flag.NO_BASELINE | Flag.ASSUMED_BASELINE | Flag.ASSUMED_TX)
 PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND)
 DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
 
+# What radios and loggers give when they have no level.
+SENTINELS = (0, 255, -99, -99.9, -99.99, -127, -128, -255, -999, -999.9, -9999, -32768)
+SENTINEL_MINUTES = 15  # a code is judged by the level before it, if that is no older than this
+
+_NEAR_DB = 3.0
+_BELOW_NOISE_DBM = -200.0  # thermal noise is -174 dBm in 1 Hz
 _MOST_ENHANCEMENT_DB = 20.0  # ducts and multipath raise a level by 10 dB, seldom by 15
+_TX_CODE_DBM = 99.0  # 255, -99 and -100 mean that a transmitter is off, or was not read
 _OVERLOAD_DBM = 5.0  # receivers saturate near -20 dBm; this spares levels that are relative to 0
 
 
@@ -28,19 +38,22 @@ class LinkReadings(NamedTuple):
 
     period: Period[Link]
     history: History
-    level: Samples
-    tx: Samples
+    level: Samples  # like `imported_level`, it begins `SENTINEL_MINUTES` before the period
     cross: Samples
     lock: Samples
     lock_lasts_ms: int  # a lock reading speaks for the levels this near to it
     imported_level: Samples
-    imported_tx: Samples
+    powers: tuple[Samples, Samples]  # the transmit power, live and imported
 
     def levels(self) -> Samples:
         """Return the levels in dBm. Live readings win a minute."""
         link = self.period.settings
         live = received_levels(link, self.level, self.lock, self.lock_lasts_ms)
         return fill_minutes(live, _believed(link, self.imported_level))
+
+    def tx_levels(self) -> Samples:
+        """Return the usable transmit powers in dBm."""
+        return fill_minutes(*(each[np.abs(each.value) < _TX_CODE_DBM] for each in self.powers))
 
 
 def level_columns(readings: LinkReadings) -> Columns:
@@ -54,13 +67,14 @@ def level_columns(readings: LinkReadings) -> Columns:
         "level_min_dbm": level.low,
         "level_max_dbm": level.high,
         "level_std_db": level.std,
-        "tx_level_dbm": summarise(fill_minutes(readings.tx, readings.imported_tx), *span).mean,
+        "tx_level_dbm": summarise(readings.tx_levels(), *span).mean,
         # At either receiver's floor the difference is not known.
         "xpd_db": np.where(has(level.flags | cross.flags, DEEP), np.nan, level.mean - cross.mean),
     }
     columns: Columns = {name: rounded(name, column) for name, column in values.items()}
     # A receiver that says "unlocked" did measure, even if it gives no level.
     flags = flagged_missing(level.flags, (level.samples > 0) | has(level.flags, DEEP))
+    flags &= ~(has(flags, DEEP) * int(Flag.SENTINEL))  # the two together mean a blackout
     columns = readings.history.keep(columns | {"samples": level.samples, "flags": flags})
     return columns | {"flags": readings.history.mark(columns["flags"] & ~DERIVED_FLAGS)}
 
@@ -78,7 +92,31 @@ def highest_level_dbm(link: Link) -> float:
 
 
 def _believed(link: Link, levels: Samples) -> Samples:
+    """Leave out what is no measurement, and flag what lies at the floor."""
+    sentinel = _is_sentinel(link, levels)
+    too_high = (levels.value > highest_level_dbm(link)) & ~sentinel
+    if sentinel.any() or too_high.any():
+        flags = levels.flags | sentinel * int(Flag.SENTINEL) | too_high * int(Flag.OUT_OF_RANGE)
+        levels = Samples(levels.time_ms, np.where(sentinel | too_high, np.nan, levels.value), flags)
     return _floored(levels, link.floor_dbm)
+
+
+def _is_sentinel(link: Link, levels: Samples) -> Bools:
+    """Tell a radio's codes from levels. A beacon can be at -99.9 dBm, but it does not leap there.
+
+    So a code is a level if the last other level, `clear_air_dbm` or `floor_dbm` is near it.
+    """
+    # -100 is also the end of many a scale, so a link with a floor takes it for that.
+    codes = SENTINELS if link.floor_dbm is not None else (*SENTINELS, -100)
+    suspect = np.isin(np.round(levels.value, 2), codes) | (levels.value < _BELOW_NOISE_DBM)
+    if not suspect.any():
+        return suspect
+    last = last_true(~suspect & ~np.isnan(levels.value))
+    recent = levels.time_ms - levels.time_ms[last.clip(0)] <= SENTINEL_MINUTES * MINUTE_MS
+    before_dbm = np.where(recent & (last >= 0), levels.value[last.clip(0)], np.nan)
+    for known_dbm in (before_dbm, link.clear_air_dbm, link.floor_dbm):
+        suspect &= ~(np.abs(levels.value - np.array(known_dbm, float)) <= _NEAR_DB)
+    return suspect
 
 
 def _calibrated(volts: Samples, table: Sequence[Sequence[float]] | None) -> Samples:

@@ -1,14 +1,22 @@
 """From a link's level to its attenuation, and from that to rain, by the link's settings."""
 
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from rainfade.propagation.antenna import WetAntenna, signal_loss_db
-from rainfade.propagation.arrays import Floats, floats
+from rainfade.propagation.arrays import Bools, Floats, floats
 from rainfade.propagation.path import link_rain_rate_mm_h
 from rainfade.station import Link
 from rainfade.station.geometry import power_law, rain_length_km
 
-WET_ANTENNA_MAX_DB = 5.0  # of a terrestrial link that states none; docs/link-rain.md says why
+# The ceiling of a terrestrial link that states none. A film of water loses more at higher
+# frequencies, so it grows with the root of the frequency.
+_ANTENNA_DB, _ANTENNA_GHZ = 5.0, 20.0
+
+_WET_NOISES, _WET_DB = 2.0, 0.2  # the second is for the error of the baseline
+_WET_AROUND = 15
+WET_MINUTES = _WET_AROUND + 2  # how far `is_wet` looks each way
 
 _LEAST_FADE_DB = 0.5  # about what a radio's steps and the error of a baseline can hide
 _LIGHT_RAIN_MM_H = 2.5  # where light rain ends, by the usual definition
@@ -22,10 +30,28 @@ def attenuation_db(link: Link, baseline_dbm: ArrayLike, level_dbm: ArrayLike) ->
     return signal_loss_db(fall_db, link.noise_temperature_k, link.clear_air_loss_db)
 
 
+def is_wet(fall_db: Floats, noise_db: Floats) -> Bools:
+    """Say which minutes lie near a fade that stands out from the link's noise.
+
+    With 0.2 dB of noise, the level must lie 0.6 dB below its baseline, and so must the mean of
+    the five minutes around it. The
+    15 minutes on each side are wet too: they hold the light rain at the edge of a shower.
+    """
+    limit_db = _WET_NOISES * noise_db + _WET_DB
+    # Most minutes are dry, so look only around those that pass the limit by themselves.
+    passing = np.flatnonzero(fall_db > limit_db)
+    five_db = sliding_window_view(np.pad(fall_db, 2, constant_values=np.nan), 5)[passing]
+    deep = passing[np.nanmean(five_db, axis=1) > limit_db[passing]]
+    wet = np.zeros(len(fall_db) + 2 * _WET_AROUND, bool)
+    sliding_window_view(wet, 2 * _WET_AROUND + 1, writeable=True)[deep] = True
+    return wet[_WET_AROUND:-_WET_AROUND]
+
+
 def wet_antenna(link: Link) -> WetAntenna:
     """Return the loss that the link states. If it states none, a terrestrial link has the law."""
     if link.wet_antenna_db is None and link.wet_antenna_max_db is None:
-        return WetAntenna(WET_ANTENNA_MAX_DB if link.kind == "terrestrial" else 0.0)
+        max_db = _ANTENNA_DB * (link.frequency_ghz / _ANTENNA_GHZ) ** 0.5
+        return WetAntenna(max_db if link.kind == "terrestrial" else 0.0)
     return WetAntenna(link.wet_antenna_max_db or 0.0, link.wet_antenna_db or 0.0)
 
 

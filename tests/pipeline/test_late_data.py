@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy import nan
 from numpy.testing import assert_allclose
 
+from rainfade.series.flags import DOUBTFUL_TIME
 from tests.pipeline.rig import DAY, GAUGE, LINK, assert_same
 
 
@@ -62,6 +63,23 @@ def test_a_coarse_file_gives_only_what_live_minutes_leave(rig):
     site.take_in("g.rain_mm", [2.0], start=10, interval_s=600)
     assert_allclose(site.derive().series("g.rain_mm", 0, 10), [0.2] * 10)
     assert site.flags("g", 0, 10) == [""] * 4 + ["coarse"] * 6
+
+
+@pytest.mark.parametrize(
+    ("at", "quality"),
+    [
+        ([0, 1, 2.4, 6, 7], 0),  # the step up to 2.4 is booked in minute 1
+        ([0, 1, 4.6, 6, 7], 0),
+        ([0, 1, 2.4, 3.7, 5, 6, 7], 0),
+        ([0, 1, 2, 6, 7], [0, 0, DOUBTFUL_TIME, 0, 0]),
+        ([0, 1, 5.5, 6, 7], [0, 0, DOUBTFUL_TIME, 0, 0]),
+    ],
+)
+def test_a_file_doubles_no_rain_that_a_live_step_booked_in_another_minute(rig, at, quality):
+    site = rig(GAUGE)
+    site.record("tips", 10 * np.array(at), at=at, quality=quality)
+    site.take_in("g.rain_mm", [2.0] * 7, start=1, interval_s=60)
+    assert site.derive().total_mm() == 14
 
 
 def test_daily_totals_beside_hourly_ones(rig):

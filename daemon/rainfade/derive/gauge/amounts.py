@@ -24,7 +24,7 @@ _ROUNDING_MM = 1e-7  # less is left over by floating point, and is no rain
 
 @dataclass(frozen=True)
 class Amounts:
-    """One source's rain. Each amount fell within [start_ms, end_ms), a minute or more."""
+    """One source's rain. Each amount fell within [start_ms, end_ms)."""
 
     start_ms: Ints
     end_ms: Ints
@@ -55,20 +55,20 @@ class Amounts:
         """
         minute = (start_ms + end_ms) // (2 * MINUTE_MS)
         untimed = has(flags, Flag.DOUBTFUL_TIME)
-        short = end_ms - start_ms < _SHORT_MS
+        short = (end_ms - start_ms < _SHORT_MS) & ~untimed
         flags = flags.copy()
         cut_off = _cut_off(start_ms, end_ms, minute)
-        flags[cut_off[short[cut_off] & ~untimed[cut_off]]] |= int(Flag.LOWER_BOUND)
-        if untimed.any():
-            minute = np.where(untimed, end_ms // MINUTE_MS, minute)
-            flags |= (untimed & (rain_mm > 0)) * int(Flag.GAP)
-            short |= untimed
+        flags[cut_off[short[cut_off]]] |= int(Flag.LOWER_BOUND)
+        flags |= (untimed & (rain_mm > 0)) * int(Flag.GAP)
         amounts = cls._each(start_ms, end_ms, rain_mm, flags, doubt_mm)
-        if short.all():
-            return amounts._summed(minute)
-        long = amounts[~short]
-        long = replace(long, start_ms=_snapped(long.start_ms), end_ms=_snapped(long.end_ms))
-        return cls.join([amounts[short]._summed(minute[short]), long])
+        timed, rest = (amounts, amounts[:0]) if short.all() else (amounts[short], amounts[~short])
+        edges_ms = np.where(
+            untimed[~short],
+            [rest.start_ms, rest.end_ms + 1],
+            [_snapped(rest.start_ms), _snapped(rest.end_ms)],
+        )
+        rest = replace(rest, start_ms=edges_ms[0], end_ms=edges_ms[1])
+        return cls.join([timed._summed(minute[short]), timed._reserved(minute[short]), rest])
 
     @classmethod
     def dry(cls, start: int, end: int) -> Self:
@@ -97,6 +97,21 @@ class Amounts:
             np.add.reduceat(self.doubt_mm, firsts),
         )
 
+    def _reserved(self, minute: Ints) -> Self:
+        """Return a blank amount for each minute that short ones reach into, but are not booked in.
+
+        The rain of 10:00:00 to 10:01:20 is booked in 10:00. If another source then filled 10:01,
+        20 seconds of rain would count twice.
+        """
+        first, last = (
+            (self.start_ms + _EDGE_MS) // MINUTE_MS,
+            (self.end_ms - _EDGE_MS - 1) // MINUTE_MS,
+        )
+        reached = np.append(first[first < minute], last[last > minute])
+        start_ms = np.setdiff1d(reached, minute) * MINUTE_MS if len(reached) else reached
+        flags = np.full(len(start_ms), int(Flag.MISSING))
+        return self._each(start_ms, start_ms + MINUTE_MS, np.zeros(len(flags)), flags, None)
+
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         if len(parts) < 2:
@@ -114,7 +129,7 @@ class Amounts:
 
     @property
     def minutes(self) -> Ints:
-        return (self.end_ms - self.start_ms + MINUTE_MS // 2) // MINUTE_MS
+        return ((self.end_ms - self.start_ms + MINUTE_MS // 2) // MINUTE_MS).clip(1)
 
     def touching(self, start: int, end: int) -> Self:
         return self[(self.start_ms < end * MINUTE_MS) & (self.end_ms > start * MINUTE_MS)]
@@ -126,7 +141,7 @@ class Amounts:
     def __len__(self) -> int:
         return len(self.start_ms)
 
-    def __getitem__(self, index: NDArray[Any]) -> Self:
+    def __getitem__(self, index: slice | NDArray[Any]) -> Self:
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
 
 
@@ -176,21 +191,26 @@ class _RainAllocator:
         left_mm[left_mm < _ROUNDING_MM] = 0.0
         left_ms = amounts.end_ms - amounts.start_ms - taken_ms
 
-        # Share the rest among the free minutes, or give it to the last if the amount is too long.
+        # Share the rest among the free minutes, or give it all to the last.
         which, place, within_ms = which[~taken], place[~taken], within_ms[~taken]
         rain_mm = left_mm[which] * (within_ms / left_ms[which])
         self._holder[place] = rank
         np.add.at(self._share_mm, place, rain_mm)
+        flags = amounts.flags[which]
         last = (np.diff(which, append=-1) != 0) & (amounts.last[which] < self._end)
-        np.add.at(self.columns["samples"], place[last], amounts.samples[which[last]])
-        np.add.at(self.columns[DOUBT], place[last], amounts.doubt_mm[which[last]])
-        kind = Flag.COARSE if minutes > 1 else 0
-        if minutes > COARSE_MINUTES:
-            which, place, rain_mm, kind = which[last], place[last], left_mm[which[last]], Flag.GAP
-        self.columns["rain_mm"][place] = np.nan_to_num(self.columns["rain_mm"][place])
-        np.add.at(self.columns["rain_mm"], place, rain_mm)
-        np.bitwise_or.at(self.columns["flags"], place, amounts.flags[which] | int(kind))
-        self.columns[INTERVAL][place] = minutes
+        untimed = has(flags, Flag.DOUBTFUL_TIME)
+        in_one = untimed | (minutes > COARSE_MINUTES)
+        rain_mm = np.where(in_one, left_mm[which], rain_mm)
+        kind = Flag.GAP if minutes > COARSE_MINUTES else Flag.COARSE if minutes > 1 else 0
+        booked = (last | ~in_one) & ~has(flags, Flag.MISSING)
+
+        columns, at, ending = self.columns, place[booked], booked & last
+        columns["rain_mm"][at] = np.nan_to_num(columns["rain_mm"][at])
+        np.add.at(columns["rain_mm"], at, rain_mm[booked])
+        np.bitwise_or.at(columns["flags"], at, (flags | ~untimed * int(kind))[booked])
+        columns[INTERVAL][place[booked & ~untimed]] = minutes
+        np.add.at(columns["samples"], place[ending], amounts.samples[which[ending]])
+        np.add.at(columns[DOUBT], place[ending], amounts.doubt_mm[which[ending]])
 
 
 def _cut_off(start_ms: Ints, end_ms: Ints, minute: Ints) -> Ints:

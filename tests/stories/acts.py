@@ -8,7 +8,7 @@ from random import Random
 
 from tests.stories import gauge
 from tests.stories.gauge import TIP_MM
-from tests.stories.world import BOOT_S, START
+from tests.stories.world import START, UNSAVED_S
 
 ACTS = {}  # name: (function, weight, choices)
 
@@ -88,8 +88,9 @@ def restart(world, how, seconds, restarts):
 @act(2, seconds=[10, 600, 5000], clock=["right", "right", "as saved", "1970", "local time"])
 def power_cut(world, seconds, clock):
     """The polled counter loses its count too. A clock that starts wrong is set after 100 s."""
-    if "clock after a boot" in world.busy or -_DAY_S < world.clock_error_s < 0:
-        return  # the manual lists these among the errors that look like a correct clock
+    hidden = -_DAY_S < world.clock_error_s < seconds + 300  # the cut would hide the clock's error
+    if "clock after a boot" in world.busy or ("clock" in world.busy and hidden):
+        return
     cut_s = world.now_s
     world.kill()
     world.set_clock(0)
@@ -99,16 +100,25 @@ def power_cut(world, seconds, clock):
     errors_s = {"as saved": cut_s - world.now_s, "1970": -START * 60, "local time": 7200}
     if clock in errors_s and "clock" not in world.busy:
         world.has_time_server = True
-        world.set_clock(errors_s[clock])
-        _during(world, "clock after a boot", BOOT_S + 10, lambda: world.set_clock(0))
+        _wrong_clock(world, "clock after a boot", errors_s[clock], 100)
     world.start()
 
 
 @act(3, error_s=[-400 * _DAY_S, -7200, -607, -45, 45, 607, 7200, 400 * _DAY_S], seconds=[20, 130])
 def clock_error(world, error_s, seconds):
     if not world.busy & {"clock", "clock after a boot"}:
-        world.set_clock(error_s)
-        _during(world, "clock", seconds, lambda: world.set_clock(0))
+        _wrong_clock(world, "clock", error_s, seconds)
+
+
+def _wrong_clock(world, what, error_s, seconds):
+    """The station gets to see the right time again, for one commit, before the next error.
+
+    An error that it never sees corrected looks like a right clock: see "The clock" in
+    docs/operations.md.
+    """
+    world.set_clock(error_s)
+    world.later(seconds, lambda: world.set_clock(0))
+    _during(world, what, seconds + UNSAVED_S + 1, lambda: None)
 
 
 # The operator, who sets a wrong clock before doing anything else.

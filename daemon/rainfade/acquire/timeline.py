@@ -135,17 +135,19 @@ class Timeline:
             if not wrong or length_ms > _LONGEST_MOVE_MS:
                 continue
             step_ms = abs(self.setting.offset_ms - wrong[-1].offset_ms)
+            # Wait a minute for each hour to move, so that a short glitch does not move days.
+            # Half the step at most, or the clock would run into the wrong dates meanwhile.
+            wait_ms = min(length_ms // _HOUR_MS * MINUTE_MS, step_ms // 2)
             offsets_ms: Sequence[int | None]
             if (offset_ms := self._proven_offset_ms(before, tail, step_ms)) is not None:
-                # Wait a minute for each hour to move, so that a short glitch does not move days.
-                # Half the step at most, or the clock would run into the wrong dates meanwhile.
-                wait_ms = min(length_ms // _HOUR_MS * MINUTE_MS, step_ms // 2)
                 offsets_ms = [offset_ms] * len(tail)
             elif offsets_ms := self._offsets_in_gap_ms(before, tail):
                 if None in offsets_ms and not (synchronised or trusted):
                     continue  # this cannot be undone, and either clock may be the wrong one
-                # Before the first reading there is room for any date, so room proves nothing.
-                wait_ms = (max if before.boot == _NOTHING.boot else min)(length_ms, _HOUR_MS)
+                if before.boot == _NOTHING.boot:  # there is room for any date, so it proves nothing
+                    wait_ms = max(length_ms, _HOUR_MS)
+                elif None in offsets_ms or not synchronised:
+                    wait_ms = min(length_ms, _HOUR_MS)
             else:
                 continue
             if trusted or now_ms - self.setting.since_ms >= wait_ms:
@@ -197,7 +199,10 @@ class Timeline:
             if first_ms < end_ms - STEP_MS:
                 return []
             end_ms = first_ms + stretch.length_ms
-        return offsets_ms if end_ms - STEP_MS <= since_ms + offset_ms < tail[0].first_ms else []
+        # In the same boot, the clock may have been set long ago, while the daemon was stopped.
+        set_ms = end_ms if tail[0].boot == boot else since_ms + offset_ms
+        fits = end_ms - STEP_MS <= since_ms + offset_ms and set_ms < tail[0].first_ms
+        return offsets_ms if fits else []
 
 
 def _same(one: Stretch | Setting, other: Stretch | Setting) -> bool:

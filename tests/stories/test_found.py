@@ -1,0 +1,53 @@
+"""Stories that once failed, each as short as it can be."""
+
+import pytest
+
+from tests.stories.telling import tell
+
+LOCAL_TIME = {"seconds": 600, "clock": "local time"}
+
+FOUND = {
+    "a node's only stray count lies before the record, and is higher than the first true one": (
+        {"wrap": 256, "first_count": 33},
+        [
+            (47, "rain", {"seed": 483}),
+            (202, "stray_stamp", {"error_s": -172800, "restarts": False}),
+        ],
+    ),
+    "a node's stray count is met again by the true one, as if the reads between were bad": (
+        {"wrap": 256, "first_count": 242},
+        [(64, "rain", {"seed": 777}), (81, "stray_stamp", {"error_s": -172800, "restarts": False})],
+    ),
+    "a file covers a step that was booked across a clock error": (
+        {"wrap": 256, "first_count": 236, "every_s": 60},
+        [
+            (47, "rain", {"seed": 482}),
+            (117, "restart", {"how": "stop", "seconds": 600, "restarts": False}),
+            (101, "clock_error", {"error_s": 45, "seconds": 20}),
+            (64, "import_file", {"target": "total_mm", "interval": 1, "rows": 200}),
+        ],
+    ),
+    "the power goes again soon after a time server has set the clock": (
+        {"every_s": 10},
+        [(203, "power_cut", LOCAL_TIME), (137, "power_cut", {"seconds": 5000, "clock": "right"})],
+    ),
+    "a clock on local time is set while the daemon is stopped for days": (
+        {},
+        [
+            (269, "power_cut", LOCAL_TIME),
+            (26, "restart", {"how": "kill", "seconds": 259200, "restarts": False}),
+        ],
+    ),
+    "a device is renamed while the clock is behind": (
+        {"every_s": 10},
+        [
+            (285, "clock_error", {"error_s": -607, "seconds": 130}),
+            (64, "rename", {"name": "io", "seconds": 0}),
+        ],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FOUND)
+def test_the_archive_keeps_to_the_truth_when(tmp_path, name):
+    tell(tmp_path, *FOUND[name])

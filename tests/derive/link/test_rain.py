@@ -68,3 +68,8 @@ def test_rain_is_counted_around_a_fade_that_stands_out(noise_db, fade_db, minute
 
 def test_the_least_rain_is_that_of_half_a_db():
     assert least_rain_mm_h(Link(**TERRESTRIAL)) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("fade_db", "wet"), [(0.78, False), (0.82, True)])
+def test_a_lone_level_must_pass_three_times_the_noise(fade_db, wet):
+    assert is_wet(np.array([nan, nan, fade_db, nan, nan]), np.full(5, 0.2)).all() == wet

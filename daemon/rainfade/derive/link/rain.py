@@ -41,7 +41,9 @@ def is_wet(fall_db: Floats, noise_db: Floats) -> Bools:
     # Most minutes are dry, so look only around those that pass the limit by themselves.
     passing = np.flatnonzero(fall_db > limit_db)
     five_db = sliding_window_view(np.pad(fall_db, 2, constant_values=np.nan), 5)[passing]
-    deep = passing[np.nanmean(five_db, axis=1) > limit_db[passing]]
+    # A mean of fewer levels is noisier: a lone one must pass three times the noise.
+    noises = _WET_NOISES * (5 / np.isfinite(five_db).sum(axis=1)) ** 0.25
+    deep = passing[np.nanmean(five_db, axis=1) > noises * noise_db[passing] + _WET_DB]
     wet = np.zeros(len(fall_db) + 2 * _WET_AROUND, bool)
     sliding_window_view(wet, 2 * _WET_AROUND + 1, writeable=True)[deep] = True
     return wet[_WET_AROUND:-_WET_AROUND]

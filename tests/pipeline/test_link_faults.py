@@ -105,6 +105,13 @@ def test_a_stated_level_is_no_sentinel(rig, key):
     assert_allclose(site.derive().series("l.level_dbm", 0, 30), -99.9)
 
 
+@pytest.mark.parametrize(("level_dbm", "flags"), [(-99.9, "missing+sentinel"), (-100, "floor")])
+def test_a_floor_near_a_sentinel_does_not_make_it_a_fade(rig, level_dbm, flags):
+    site = rig(LINK + "floor_dbm = -98")
+    site.record("level", [*DRY, level_dbm, -45])
+    assert site.derive().flags("l", 300, 301) == [flags]
+
+
 @pytest.mark.parametrize("code", [255, -99, -100])
 def test_a_sentinel_is_no_transmit_power(rig, code):
     site = rig(LINK + 'tx_source = "io.tx"')

@@ -181,7 +181,8 @@ def _through_dry_blocks(
         low |= young & _dips(steady_db[::-1], fall_db[::-1], _YOUNG, FAR)[0][::-1]
         judged = np.maximum(judged, young * (block + _YOUNG + _LASTING + _HOUR))
     dry = steady & ~low
-    # One steady spell in a rain is no proof: it takes a dry hour in all.
+    # An anchor is a dry block that the baseline passes through. One steady spell in a rain is no
+    # proof, so it takes a dry hour in all.
     anchor = dry & (window_sum(dry, _LASTING, 0) >= _HOUR)
     dry_db = -window_quantile(np.where(dry, -steady_db, np.nan), _SMOOTH, _SMOOTH, _ABOVE)
     latest, following = last_true(anchor), np.append(next_true(anchor)[1:], FAR)

@@ -104,7 +104,8 @@ def _believed(link: Link, levels: Samples) -> Samples:
 def _is_sentinel(link: Link, levels: Samples) -> Bools:
     """Tell a radio's codes from levels. A beacon can be at -99.9 dBm, but it does not leap there.
 
-    So a code is a level if the last other level, `clear_air_dbm` or `floor_dbm` is near it.
+    So a code is a level if the last other level or `clear_air_dbm` is near it, or if it is
+    the link's `floor_dbm`.
     """
     # -100 is also the end of many a scale, so a link with a floor takes it for that.
     codes = SENTINELS if link.floor_dbm is not None else (*SENTINELS, -100)
@@ -114,8 +115,9 @@ def _is_sentinel(link: Link, levels: Samples) -> Bools:
     last = last_true(~suspect & ~np.isnan(levels.value))
     recent = levels.time_ms - levels.time_ms[last.clip(0)] <= SENTINEL_MINUTES * MINUTE_MS
     before_dbm = np.where(recent & (last >= 0), levels.value[last.clip(0)], np.nan)
-    for known_dbm in (before_dbm, link.clear_air_dbm, link.floor_dbm):
+    for known_dbm in (before_dbm, link.clear_air_dbm):
         suspect &= ~(np.abs(levels.value - np.array(known_dbm, float)) <= _NEAR_DB)
+    suspect &= levels.value != link.floor_dbm
     return suspect
 
 

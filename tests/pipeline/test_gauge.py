@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose
 from rainfade.series.flags import DOUBTFUL_TIME
 from rainfade.station import load_station
 from rainfade_drivers.contract import Quality
-from tests.pipeline.rig import DAY, GAUGE
+from tests.pipeline.rig import DAY, GAUGE, LATER, assert_same
+from tests.stories.gauge import troubled_counter
 
 
 @pytest.mark.parametrize(
@@ -243,3 +244,19 @@ def test_rain_across_a_stopped_counter_is_a_lower_bound(rig):
     site = rig(GAUGE)
     site.record("tips", [7, 7, 7, 7], quality=[0, Quality.FAULT, 0, 0])
     assert site.derive().flags("g", 0, 3) == ["coarse+lower_bound", "coarse+fault+lower_bound", ""]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_reads_that_come_in_pieces_and_in_any_order_give_the_same_minutes(rig, seed):
+    counter, random = troubled_counter(seed, reads=500), np.random.default_rng(seed)
+    time_s, count = np.array([read[:2] for read in counter.reads]).T
+    kinds = [("tips", GAUGE), ("total", '[gauges.g]\nsource = "io.total"\n')]
+    channel, gauge = [*kinds, ("total", kinds[1][1] + 'daily_reset = "01:00"')][seed % 3]
+    values, at = count * (0.2 if channel == "total" else 1), time_s / 60
+    whole, split = (rig(gauge, tips=f", wrap = {counter.wrap}") for _ in range(2))
+    whole.record(channel, values, at=at)
+    pieces = np.split(np.arange(500), np.sort(random.choice(499, 12, replace=False)) + 1)
+    for place in random.permutation(13):
+        split.record(channel, values[pieces[place]], at=at[pieces[place]])
+        split.derive()
+    assert_same(whole.derive().everything(0, LATER), split.everything(0, LATER))

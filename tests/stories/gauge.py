@@ -7,6 +7,7 @@ can tell apart" in docs/derivation.md, and there must be no others.
 from bisect import bisect_right
 from collections import Counter
 from itertools import groupby, pairwise
+from random import Random
 from typing import NamedTuple
 
 TIP_MM = 0.2
@@ -148,3 +149,23 @@ def garbage(random):
     bit, number = 1 << random.randrange(8), random.randrange(65536)
     kinds = [lambda _: 0, lambda _: -1, lambda _: number, lambda n: n // 2, lambda n: n ^ bit]
     return [random.choice(kinds)] * random.choice([1, 1, 2, 3])
+
+
+def troubled_counter(seed, reads=60):
+    """Return a counter that was read through showers, resets, bad reads and outages."""
+    random, tips_s, time_s = Random(seed), [], 0
+    wrap, every_s = random.choice([128, 256, 65536]), random.choice([4, 20, 60, 300])
+    first = random.choice([0, random.randrange(wrap), wrap - random.randrange(1, 40)])
+    counter = TipCounter(tips_s, wrap, first)
+    for place in range(reads):
+        counter.read(time_s)
+        chance = random.random() if place < reads - 15 else 1
+        if chance < 0.08:
+            shower(random, tips_s, time_s)
+        elif chance < 0.12 and not counter.garbage:
+            counter.garbage = garbage(random)
+        pause_s = random.choice([120, 600, 3000, 20_000]) if random.random() < 0.05 else every_s
+        if place < reads - 15 and random.random() < (0.02 if pause_s == every_s else 0.3):
+            counter.reset(time_s + random.random() * pause_s)
+        time_s += pause_s
+    return counter

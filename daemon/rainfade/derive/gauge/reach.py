@@ -51,6 +51,8 @@ def contested_spans(inputs: GaugeInputs, span: Span) -> list[Span]:
     spans = []
     for source in inputs.sources:
         rivals = [file for other in inputs.sources if other is not source for file in other.files]
+        if not rivals:
+            continue
         amounts = source.amounts.touching(*span)
         crossing = amounts[(amounts.first < span[0]) | (amounts.last >= span[1])]
         for whole in zip(crossing.first.tolist(), (crossing.last + 1).tolist(), strict=True):

@@ -132,6 +132,7 @@ def _columns(path: Path, above: list[list[str]]) -> tuple[int, int]:
 
 
 def _point(where: str, cells: list[str], columns: tuple[int, int]) -> tuple[float, float]:
+    cells = [cell.removesuffix("%") if i == columns[0] else cell for i, cell in enumerate(cells)]
     if len(cells) <= max(columns) or not all(_is_number(cells[i]) for i in columns):
         raise RainfadeError(f"{where}: expected two numbers. {_FORM}.")
     percent, rate = (float(cells[i]) for i in columns)

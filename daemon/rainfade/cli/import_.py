@@ -17,6 +17,14 @@ from rainfade.importing.store import find_import, plan_imports, store_imports, u
 from rainfade.importing.summary import describe, describe_import
 from rainfade.series.times import DAY_MS
 from rainfade.station import Station
+from rainfade.station.fields import check_time_of_day
+
+
+def _to_time_of_day(ctx: click.Context, param: click.Parameter, text: str | None) -> str | None:
+    try:
+        return None if text is None else check_time_of_day(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.command("import")
@@ -50,17 +58,39 @@ from rainfade.station import Station
 @click.option("--replace", is_flag=True, help="Take back earlier imports of the same file.")
 @click.option("--list", "listing", is_flag=True, help="List the imports.")
 @click.option("--undo", is_flag=True, help="Take back the imports named by number or file.")
-@click.option("--time", "time_columns", multiple=True, metavar="COLUMN", help="Gives the time.")
+@click.option(
+    "--time",
+    "time_columns",
+    multiple=True,
+    metavar="COLUMN",
+    help="Gives the time. Repeat it for each part, such as the year, the day of year and HHMM.",
+)
+@click.option("--time-format", metavar="CODES", help="Of those columns, such as '%d.%m.%y %Hh%M'.")
+@click.option(
+    "--where",
+    multiple=True,
+    metavar="COLUMN=VALUE",
+    help="Take only these rows of a table that holds several series.",
+)
 @click.option("--interval", metavar="LENGTH", help="Of each amount, such as 5min.")
 @click.option("--tip-log/--no-tip-log", default=None, help="A running count has one row a tip.")
 @click.option("--wrap", type=click.IntRange(2), metavar="N", help="A count goes from N - 1 to 0.")
 @click.option(
+    "--daily-reset",
+    metavar="HH:MM",
+    callback=_to_time_of_day,
+    help="A count or total returns to 0 at this time of the logger's clock.",
+)
+@click.option(
     "--repeats",
     type=click.Choice(["add", "first", "last"]),
-    help="What to make of several amounts for one time.",
+    help="What to make of several values for one time.",
 )
-@click.option("--unit", "units", multiple=True, metavar="COLUMN=UNIT", help="Such as 3=in.")
+@click.option(
+    "--unit", "units", multiple=True, metavar="COLUMN=UNIT", help="Such as 3=in or '3=0.1 mm'."
+)
 @click.option("--missing", multiple=True, metavar="TEXT", help="A cell that means no value.")
+@click.option("--trace", "traces", multiple=True, metavar="TEXT", help="A cell that means a trace.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
 @click.option("--encoding", metavar="NAME", help="Such as cp1250.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
@@ -76,9 +106,9 @@ def command(
 ) -> None:
     """Take in logger files, and derive their minutes.
 
-    Reads CSV and other text tables, Campbell TOA5, HOBO exports, tip lists, xlsx, and rainfade's
-    own exports, gzipped or not. All the files go in, or none. What a file does not make plain is
-    refused, with the option that settles it.
+    Reads CSV and other text tables, Campbell TOA5, HOBO exports, tip lists, xlsx, OpenSense NetCDF
+    and rainfade's own exports, gzipped or not. All the files go in, or none. What a file does not
+    make plain is refused, with the option that settles it.
 
     \b
       rainfade import station.toml tips.csv --map 2=roof.tip_mm --timezone UTC
@@ -110,7 +140,7 @@ def _import(
         else:
             plans = store_imports(files, station, archive, options, now_s, replace)
         with suppress(BrokenPipeError):  # a reader that has left must not stop the deriving
-            _show(line for plan in plans for line in describe(plan, station))
+            _show(line for plan in plans for line in describe(plan))
         if archive is not None and not dry_run:
             last_s = max(file.last_ms for file in files) / 1000
             del files, plans  # deriving needs the memory

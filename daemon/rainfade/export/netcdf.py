@@ -141,7 +141,7 @@ def read_netcdf(file: Any) -> tuple[list[str], int, Iterator[Block]]:
         or not names
         or file["time"].attrs["units"] != TIME_UNITS
     ):
-        raise RainfadeError("only NetCDF in rainfade's own layout can be read. Save it as CSV.")
+        raise RainfadeError("it is NetCDF, but in neither the OpenSense layout nor rainfade's own.")
     count = file["time"].shape[0]
     pieces = (slice(first, first + _PIECE_ROWS) for first in range(0, count, _PIECE_ROWS))
     blocks = (Block(file["time"][p] // 60, {name: file[name][p] for name in names}) for p in pieces)

@@ -18,6 +18,7 @@ from rainfade.export.netcdf import add_series, add_time, new_netcdf
 from rainfade.export.series import Block, Selection
 from rainfade.series.times import iso_minute
 from rainfade.station import Station
+from rainfade.station.places import place_of
 
 _DEGREES = "degrees_in_WGS84_projection"
 
@@ -25,7 +26,7 @@ _DEGREES = "degrees_in_WGS84_projection"
 class _Coordinate(NamedTuple):
     long_name: str
     units: str
-    setting: str  # of the station's `site`, or of the `owner`
+    setting: str  # of the `owner`, or of the `site` of its receiver
     factor: int = 1
 
 
@@ -145,7 +146,8 @@ def _value(name: str, owner: str, station: Station, selection: Selection) -> flo
     """Return a coordinate of an owner. It must hold for the whole span."""
     whose, key = _COORDINATES[name].setting.split(".")
     periods = station.owners[owner].during(selection.start, selection.end)
-    values = [getattr(station.site if whose == "site" else p.settings, key) for p in periods]
+    tables = (p.settings if whose == "owner" else _receiver(p.settings, station) for p in periods)
+    values = [getattr(table, key, None) for table in tables]
     for period, value in zip(periods, values, strict=True):
         if value != values[0]:
             raise RainfadeError(
@@ -153,6 +155,12 @@ def _value(name: str, owner: str, station: Station, selection: Selection) -> flo
                 "layout has room for one. Export each side of that time with --from and --to."
             )
     return np.nan if values[0] is None else values[0] * _COORDINATES[name].factor
+
+
+def _receiver(link: Any, station: Station) -> object:
+    """Return the table that places a link's receiver. Only the station's has an altitude."""
+    own = place_of(link)
+    return station.site if own in (None, place_of(station.site)) else link
 
 
 def _add(group: Any, name: str, dimensions: tuple[str, ...], values: Sequence[object]) -> Any:

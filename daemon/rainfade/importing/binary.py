@@ -29,7 +29,8 @@ _NOT_TABLES = {
     b"HOBO\x88": "a binary HOBO file. Export it from HOBOware as CSV",
     b"SQLite format": "a database. Give a logger's file, or what `rainfade export` wrote",
     b"%PDF": "a PDF. Give the table as CSV or xlsx",
-    b"CDF\x01": "another program's NetCDF file. Give the table as CSV",
+    b"CDF\x01": "a NetCDF file of version 3. Convert it, as with `nccopy -k nc4`",
+    b"CDF\x02": "a NetCDF file of version 3. Convert it, as with `nccopy -k nc4`",
 }
 
 
@@ -39,7 +40,7 @@ def open_binary(content: Content, sheet: str | None) -> Rows | None:
         if content.head.startswith(magic):
             raise RainfadeError(f"it is {what}.")
     if content.head.startswith(b"PK\x03\x04"):
-        with _library_errors("xlsx workbook"):
+        with library_errors("xlsx workbook"):
             return _workbook(content, sheet)
     if content.head.startswith(b"PAR1"):
         return Rows(_numbered(_parquet(content), "Parquet file"), "Parquet")
@@ -49,7 +50,7 @@ def open_binary(content: Content, sheet: str | None) -> Rows | None:
 
 
 @contextmanager
-def _library_errors(kind: str) -> Iterator[None]:
+def library_errors(kind: str) -> Iterator[None]:
     """Turn any error into a message: on a damaged file, these libraries raise many kinds."""
     try:
         yield
@@ -62,13 +63,13 @@ def _library_errors(kind: str) -> Iterator[None]:
 
 
 def _numbered(rows: Iterable[list[str]], kind: str) -> Iterator[Row]:
-    with _library_errors(kind):
+    with library_errors(kind):
         for number, cells in enumerate(rows, 1):
             check_lines(number)
             yield number, cells
 
 
-def _seekable(content: Content) -> io.BytesIO:
+def seekable(content: Content) -> io.BytesIO:
     with content.open() as file:
         return io.BytesIO(file.read())
 
@@ -76,7 +77,7 @@ def _seekable(content: Content) -> io.BytesIO:
 def _workbook(content: Content, wanted: str | None) -> Rows:
     import openpyxl
 
-    data = _seekable(content)
+    data = seekable(content)
     with zipfile.ZipFile(data) as folder:
         check_size(sum(member.file_size for member in folder.infolist()))
         if not any(name.startswith("xl/") for name in folder.namelist()):
@@ -118,7 +119,7 @@ def _text(value: object) -> str:
 
 
 def _parquet(content: Content) -> Iterator[list[str]]:
-    file = require("pyarrow.parquet", "Parquet").ParquetFile(_seekable(content))
+    file = require("pyarrow.parquet", "Parquet").ParquetFile(seekable(content))
     check_lines(file.metadata.num_rows)
     yield list(file.schema_arrow.names)
     for batch in file.iter_batches(8192):
@@ -130,7 +131,7 @@ def _netcdf(content: Content) -> Iterator[list[str]]:
     from rainfade.export.csv_out import csv_text
     from rainfade.export.netcdf import read_netcdf
 
-    with require("h5netcdf", "NetCDF").File(_seekable(content), "r") as file:
+    with require("h5netcdf", "NetCDF").File(seekable(content), "r") as file:
         names, rows, blocks = read_netcdf(file)
         check_lines(rows)
         for piece in csv_text(names, blocks):

@@ -1,13 +1,13 @@
 """One mapped column: its checked values, with their times, in the order written."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rainfade.common.words import counted
+from rainfade.archive.raw import Readings
 from rainfade.derive.link.levels import SENTINELS
 from rainfade.errors import RainfadeError
 from rainfade.importing.numbers import Notation, Numbers, values_of
@@ -19,7 +19,7 @@ from rainfade_drivers.contract import Quality
 RUNNING = ("count", "total_mm")
 _SENTINELS = (999, 999.9, 6999, 7999, 8888, 9999, 9999.9, 32767, 32768, 65535, 99999, 999999)
 _LOW_SENTINELS = (-9.9, -9.99, -99, -99.9, -99.99)
-_REPEAT_ROWS = 3  # fewer equal rows than this may be chance
+_NINES = (99, 99.9, 99.99)  # marks for no value, but also amounts that can be real
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,13 @@ class Column:
     quality: NDArray[np.uint8]
     empty: Bools
     flags: NDArray[np.int32]
+    section: Ints  # how often the header had come again before the row
+    length_ms: Ints  # from the row's start to its end, if the file gives both
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
     @property
     def good(self) -> Bools:
@@ -40,10 +47,13 @@ class Column:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, index: NDArray[Any]) -> Self:
-        if index.dtype == bool and index.all():
+    def __getitem__(self, index: NDArray[Any] | slice) -> Self:
+        if not isinstance(index, slice) and index.dtype == bool and index.all():
             return self  # a long file has no memory to spare for a copy
         return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    def readings(self) -> Readings:
+        return Readings.of(self.time_ms + self.correction_ms, self.value, self.quality)
 
     def in_time_order(self) -> Self:
         ordered = (np.diff(self.time_ms) >= 0).all()
@@ -55,18 +65,38 @@ def checked_values(feed: Feed, numbers: Numbers, mark: str) -> tuple[Floats, NDA
     written, target = values_of(numbers, mark), TARGETS[feed.target]
     value = np.clip(written, -1e100, 1e100)
     if feed.unit and (feed.unit.factor != 1 or feed.unit.shift):
-        value = np.round(value * (feed.unit.factor or 1) + feed.unit.shift, 9)
+        value = np.round(value * feed.unit.factor + feed.unit.shift, 9)
     outside = (value < target.low) | (value > target.high)
-    if feed.target == "level_dbm":  # the derivation tells a blackout from a missing level
-        outside &= ~np.isin(value, SENTINELS)
-    marked = np.isin(np.abs(written), _SENTINELS) | np.isin(written, _LOW_SENTINELS)
+    marked = _is_mark(written)
     if feed.target in RUNNING:
         marked &= outside | _out_of_sequence(value, marked)
     elif feed.target != "rain_mm":
         marked &= outside
-    value[marked] = np.nan
-    quality = np.where(outside, Quality.OUT_OF_RANGE, Quality.GOOD)
-    return value, np.where(np.isnan(value), Quality.NO_READING, quality).astype(np.uint8)
+    if feed.target in ("rain_mm", "wind_speed_m_s", "wind_gust_m_s"):
+        marked |= _lone_nines(written, marked, least=3 if feed.target == "rain_mm" else 1)
+    quality = np.where(outside, Quality.OUT_OF_RANGE, Quality.GOOD).astype(np.uint8)
+    quality[marked | np.isnan(value)] = Quality.NO_READING
+    value[marked] = written[marked] if target.kind == "link" else np.nan
+    if feed.target == "level_dbm":  # the derivation tells a blackout from a missing level
+        quality[np.isin(value, SENTINELS)] = Quality.GOOD
+    return value, quality
+
+
+def without_sentinels(feed: Feed, value: Floats) -> Floats:
+    """Leave out a radio's marks for no level, which are stored like levels."""
+    return value[~np.isin(value, SENTINELS)] if feed.target == "level_dbm" else value
+
+
+def _is_mark(value: Floats) -> Bools:
+    """Say which numbers loggers commonly write for no value."""
+    return np.isin(np.abs(value), _SENTINELS) | np.isin(value, _LOW_SENTINELS)
+
+
+def _lone_nines(written: Floats, marked: Bools, least: int) -> Bools:
+    """Find a 99 that is a mark: it comes more often than all other values of its size together."""
+    nines = np.isin(written, _NINES)
+    others = int(np.sum((written > 50) & ~nines & ~marked))
+    return nines if nines.sum() >= max(least, others + 1) else np.zeros_like(nines)
 
 
 def _out_of_sequence(value: Floats, suspect: Bools) -> Bools:
@@ -93,35 +123,7 @@ def check_readable(
         raise RainfadeError(
             f"{where}. Map another column, correct the cells, or if that text means no value, "
             "name it with --missing."
+            + " If it means a trace of rain, name it with --trace."
+            * (feed.traces is not None)
         )
     remarks.notes.append(f"{where[0].upper()}{where[1:]}. It counts as missing.")
-
-
-def check_range(feed: Feed, column: Column, remarks: Remarks) -> None:
-    outside = column.quality == Quality.OUT_OF_RANGE
-    if not outside.any():
-        return
-    example = f"{column.value[outside][0]:g} {TARGETS[feed.target].unit}".strip()
-    where = f"such as {example} ({line_list(column.lines[outside])})"
-    if outside.sum() > column.good.sum() or not column.good.any():
-        raise RainfadeError(
-            f"most values in {feed.label} are impossible for {feed.name}, {where}. Check --map, "
-            "or give the column's unit with --unit, or its mark for no value with --missing."
-        )
-    remarks.notes.append(
-        f"{feed.name}: not used, as impossible: {counted(int(outside.sum()), 'value')}, {where}."
-    )
-
-
-def repeated_rows(time_ms: Ints, values: list[Floats]) -> Bools:
-    """Find where a download was appended that starts with rows already there."""
-    repeated = np.zeros(len(time_ms), bool)
-    edges = [0, *(np.flatnonzero(np.diff(time_ms) < 0) + 1).tolist(), len(time_ms)]
-    for (before, start), end in zip(pairwise(edges), edges[2:], strict=False):
-        old = before + int(np.searchsorted(time_ms[before:start], time_ms[start]))
-        count = min(start - old, end - start)
-        repeated[start : start + count] = count >= _REPEAT_ROWS and all(
-            np.array_equal(array[old : old + count], array[start : start + count], equal_nan=True)
-            for array in (time_ms, *values)
-        )
-    return repeated

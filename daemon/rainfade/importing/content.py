@@ -16,6 +16,7 @@ from rainfade.importing.stamps import DATED, spelling_of
 
 MAX_BYTES = 512 * 2**20  # once unzipped
 MAX_LINES = 10_000_000  # three years of 10-second rows
+MAX_VALUES = 50_000_000  # rows times mapped columns
 MAX_COLUMNS = 2000
 SAMPLE_ROWS = 1000  # the table must start within these
 PIECE_BYTES = 2**20
@@ -75,6 +76,11 @@ def check_size(size: int) -> None:
         raise RainfadeError(f"it holds more than {MAX_BYTES // 2**20} MiB. Split it.")
 
 
+def check_value_count(count: int) -> None:
+    if count > MAX_VALUES:
+        raise RainfadeError(f"it holds more than {MAX_VALUES:,} values. Split it.")
+
+
 def check_lines(count: int) -> None:
     if count > MAX_LINES:
         raise RainfadeError(f"it has more than {MAX_LINES:,} lines. Split it.")
@@ -87,18 +93,18 @@ class Rows:
     rows: Iterator[Row]
     description: str  # of the format, for the summary
     count: int = 0  # of lines, where that is known beforehand
-    delimited: bool = False  # so a line may be cut, or hold a separator too many
-    spaced: bool = False  # so a name or a time may have come apart
-    open_ended: bool = False  # the last line read had no line end
+    separator: str = ""  # of a text table, whose lines may be cut, or hold a separator too many
+    open_line: int = 0  # the number of the last line, if it has no line end
 
-    def sample(self) -> list[Row]:
-        """Take the first rows."""
-        rows = []
-        for row in islice(self.rows, SAMPLE_ROWS):
-            if any(row[1][MAX_COLUMNS:]):
-                raise RainfadeError(f"line {row[0]} has over {MAX_COLUMNS:,} columns. Remove some.")
-            rows.append((row[0], row[1][:MAX_COLUMNS]))
-        return rows
+
+def sample_of(rows: Iterator[Row]) -> list[Row]:
+    """Take the first rows."""
+    sample = []
+    for line, cells in islice(rows, SAMPLE_ROWS):
+        if any(cells[MAX_COLUMNS:]):
+            raise RainfadeError(f"line {line} has over {MAX_COLUMNS:,} columns. Remove some.")
+        sample.append((line, cells[:MAX_COLUMNS]))
+    return sample
 
 
 def timed_rows(rows: Iterable[list[str]]) -> int:

@@ -3,7 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from rainfade.errors import RainfadeError
 from rainfade.importing.content import Row
@@ -13,7 +14,8 @@ from rainfade_drivers.textfile import did_you_mean
 
 _HEADER_ROWS = 4
 TIME_WORD = re.compile(
-    r"date|time|minute_?start|datum|zeit|fecha|hora|heure|czas|epoch|unix|utc|year|^(ts|t|data)$"
+    r"date|time|minute_?start|datum|zeit|fecha|hora|heure|czas|epoch|unix|utc|year|yymmdd"
+    r"|^(ts|t|data)$"
 )
 
 
@@ -24,16 +26,53 @@ class Header:
     titles: list[list[str]]
     rows: list[list[str]]
     width: int
+    separator: str = ","
+
+    @cached_property
+    def upper(self) -> list[str]:
+        """Return the row over the names, if it holds their first halves: `Hi` over `Temp`."""
+        row = self.titles[-1] if self.titles and self.rows else []
+        cells = [cell for cell in row if cell.strip()]
+        aligned = not _cell(row, 0) or len(cells) >= max(self.width - 1, 3)
+        return row if aligned and {spelling_of(c) for c in cells} == {Spelling.TEXT} else []
+
+    @cached_property
+    def columns_by_plain_name(self) -> dict[str, int]:
+        return {plain(self.name(column)): column for column in reversed(range(self.width))}
 
     def name(self, column: int) -> str:
         return _cell(self.rows[0], column) if self.rows else ""
+
+    def full_name(self, column: int) -> str:
+        return f"{_cell(self.upper, column)} {self.name(column)}".strip()
 
     def labels(self, column: int) -> list[str]:
         """Return all that stands over a column, from its name down."""
         return [_cell(row, column) for row in self.rows]
 
+    def title_lines(self) -> list[str]:
+        return [self.separator.join(row) for row in self.titles]
+
+    def legend(self, column: int) -> list[str]:
+        """Return what the titles say of a column, as in `RH = rain (in 0.1 mm)`, then of all."""
+        name = r"[\W_]*".join(re.findall(r"[^\W_]+", tidy(self.name(column)))) or "(?!)"
+        number = rf"(?:col(?:umn)?|field)?[\W_]*{column + 1}(?!\d)"
+        after = r"[\"']?(?: *[=:,;(\[\t]| - |  | in )"
+        patterns = (
+            rf"(?:{number}\W+)?{name}(?={after})",
+            rf"(?=[a-z]){number}",
+            "units?(?= *[=:])",
+        )
+        entries = [
+            tidy(part) for line in self.title_lines() for part in (line, *line.split(";")[1:])
+        ]
+        matches = (
+            re.match(rf"\W*{pattern}(.*)", entry) for pattern in patterns for entry in entries
+        )
+        return [re.split(r";\s*\w+ ?=", match[1])[0] for match in matches if match]
+
     def describe(self, column: int) -> str:
-        name = self.name(column)
+        name = self.full_name(column)
         return f"column {column + 1} ({quoted(name)})" if name else f"column {column + 1}"
 
     def find(self, wanted: str) -> int:
@@ -41,24 +80,28 @@ class Header:
         number = int(wanted) if wanted.isdecimal() and len(wanted) < 6 else 0
         if 1 <= number <= self.width:
             return number - 1
-        for spell in (str.strip, tidy, plain, _first_words):
-            for row in [*self.rows, *self.titles[-1:]]:
-                key = plain(wanted) if spell is _first_words else spell(wanted)
-                found = [column for column, cell in enumerate(row) if key and spell(cell) == key]
+        # A whole name wins. Half a name must stand nowhere else: `Temp` may be `Hi Temp` too.
+        columns = range(self.width)
+        whole = [[self.full_name(column)] for column in columns]
+        halves = [[_cell(self.upper, column), self.name(column)] for column in columns]
+        below = [[" ".join(self.labels(column)[:2])] for column in columns]
+        others = [[[cell] for cell in row] for row in (*self.rows[1:], *self.titles[-1:])]
+        for spell in (str.strip, tidy, plain, first_words):
+            key = plain(wanted) if spell is first_words else spell(wanted)
+            for names in (whole, halves, below, *others):
+                found = [c for c, each in enumerate(names) if key and key in map(spell, each)]
                 if len(found) > 1:
-                    numbers = " and ".join(str(column + 1) for column in found[:5])
-                    raise RainfadeError(
-                        f"columns {numbers} are all {quoted(wanted)}. Use a number."
-                    )
+                    listed = " or ".join(map(self.describe, found[:5]))
+                    raise RainfadeError(f"{quoted(wanted)} may be {listed}. Use a number.")
                 if found:
                     return found[0]
-        hint = f"{did_you_mean(wanted, map(self.name, range(self.width)))} {self.listing()}"
+        hint = f"{did_you_mean(wanted, map(self.full_name, columns))} {self.listing()}"
         raise RainfadeError(f"it has no column {quoted(wanted)}. {hint.strip()}")
 
     def listing(self) -> str:
         if not self.rows:
             return f"It has no name for each column: use numbers from 1 to {self.width}."
-        names = [f"{c + 1} {quoted(self.name(c))}" for c in range(min(self.width, 30))]
+        names = [f"{c + 1} {quoted(self.full_name(c))}" for c in range(min(self.width, 30))]
         return f"Its columns are {', '.join(names)}{', ...' if self.width > 30 else '.'}"
 
 
@@ -67,7 +110,8 @@ class Layout:
     header: Header
     first: int  # the place in the sample of the first row of data
     spellings: list[Spelling]  # each column's usual one
-    data: list[list[str]]  # the sample's rows of data
+    data: list[list[str]]  # the sample's rows of data, filled up to one width
+    lengths: list[int]  # their cells as written
 
     def examples(self, column: int) -> list[str]:
         return [cell for row in self.data if (cell := _cell(row, column))]
@@ -78,7 +122,7 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", tidy(name))
 
 
-def _first_words(name: str) -> str:
+def first_words(name: str) -> str:
     return plain(re.split(r"[,(\[]", tidy(name))[0])
 
 
@@ -86,7 +130,7 @@ def _cell(row: Sequence[str], column: int) -> str:
     return row[column].strip() if column < len(row) else ""
 
 
-def find_layout(sample: Sequence[Row], spaced: bool) -> Layout:
+def find_layout(sample: Sequence[Row], separator: str) -> Layout:
     rows = [cells for _, cells in sample]
     spelled = [[spelling_of(cell) for cell in row] for row in rows]
     data = _data_rows(spelled)
@@ -97,14 +141,20 @@ def find_layout(sample: Sequence[Row], spaced: bool) -> Layout:
         )
     spellings = _usual_spellings([spelled[place] for place in data])
     first = next((p for p in data if not _is_title(spelled, p, spellings)), data[0])
-    body = [rows[place] for place in data if place >= first]
     above = [row for row in rows[:first] if any(cell.strip() for cell in row)]
     header = _header(above, spellings)
-    return Layout(_lined_up(header, spellings) if spaced else header, first, spellings, body)
+    header = _lined_up(header, spellings) if separator == " " else header
+    width = max(header.width, len(spellings))
+    body = [rows[place] + [""] * (width - len(rows[place])) for place in data if place >= first]
+    lengths = [len(rows[place]) for place in data if place >= first]
+    return Layout(replace(header, separator=separator or ","), first, spellings, body, lengths)
 
 
 def _lined_up(header: Header, spellings: list[Spelling]) -> Header:
     """Among spaces, names stand over their columns only if there is one for each."""
+    if header.rows and header.rows[0][0] == "#" and header.width > len(spellings):
+        rows = [row[1:] if row[0] == "#" else row for row in header.rows]
+        header = Header(header.titles, rows, header.width - 1)
     if not header.rows or header.width == len(spellings):
         return header
     if header.width + 1 == len(spellings) and spellings[:2] == [Spelling.DATE, Spelling.CLOCK]:
@@ -129,7 +179,9 @@ def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
         dated = [p for p, row in enumerate(spelled) if row[column:] and row[column] in DATED]
         if dated[-1] >= min(numeric, default=0) and 10 * len(dated) >= len(numeric):
             return dated
-    return numeric
+    # A time that needs a format leaves only the value to go by.
+    valued_places = [place for place, row in enumerate(spelled) if Spelling.NUMBER in row]
+    return numeric if 10 * len(numeric) > len(valued_places) else valued_places
 
 
 def _usual_spellings(spelled: list[list[Spelling]]) -> list[Spelling]:

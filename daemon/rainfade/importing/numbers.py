@@ -1,8 +1,10 @@
 """Reads cells as numbers, with one decimal mark for the whole file."""
 
 import re
-from collections.abc import Collection, Iterable
+import struct
+from collections.abc import Iterable
 from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +15,8 @@ NAN = float("nan")
 _NO_VALUE = re.compile(
     r"[+-]?(nan|inf|infinity)|n\.?/?a\.?|null|none|nil|missing|no ?data|err(or)?|m|[-.*/?—]+|#.*"
 )
+_TRACE = re.compile(r"t|tr\.?|traces?|< ?0?[.,]\d+( ?[a-z]+)?")
+_REMEMBERED = 20_000
 _PLAIN = re.compile(r"[+-]?(?=[.,]?\d)\d*(?:([.,])\d*)?(e[+-]?\d{1,3})?", re.ASCII)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d+)?", re.ASCII)  # noqa: RUF001
@@ -24,11 +28,12 @@ class Notation(IntEnum):
     EMPTY = 0
     NO_VALUE = 1  # such as NAN
     UNREADABLE = 2
-    WHOLE = 3
-    POINT = 4
-    COMMA = 5
-    POINT_OR_THOUSANDS = 6  # 1.234
-    COMMA_OR_THOUSANDS = 7  # 1,234
+    TRACE = 3  # too little rain to measure, which counts as none
+    WHOLE = 4
+    POINT = 5
+    COMMA = 6
+    POINT_OR_THOUSANDS = 7  # 1.234
+    COMMA_OR_THOUSANDS = 8  # 1,234
 
 
 NUMBER = np.dtype([("value", "f8"), ("notation", "u1")])
@@ -36,17 +41,30 @@ Numbers = NDArray[np.void]
 _NOTATIONS = {None: Notation.WHOLE, ".": Notation.POINT, ",": Notation.COMMA}
 
 
-def parse_numbers(cells: list[str], unit: str, missing: Collection[str]) -> Numbers:
-    """Return one `NUMBER` a cell. A number may be followed by `unit`."""
-    places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
-    texts = (tidy(cell) for cell in places)
-    distinct = [(NAN, Notation.NO_VALUE) if t in missing else parse_number(t, unit) for t in texts]
-    numbers = np.array(distinct, NUMBER)
-    numbers[np.isin(numbers["value"], [parse_number(text)[0] for text in missing])] = (
-        NAN,
-        Notation.NO_VALUE,
-    )
-    return numbers[list(map(places.__getitem__, cells))]
+class NumberReader:
+    """Reads a column's cells, a batch at a time. Most cells repeat, so each is parsed once."""
+
+    def __init__(self, suffix: str, missing: Iterable[str], traces: Iterable[str] | None) -> None:
+        """A number may be followed by `suffix`. `traces` is None for a column that is no rain."""
+        self._suffix, self._is_rain = tidy(suffix), traces is not None
+        self._marks: dict[str | float, tuple[float, Notation]] = {}
+        for texts, meaning in (
+            (traces, (0.0, Notation.TRACE)),
+            (missing, (NAN, Notation.NO_VALUE)),
+        ):
+            for text in map(tidy, texts or ()):
+                self._marks |= {text: meaning, parse_number(text)[0] if text else "": meaning}
+        self._marks.pop(NAN, None)
+        self._packed = lru_cache(maxsize=_REMEMBERED)(self._pack)
+
+    def read(self, cells: Iterable[str]) -> Numbers:
+        return np.frombuffer(b"".join(map(self._packed, cells)), NUMBER)
+
+    def _pack(self, cell: str) -> bytes:
+        number = parse_number(text := tidy(cell), self._suffix)
+        if self._is_rain and number[1] is Notation.UNREADABLE and _TRACE.fullmatch(text):
+            number = (0.0, Notation.TRACE)
+        return struct.pack("=dB", *(self._marks.get(text) or self._marks.get(number[0], number)))
 
 
 def parse_number(text: str, unit: str = "") -> tuple[float, Notation]:

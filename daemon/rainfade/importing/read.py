@@ -1,31 +1,39 @@
 """Reads one file from its bytes to its streams."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from rainfade.errors import RainfadeError
-from rainfade.export.csv_out import TIME_HEADER
+from rainfade.importing.amounts import amount_streams, timed_amounts
 from rainfade.importing.binary import open_binary
-from rainfade.importing.column import Column, check_readable, checked_values
+from rainfade.importing.column import RUNNING, Column, check_readable, checked_values
 from rainfade.importing.content import inspect_file, reading
-from rainfade.importing.layout import find_layout, plain
+from rainfade.importing.counts import counted_rain, running_streams, tip_streams, tips_by_time
 from rainfade.importing.numbers import Notation, decimal_mark
+from rainfade.importing.opensense import opensense_table
 from rainfade.importing.options import Options
+from rainfade.importing.plausibility import check_rain, check_values
 from rainfade.importing.remarks import Remarks
-from rainfade.importing.streams import NewStream, StreamBuilder
-from rainfade.importing.table import Table, read_table
-from rainfade.importing.targets import Feed, find_feeds
+from rainfade.importing.selection import Key, check_one_series
+from rainfade.importing.sensors import is_opensense
+from rainfade.importing.streams import REPEATED, ColumnJob, NewStream, instant_streams, marked_spans
+from rainfade.importing.table import Table, is_export, read_table
+from rainfade.importing.targets import Feed
 from rainfade.importing.text import open_text
-from rainfade.importing.time_columns import TimeColumns, find_time_columns
-from rainfade.importing.times import RowTimes, row_times
+from rainfade.importing.times import RowTimes, check_has_clock, row_times
 from rainfade.series.flags import Flag
 from rainfade.station import Station
 from rainfade_drivers.contract import Quality
+
+
+class Rain(NamedTuple):
+    mm: float
+    tips: float | None = None
+    doubt_mm: float = 0.0
 
 
 class Measured(NamedTuple):
@@ -34,7 +42,9 @@ class Measured(NamedTuple):
     feed: Feed
     streams: list[NewStream]
     marks: list[tuple[int, int]]
-    at_start: bool
+    stamped: str = ""  # which end of an interval its time marks
+    rain: Rain | None = None
+    traces: int = 0
 
 
 @dataclass(frozen=True)
@@ -67,30 +77,52 @@ def _read(
     path: Path, station: Station, options: Options, now_ms: int, progress: Callable[[float], None]
 ) -> LoggerFile:
     content = inspect_file(path)
-    source = open_binary(content, options.sheet) or open_text(content, options.encoding)
-    remarks = Remarks(read_as=["gzip"] * content.zipped + [source.description])
-    sample = source.sample()
-    layout = find_layout(sample, source.spaced)
-    time = find_time_columns(layout, options)
-    feeds = find_feeds(layout.header, station, options, remarks)
-    rows = chain(sample[layout.first :], source.rows)
-    table = read_table(rows, source, layout, time, feeds, options, remarks, progress)
-    times = row_times(table, layout.header, time, options, now_ms, remarks)
-    table.stamps = table.stamps[:0].copy()  # frees them
-    mark = _decimal_mark(
-        table, [feed for feed in feeds if feed.column not in time.columns], options
-    )
+    remarks = Remarks(read_as=["gzip"] * content.zipped)
+    if is_opensense(content):
+        table = opensense_table(content, station, options, remarks)
+    else:
+        source = open_binary(content, options.sheet) or open_text(content, options)
+        remarks.read_as.append(source.description)
+        table = read_table(source, station, options, remarks, progress)
+    times, feeds = row_times(table, options, now_ms, remarks), list(table.numbers)
+    _check_options_apply(feeds, options)
+    for feed in feeds if table.keys else ():
+        _check_one_series(table, feed, times)
+    check_has_clock(table, times, options)
+    table.stamps.clear()  # frees them
+    mark = _decimal_mark(table, [f for f in feeds if f.column not in table.time.used], options)
     remarks.read_as += ["decimal comma"] * (mark == "comma")
 
-    exported = plain(layout.header.name(time.columns[0])) == plain(TIME_HEADER)
-    builders = [StreamBuilder(feed, station, options, remarks, exported) for feed in feeds]
-    measured = [found for b in builders if (found := _measure(b, table, times, time, mark))]
+    exported, has_starts = is_export(table.header, table.time), times.length_ms is not None
+    jobs = (
+        ColumnJob(f, station, options, remarks, exported, has_starts, times.zone) for f in feeds
+    )
+    measured = [found for job in jobs if (found := _measure(job, table, times, mark))]
     if not measured:
         labels = " or ".join(feed.label for feed in feeds[:3])
-        raise RainfadeError(f"there is no value in {labels}. {layout.header.listing()}")
+        raise RainfadeError(f"there is no value in {labels}. {table.header.listing()}")
     true_ms = times.time_ms + times.correction_ms
     span_ms = (int(true_ms.min()), int(true_ms.max()))
-    return LoggerFile(path, content.digest, len(times.rows), *span_ms, measured, remarks)
+    rows = len(times.rows) - len(remarks.skipped.get(REPEATED, ()))
+    return LoggerFile(path, content.digest, rows, *span_ms, measured, remarks)
+
+
+def _check_options_apply(feeds: list[Feed], options: Options) -> None:
+    if options.daily_reset and not any(feed.target in RUNNING for feed in feeds):
+        raise RainfadeError(
+            "only a running count or total can reset each day. Map the column to GAUGE.count or "
+            "GAUGE.total_mm."
+        )
+
+
+def _check_one_series(table: Table, feed: Feed, times: RowTimes) -> None:
+    """Look only at the rows that fill this column: others may be another column's series."""
+    numbers = table.numbers[feed][times.rows]
+    filled = numbers["notation"] != Notation.EMPTY
+    keys = {c: Key(key.codes[times.rows[filled]], key.values) for c, key in table.keys.items()}
+    check_one_series(
+        table.header, keys, table.chosen, times.time_ms[filled], numbers["value"][filled]
+    )
 
 
 def _decimal_mark(table: Table, feeds: list[Feed], options: Options) -> str:
@@ -113,24 +145,57 @@ def _decimal_mark(table: Table, feeds: list[Feed], options: Options) -> str:
     )
 
 
-def _measure(
-    builder: StreamBuilder, table: Table, times: RowTimes, time: TimeColumns, mark: str
-) -> Measured | None:
-    feed, lines = builder.feed, table.lines[times.rows]
+def _measure(job: ColumnJob, table: Table, times: RowTimes, mark: str) -> Measured | None:
+    feed, lines = job.feed, table.lines[times.rows]
     numbers = table.numbers.pop(feed)[times.rows]
-    flags = np.broadcast_to(np.int32(0), lines.shape)
-    if feed.flags_column is not None:
-        flags = table.flags[feed.flags_column][times.rows]
-    empty = numbers["notation"] == Notation.EMPTY
-    column = Column(lines, *times[1:], *checked_values(feed, numbers, mark), empty, flags)
-    if feed.column in time.columns:
+    none = np.broadcast_to(np.int64(0), lines.shape)
+    column = Column(
+        lines,
+        times.time_ms,
+        times.correction_ms,
+        *checked_values(feed, numbers, mark),
+        empty=numbers["notation"] == Notation.EMPTY,
+        flags=table.flags[feed.flags_column][times.rows]
+        if feed.flags_column is not None
+        else np.broadcast_to(np.int32(0), lines.shape),
+        section=np.searchsorted(table.header_lines, lines) if table.header_lines else none,
+        length_ms=none if times.length_ms is None else times.length_ms,
+    )
+    if feed.column in table.time.used:
         if feed.target not in ("tip_mm", "count"):
             raise RainfadeError(f"{feed.label} holds the time. Map another to {feed.name}.")
-        return Measured(feed, builder.tips_by_time(column), [], False)
-    check_readable(feed, numbers, lines, table.unreadable.get(feed), builder.remarks)
-    if np.isnan(column.value).all() and not (flags & Flag.UNLOCKED).any():
+        streams = tips_by_time(job, column)
+        return Measured(
+            replace(feed, unit=None), streams, [], rain=Rain(*counted_rain(streams[0], job.station))
+        )
+    check_readable(feed, numbers, lines, table.unreadable.get(feed), job.remarks)
+    if np.isnan(column.value).all() and not (column.flags & Flag.UNLOCKED).any():
         if feed.mapped:
-            builder.remarks.notes.append(f"{feed.name}: {feed.label} holds no value.")
+            job.note(f"{feed.label} holds no value.")
         return None
-    streams = [stream for stream in builder.streams(column) if len(stream.readings)]
-    return Measured(feed, streams, builder.marks(column), builder.at_start) if streams else None
+    measured = _streams(job, column)
+    traces = int(np.count_nonzero(numbers["notation"] == Notation.TRACE))
+    return (
+        measured._replace(marks=marked_spans(column), traces=traces) if measured.streams else None
+    )
+
+
+def _streams(job: ColumnJob, column: Column) -> Measured:
+    feed, stamped, rain = job.feed, "", None
+    if feed.target == "rain_mm":
+        column = timed_amounts(job, column)
+        if not job.has_starts or job.options.interval:
+            stamped = "start" if job.at_start else "end"
+    check_values(job, column)
+    build = {"rain_mm": amount_streams, "tip_mm": tip_streams}.get(feed.target, instant_streams)
+    streams = (running_streams if feed.target in RUNNING else build)(job, column)
+    streams = [stream for stream in streams if len(stream.readings)]
+    if streams and feed.owner in job.station.gauges:
+        value = np.concatenate([each.readings.value[each.readings.good] for each in streams])
+        if feed.target in RUNNING:
+            rain_mm, tips, doubt_mm = counted_rain(streams[0], job.station)
+            rain = Rain(rain_mm, tips if feed.target == "count" else None, doubt_mm)
+        else:
+            rain = Rain(value.sum(), int((value > 0).sum()) if feed.target == "tip_mm" else None)
+        check_rain(job, rain.mm, column)
+    return Measured(feed, streams, [], stamped, rain)

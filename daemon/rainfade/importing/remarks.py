@@ -13,11 +13,11 @@ _SHOWN = 5
 class Remarks:
     read_as: list[str] = field(default_factory=list)  # how the file was read
     notes: list[str] = field(default_factory=list)  # what a person should check
-    skipped: dict[str, list[int]] = field(default_factory=dict)  # lines, by reason
+    skipped: dict[str, set[int]] = field(default_factory=dict)  # lines, by reason
 
     def skip(self, reason: str, lines: Sequence[int]) -> None:
         if lines:
-            self.skipped.setdefault(reason, []).extend(lines)
+            self.skipped.setdefault(reason, set()).update(lines)
 
 
 def line_list(lines: Sequence[int] | NDArray[np.int64]) -> str:

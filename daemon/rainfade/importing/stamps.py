@@ -9,7 +9,7 @@ import unicodedata
 from collections import defaultdict
 from enum import Enum, IntEnum, auto
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,10 +26,15 @@ _MONTHS = (
 _ZONES_H = {"wet": 0, "west": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3}
 _ZONES_H |= {"edt": -4, "mdt": -6, "pdt": -7}
 
-HALF_OF_DAY = r"[ap]\.?m\.?"
+# Windows writes AM and PM in the user's language: Czech, German, Hungarian, Swedish, Greek.
+_AM = r"a(?:\.? ?m\.?)?|dop\.|vorm\.|de\.|fm|π\.?μ\.?"
+_PM = r"p(?:\.? ?m\.?)?|odp\.|nachm\.|du\.|em|μ\.?μ\.?"
+_AM_FIRST, _PM_FIRST = "上午|午前|오전", "下午|午後|오후"  # these stand before the clock
+HALF_OF_DAY = rf"(?=\S\S)(?:{_AM}|{_PM})"
 _CLOCK = (
-    r"(?P<hour>00?)[:.h](?P<minute>00)(?:[:.](?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)?"
-    r"(?: ?(?P<half>[ap])(?:\.? ?m\.?)?)?"
+    rf"(?:(?P<half_first>{_AM_FIRST}|{_PM_FIRST}) ?)?(?P<hour>00?)[:.h时時](?P<minute>00)"
+    r"(?:[:.分](?P<second>00)(?:[.,](?P<fraction>0{1,3})0*)?)?[分秒]?"
+    rf"(?: ?(?P<half>{_AM}|{_PM}))?"
 )
 _PACKED_CLOCK = r"(?P<hour>00)(?:(?P<minute>00)(?:(?P<second>00)(?:\.(?P<fraction>0{1,3})0*)?)?)?"
 _ZONE = (
@@ -57,7 +62,7 @@ _PATTERNS = [
         rf"{_WEEKDAY}{_NAME} +(?P<a>00?) {_CLOCK}{_ZONE} (?P<c>0000)",
     )
 ]
-_BARE_CLOCK = re.compile(rf"(?=.*[:h]|00?\.00\.00$){_CLOCK}{_ZONE}")
+_BARE_CLOCK = re.compile(rf"(?=.*[:h时時]|00?\.00\.00$){_CLOCK}{_ZONE}")
 _NUMBER = re.compile(r"[+-]?0+([.,]0*)?(e[+-]?0+)?")
 
 
@@ -85,6 +90,7 @@ class Form(IntEnum):
     SHORT = 4  # 01/05/27: the year may come first too
 
 
+NO_DAY = -(2**31)
 NO_OFFSET = -(2**15)
 STAMP = np.dtype(
     [
@@ -126,6 +132,36 @@ def _spelling(shape: str) -> Spelling:
     if known := _match(shape):
         return Spelling.DATE_AND_CLOCK if known.match["hour"] else Spelling.DATE
     return Spelling.CLOCK if _BARE_CLOCK.fullmatch(shape) else Spelling.TEXT
+
+
+@lru_cache(maxsize=256)
+def half_of_day(cell: str) -> int:
+    """Return 0 for AM, 1 for PM, and -1 for any other text."""
+    halves = (f"{_AM}|{_AM_FIRST}", f"{_PM}|{_PM_FIRST}")
+    return next((n for n, half in enumerate(halves) if re.fullmatch(half, tidy(cell))), -1)
+
+
+def full_year(year: NDArray[Any]) -> NDArray[Any]:
+    """Give a year of two digits its century: 69 is 2069, and 70 is 1970."""
+    return np.where(year < 100, 1970 + (year - 1970) % 100, year)
+
+
+def days_of(stamps: Stamps, order: str) -> NDArray[np.int64]:
+    """Return days since 1970, and `NO_DAY` for what is no date in this order."""
+    form, a, b, c = (stamps[part].astype(np.int32) for part in ("form", "a", "b", "c"))
+    year_first = (form == Form.YEAR_FIRST) | ((order == "ymd") & (c < 100))
+    month_first = (form >= Form.YEAR_LAST) & (order == "mdy")
+    year = np.where(year_first, a, c)
+    month = np.where(month_first, a, b)
+    day = np.where(year_first, c, np.where(month_first, b, a))
+    year = np.where((form == Form.YEAR_FIRST) | (form == Form.YEAR_LAST), year, full_year(year))
+
+    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]").astype(np.int64) + day - 1
+    valid = (form != Form.UNREADABLE) & (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
+    valid &= days < (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
+    valid &= (form != Form.YEAR_LAST) | (order != "ymd")
+    return np.where(valid, days, NO_DAY)
 
 
 def split_stamps(cells: list[str]) -> Stamps:
@@ -181,9 +217,9 @@ def _read(shape: _Shape, characters: NDArray[np.uint32]) -> Stamps:
 
     hour, minute, second = number("hour"), number("minute"), number("second")
     valid = (minute < 60) & (second <= 60) & (number("zone_hour") <= 14)
-    if half := parts.get("half"):
+    if half := parts.get("half") or parts.get("half_first"):
         valid &= hour <= 12
-        hour = hour % 12 + (12 if half == "p" else 0)
+        hour = hour % 12 + 12 * half_of_day(half)
     milliseconds = number("fraction") * 10 ** (3 - len(parts["fraction"] or ""))
     clock_ms = ((hour * 60 + minute) * 60 + second) * 1000 + milliseconds
     valid &= clock_ms <= 86_400_000  # 24:00 ends a day

@@ -4,31 +4,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rainfade.archive.raw import Readings
 from rainfade.archive.tables import Import
 from rainfade.common.words import counted
-from rainfade.derive.gauge.counters import counter_steps
-from rainfade.derive.gauge.reads import Counter
-from rainfade.derive.samples import Samples
+from rainfade.importing.column import without_sentinels
 from rainfade.importing.overlaps import RULE
 from rainfade.importing.read import Measured
 from rainfade.importing.remarks import line_list
 from rainfade.importing.store import ImportPlan
-from rainfade.importing.streams import NewStream
 from rainfade.importing.targets import TARGETS
-from rainfade.series.times import MINUTE_MS, iso_minute, iso_time
-from rainfade.station import Dated, Gauge, Station
+from rainfade.importing.units import Unit
+from rainfade.series.times import iso_minute, iso_time
 
 
-def describe(plan: ImportPlan, station: Station) -> Iterator[str]:
+def describe(plan: ImportPlan) -> Iterator[str]:
     file = plan.file
     span = f"{iso_time(file.first_ms / 1000)} to {iso_time(file.last_ms / 1000)}"
     yield f"{file.path.name}: {counted(file.rows, 'row')}, {span}"
     yield f"  read as: {', '.join(file.remarks.read_as)}"
     for measured in file.measured:
-        yield f"  {measured.feed.name}: {_amount(measured, station)}, from {measured.feed.label}"
+        feed = measured.feed
+        yield f"  {feed.name}: {_amount(measured)}, from {feed.label}{_unit(feed.unit)}"
     for reason, lines in file.remarks.skipped.items():
-        yield f"  skipped {counted(len(lines), 'line')}, {reason}: {line_list(lines)}"
+        yield f"  skipped {counted(len(lines), 'line')}, {reason}: {line_list(list(lines))}"
     for note in dict.fromkeys(file.remarks.notes):
         yield f"  note: {note}"
     for note in plan.overlaps + [RULE] * bool(plan.overlaps):
@@ -55,44 +52,37 @@ def _outcome(plan: ImportPlan) -> str:
     return f"{text}. The rest was already there, as {known}." if known else f"{text}."
 
 
-def _amount(measured: Measured, station: Station) -> str:
-    feed, streams = measured.feed, measured.streams
+def _amount(measured: Measured) -> str:
+    feed, streams, rain = measured.feed, measured.streams, measured.rain
     value = np.concatenate([stream.readings.value[stream.readings.good] for stream in streams])
+    value = without_sentinels(feed, value)
     lacking = sum(len(stream.readings) for stream in streams) - len(value)
-    if feed.owner not in station.gauges:
+    if rain is None:
         parts = [counted(len(value), "value")]
         if len(value):
             parts.append(f"{value.min():g} to {value.max():g} {TARGETS[feed.target].unit}")
     elif feed.target == "rain_mm":
-        lengths = " and ".join(map(_duration, sorted({s.meta["interval_s"] for s in streams})))
-        edge = "start" if measured.at_start else "end"
-        parts = [f"{_mm(value.sum())} in intervals of {lengths}", f"stamped at their {edge}"]
-    elif streams[0].name.endswith(".tip_mm"):
-        parts = [f"{_mm(value.sum())} in {counted(int((value > 0).sum()), 'tip')}"]
+        *shorter, longest = map(_duration, sorted({each.meta["interval_s"] for each in streams}))
+        lengths = f"{shorter[0]} to {longest}" if shorter[2:] else " and ".join([*shorter, longest])
+        parts = [f"{_mm(rain.mm)} in intervals of {lengths}"]
+        parts += [f"stamped at their {measured.stamped}"] * bool(measured.stamped)
     else:
-        parts = _running(streams[0], station.gauges[feed.owner])
-    if feed.unit and (feed.unit.factor != 1 or feed.unit.shift):
-        parts.append(f"converted from {feed.unit.name}")
+        parts = [
+            _mm(rain.mm) + ("" if rain.tips is None else f" in {counted(round(rain.tips), 'tip')}")
+        ]
+        if not streams[0].name.endswith(".tip_mm"):
+            logged = "tip_log" in streams[0].meta
+            parts.append("one row a tip" if logged else "a counter read by the clock")
+        parts += [f"{_mm(rain.doubt_mm)} more in doubt"] * bool(rain.doubt_mm > 0)
+    parts += [f"{counted(measured.traces, 'trace')} taken as dry"] * bool(measured.traces)
     return ", ".join(parts + [f"{lacking:,} missing"] * bool(lacking))
 
 
-def _running(stream: NewStream, gauge: Dated[Gauge]) -> list[str]:
-    reads: Readings = stream.readings[stream.readings.good]
-    tip_log, is_total = "tip_log" in stream.meta, stream.name.endswith(".total_mm")
-    rain_mm = tips = 0.0
-    first, last = (reads.time_ms[[0, -1]] // MINUTE_MS).tolist()
-    for period in gauge.during(first, last + 1):
-        start, end = np.searchsorted(
-            reads.time_ms, np.array([period.start, period.end]) * MINUTE_MS
-        )
-        part = reads[max(start - 1, 0) : end]
-
-        counter = Counter.of(period.settings, is_total, stream.meta)
-        samples = Samples(part.time_ms, part.value, np.zeros(len(part), np.int64))
-        period_mm = float(counter_steps(samples, counter).rain_mm.sum())
-        rain_mm, tips = rain_mm + period_mm, tips + period_mm / counter.unit_mm
-    total = _mm(rain_mm) + ("" if is_total else f" in {counted(round(tips), 'tip')}")
-    return [total, "one row a tip" if tip_log else "a counter read by the clock"]
+def _unit(unit: Unit | None) -> str:
+    if unit is None:
+        return ""
+    why = f"as {unit.source} says" if unit.source else "assumed, as the file names no unit"
+    return f" in {unit.name} ({why})"
 
 
 def _mm(rain_mm: float) -> str:

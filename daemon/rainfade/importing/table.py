@@ -1,10 +1,12 @@
 """Reads the wanted columns of every row into arrays, a batch at a time."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import lru_cache
-from itertools import compress, islice
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
+from itertools import chain, compress, count, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,103 +14,208 @@ from numpy.typing import NDArray
 
 from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
-from rainfade.importing.content import Row, Rows
-from rainfade.importing.layout import Layout
-from rainfade.importing.numbers import Notation, Numbers, parse_numbers
+from rainfade.export.csv_out import TIME_HEADER
+from rainfade.importing.content import Row, Rows, check_value_count, sample_of
+from rainfade.importing.layout import Header, Layout, find_layout, first_words, plain
+from rainfade.importing.numbers import Notation, NumberReader, Numbers
 from rainfade.importing.options import Options
 from rainfade.importing.remarks import Remarks, quoted
+from rainfade.importing.selection import (
+    MAX_KEY_VALUES,
+    Key,
+    check_one_array,
+    key_columns,
+    selected_rows,
+    wanted_values,
+)
 from rainfade.importing.stamps import Form, Spelling, Stamps, spelling_of, tidy
-from rainfade.importing.targets import TARGETS, Feed
-from rainfade.importing.time_columns import TimeColumns
+from rainfade.importing.targets import TARGETS, Feed, find_feeds, unit_in_header
+from rainfade.importing.time_columns import TimeColumns, find_time_columns, time_remedy
+from rainfade.importing.zones import zone_in
 from rainfade.propagation.arrays import Ints
 from rainfade.series.flags import Flag
+from rainfade.station import Station
 
-MAX_VALUES = 50_000_000  # rows times mapped columns
 NO_TIME = "no readable time"
-_BATCH_CELLS = 20_000
+_BATCH_CELLS = 100_000
 _LIKE_CELLS = 5  # this many cells of one length show what a whole cell looks like
 _MANY_CELLS = 20  # and after this many, a shorter one is no chance
 
 
 @dataclass
 class Table:
+    """The rows of a file that have a time, in the order written."""
+
+    header: Header
+    time: TimeColumns
     lines: Ints
-    stamps: Stamps
+    stamps: list[Stamps]  # each row's time; then its start, if rows give one
     numbers: dict[Feed, Numbers]
-    flags: dict[int, NDArray[np.int32]]  # by column
-    unreadable: dict[Feed, str]  # the first cell that is no number
+    flags: dict[int, NDArray[np.int32]] = field(default_factory=dict)  # by column
+    unreadable: dict[Feed, str] = field(default_factory=dict)  # the first cell that is no number
+    keys: dict[int, Key] = field(default_factory=dict)  # by column
+    chosen: Collection[int] = ()  # the columns of --where
+    header_lines: list[int] = field(default_factory=list)  # where the header comes again
 
 
 def read_table(
-    rows: Iterator[Row],
     source: Rows,
-    layout: Layout,
-    time: TimeColumns,
-    feeds: Sequence[Feed],
+    station: Station,
     options: Options,
     remarks: Remarks,
     progress: Callable[[float], None],
 ) -> Table:
-    flag_columns = {feed.flags_column for feed in feeds if feed.flags_column is not None}
-    needed = {*time.columns, *flag_columns, *(feed.column for feed in feeds)}
-    missing = {tidy(text) for text in options.missing}
-    whole = _whole_rows(rows, source, layout, needed, remarks)
-    unreadable: dict[Feed, str] = {}
-    untimed: dict[int, str] = {}
-    parts: dict[object, list[NDArray[Any]]] = {}
-    count = 0
-    while batch := list(islice(whole, _BATCH_CELLS // max(layout.header.width, 5) + 1)):
-        count += len(batch)
-        if max(count, source.count) * len(feeds) > MAX_VALUES:
-            raise RainfadeError(f"it holds more than {MAX_VALUES:,} values. Split it.")
-        stamps = time.stamps([[cells[column] for _, cells in batch] for column in time.columns])
-        timed = stamps["form"] != Form.UNREADABLE
-        if not timed.all():
-            untimed |= _skip_untimed(compress(batch, ~timed), time, remarks)
-            batch = list(compress(batch, timed))
-        found: dict[object, NDArray[Any]] = {
-            "lines": np.array([line for line, _ in batch], np.int64),
-            "stamps": stamps[timed],
-        }
-        for feed in feeds:
-            cells = [cells[feed.column] for _, cells in batch]
-            found[feed] = parse_numbers(cells, tidy(TARGETS[feed.target].unit), missing)
-            if (odd := found[feed]["notation"] == Notation.UNREADABLE).any():
-                unreadable.setdefault(feed, cells[odd.argmax()])
-        for column in flag_columns:
-            found[column] = np.array([_flag_bits(cells[column]) for _, cells in batch], np.int32)
-        for key, part in found.items():
-            parts.setdefault(key, []).append(part)
-        progress(count / source.count if source.count else 0.0)
-    _check_timed(untimed, sum(map(len, parts.get("lines", ()))))
-    lines, stamps = (np.concatenate(parts.pop(key)) for key in ("lines", "stamps"))
-    numbers = {feed: np.concatenate(parts.pop(feed)) for feed in feeds}
-    flags = {column: np.concatenate(parts.pop(column)) for column in flag_columns}
-    return Table(lines, stamps, numbers, flags, unreadable)
+    layout, rows, wanted = _start(source, options)
+    time = find_time_columns(layout, options)
+    feeds = find_feeds(layout, station, options, remarks)
+    reader = _Reader(layout, time, feeds, options, remarks)
+    whole, rows_read = _whole_rows(rows, source, layout, reader.needed, reader.reach, remarks), 0
+    while batch := list(islice(whole, _BATCH_CELLS // max(layout.header.width, 25) + 1)):
+        rows_read += len(batch)
+        check_value_count(max(rows_read, 0 if wanted else source.count) * len(feeds))
+        reader.add(batch)
+        progress(batch[-1][0] / source.count if source.count else 0.0)
+    return replace(reader.table(), chosen=list(wanted))
 
 
-def _skip_untimed(rows: Iterable[Row], time: TimeColumns, remarks: Remarks) -> dict[int, str]:
-    """Note rows without a time as skipped. Return those that look like data, by their line."""
-    like_data = {}
-    for line, cells in rows:
-        if "".join(cells).strip():
-            remarks.skip(NO_TIME, [line])
-            when = "".join(cells[column] for column in time.columns).strip()
-            captioned = when and not any(map(str.isdigit, when))  # such as a row of sums
-            if not captioned and set(map(spelling_of, cells)) - {Spelling.TEXT, Spelling.EMPTY}:
-                like_data[line] = quoted(",".join(cells))
-    return like_data
+def _start(source: Rows, options: Options) -> tuple[Layout, Iterator[Row], dict[int, list[str]]]:
+    """Return the layout, the rows from the first one of data on, and what --where asks for."""
+    sample = sample_of(source.rows)
+    layout = find_layout(sample, source.separator)
+    rows: Iterator[Row] = chain(sample[layout.first :], source.rows)
+    if not (wanted := wanted_values(layout.header, options)):
+        check_one_array(layout)
+        return layout, rows, wanted
+    # The chosen rows may have a layout of their own, and may begin far down.
+    rows = selected_rows(rows, layout.header, wanted)
+    sample = sample[: layout.first] + sample_of(rows)
+    layout = find_layout(sample, source.separator)
+    return layout, chain(sample[layout.first :], rows), wanted
 
 
-def _check_timed(untimed: dict[int, str], timed_count: int) -> None:
-    """A few rows without a time are noise. Many mean that the file was misread."""
-    if len(untimed) > max(timed_count / 10, min(timed_count, 2)):
-        raise RainfadeError(
-            f"no time can be read in {counted(len(untimed), 'row')}, such as line {min(untimed)}: "
-            f"{untimed[min(untimed)]}. Correct or remove them, or choose the column with --time."
+class _Reader:
+    """Gathers the wanted columns of batches of rows."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        time: TimeColumns,
+        feeds: Sequence[Feed],
+        options: Options,
+        remarks: Remarks,
+    ) -> None:
+        self._header, self._time, self._options, self._remarks = (
+            layout.header,
+            time,
+            options,
+            remarks,
         )
-    if not timed_count:
-        raise RainfadeError("it has no whole row of data. Export it from the logger again.")
+        readers = cache(partial(NumberReader, missing=options.missing))
+        self._feeds = {feed: readers(feed.suffix, traces=feed.traces) for feed in feeds}
+        self._flag_columns = {feed.flags_column for feed in feeds if feed.flags_column is not None}
+        self.needed = {*time.used, *self._flag_columns, *(feed.column for feed in feeds)}
+        keys = [] if is_export(layout.header, time) else key_columns(layout, self.needed)
+        self._key_codes: dict[int, dict[str, int]] = {
+            column: defaultdict(count().__next__) for column in keys
+        }
+        self.reach = max(*self.needed, *keys, 0) + 1
+        self._parts: dict[object, list[NDArray[Any]]] = defaultdict(list)
+        self._unreadable: dict[Feed, str] = {}
+        self._untimed: dict[int, str] = {}  # rows that look like data, by their line
+        self._header_lines: list[int] = []
+
+    def add(self, batch: list[Row]) -> None:
+        rows, parts = [cells for _, cells in batch], self._parts
+        stamps = [time.stamps(rows) for time in (self._time, self._time.start) if time]
+        timed = np.logical_and.reduce([each["form"] != Form.UNREADABLE for each in stamps])
+        if not timed.all():
+            for row in compress(batch, ~timed):
+                self._skip(*row)
+            rows = list(compress(rows, timed))
+        parts["lines"].append(np.array([line for line, _ in batch], np.int64)[timed])
+        for edge, each in zip(("time", "start"), stamps, strict=False):
+            parts[edge].append(each[timed])
+        for feed, reader in self._feeds.items():
+            parts[feed].append(numbers := reader.read(map(itemgetter(feed.column), rows)))
+            if (odd := numbers["notation"] == Notation.UNREADABLE).any():
+                self._unreadable.setdefault(feed, rows[odd.argmax()][feed.column])
+        for column in self._flag_columns:
+            parts[column].append(np.array([_flag_bits(row[column]) for row in rows], np.int32))
+        for column, codes in list(self._key_codes.items()):
+            found = np.array([codes[row[column].strip()] for row in rows], int)
+            parts[column].append(found.astype(np.uint16))
+            if len(codes) > MAX_KEY_VALUES:
+                del self._key_codes[column], parts[column]
+
+    def table(self) -> Table:
+        def whole(key: object) -> NDArray[Any]:
+            return np.concatenate(self._parts.pop(key))
+
+        self._check_timed(sum(map(len, self._parts["lines"])))
+        return Table(
+            self._header,
+            self._time,
+            whole("lines"),
+            [whole(edge) for edge in ("time", "start") if edge in self._parts],
+            {feed: whole(feed) for feed in self._feeds},
+            {column: whole(column) for column in self._flag_columns},
+            self._unreadable,
+            {column: Key(whole(column), list(codes)) for column, codes in self._key_codes.items()},
+            header_lines=self._header_lines,
+        )
+
+    def _skip(self, line: int, cells: list[str]) -> None:
+        """Note a row without a time: the header again, a caption, or data that cannot be read."""
+        if not "".join(cells).strip():
+            return
+        self._remarks.skip(NO_TIME, [line])
+        when = self._time.text(cells)
+        names = {first_words(self._header.name(column)) for column in self._time.columns} - {""}
+        if names and names <= set(map(first_words, cells)):
+            self._check_same_header(line, cells)
+            self._header_lines.append(line)
+            return
+        captioned = when.strip() and not any(map(str.isdigit, when))  # such as a row of sums
+        if not captioned and set(map(spelling_of, cells)) - {Spelling.TEXT, Spelling.EMPTY}:
+            self._untimed[line] = quoted(when.strip() or ",".join(cells))
+
+    def _check_same_header(self, line: int, cells: list[str]) -> None:
+        """A later download may have its columns elsewhere, or another unit or time zone."""
+        if self._header.separator == " ":
+            return  # its names may not stand over their columns
+        old = Header([], self._header.rows[:1], self._header.width)
+        new = Header([], [cells], len(cells))
+        units = {feed.column: TARGETS[feed.target].unit for feed in self._feeds}
+        for column in sorted({*self._time.used, *units}):
+            names = [first_words(header.name(column)) for header in (old, new)]
+            meanings = [
+                unit_in_header(header, column, units[column])
+                if column in units
+                else zone_in(header.labels(column))
+                for header in (old, new)
+            ]
+            moved = names[0] != names[1] and names[0] in map(first_words, cells)
+            if moved or meanings[0] != meanings[1]:
+                raise RainfadeError(
+                    f"line {line} starts another table, where {old.describe(column)} is "
+                    f"{quoted(new.name(column))}. Split the file there."
+                )
+
+    def _check_timed(self, timed_count: int) -> None:
+        """A few rows without a time are noise. Many mean that the file was misread."""
+        if len(untimed := self._untimed) > max(timed_count / 10, min(timed_count, 2)):
+            raise RainfadeError(
+                f"no time can be read in {counted(len(untimed), 'row')}, such as line "
+                f"{min(untimed)}: {untimed[min(untimed)]}. {time_remedy(self._options)} "
+                "Or correct such rows."
+            )
+        if not timed_count:
+            raise RainfadeError("it has no whole row of data. Export it from the logger again.")
+
+
+def is_export(header: Header, time: TimeColumns) -> bool:
+    """Say whether a table has the time column of our own exports."""
+    return plain(header.name(time.columns[0])) == plain(TIME_HEADER)
 
 
 @lru_cache(maxsize=1024)
@@ -118,23 +225,28 @@ def _flag_bits(words: str) -> int:
 
 
 def _whole_rows(
-    rows: Iterator[Row], source: Rows, layout: Layout, needed: set[int], remarks: Remarks
+    rows: Iterator[Row],
+    source: Rows,
+    layout: Layout,
+    needed: set[int],
+    reach: int,
+    remarks: Remarks,
 ) -> Iterator[Row]:
     """Yield rows that reach every needed column. No cell of a cut line passes for a whole one."""
-    width, reach = layout.header.width, max(needed) + 1
-    usual = min(width, max(map(len, layout.data)))
-    short = sum(len(row) < usual for row in layout.data)
-    even = source.delimited and short <= max(len(layout.data) // 20, len(layout.data) > 2)
+    width, delimited, last = layout.header.width, bool(source.separator), max(needed) + 1
+    usual = min(width, max(layout.lengths))
+    short = sum(length < usual for length in layout.lengths)
+    even = delimited and short <= max(len(layout.data) // 20, len(layout.data) > 2)
     even &= layout.spellings[usual - 1] is not Spelling.TEXT  # people leave out a last note
-    longest = [max(map(len, layout.examples(column)), default=0) for column in range(reach)]
+    longest = [max(map(len, layout.examples(column)), default=0) for column in range(last)]
     for line, cells in _with_last_checked(rows, source, needed, remarks):
-        if len(cells) > width and source.delimited and spelling_of(cells[width]) is Spelling.NUMBER:
+        if len(cells) > width and delimited and spelling_of(cells[width]) is Spelling.NUMBER:
             raise RainfadeError(
                 f"line {line} has more numbers than the header has names: "
                 f"{quoted(','.join(cells))}. If decimals are written with commas, save the file "
                 "with semicolons between cells. Otherwise correct that line or the header."
             )
-        ends_early = even and len(cells) < usual and len(cells) <= reach and "".join(cells).strip()
+        ends_early = even and len(cells) < usual and len(cells) <= last and "".join(cells).strip()
         if ends_early and len(cells[-1].strip()) < longest[len(cells) - 1]:
             remarks.skip("cut short", [line])
         else:
@@ -151,7 +263,11 @@ def _with_last_checked(
         recent.append(row)
         if len(recent) > 200:
             del recent[:100]
-    if recent and source.open_ended and (column := len(recent[-1][1]) - 1) in needed:
+    if (
+        recent
+        and source.open_line == recent[-1][0]
+        and (column := len(recent[-1][1]) - 1) in needed
+    ):
         *earlier, last = (cells[column].strip() for _, cells in recent if len(cells) > column)
         like = [cell for cell in earlier if cell]
         shorter = len(like) >= _LIKE_CELLS and 0 < len(last) < min(map(len, like))

@@ -1,14 +1,16 @@
 """Which column feeds which series."""
 
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from rainfade.errors import RainfadeError
 from rainfade.export.series import nearest
-from rainfade.importing.layout import Header, plain
+from rainfade.importing.layout import Header, Layout, plain
 from rainfade.importing.options import Options
 from rainfade.importing.remarks import Remarks, quoted
-from rainfade.importing.units import Unit, find_unit
+from rainfade.importing.stamps import tidy
+from rainfade.importing.units import Unit, parse_unit, stated_unit, unit_in_labels, unit_in_legend
 from rainfade.series.quantities import Kind
 from rainfade.station import Station
 
@@ -34,17 +36,26 @@ TARGETS = {
     "wind_direction_deg": Target("weather", "°", 0, 360),
     "wind_gust_m_s": Target("weather", "m/s", 0, 120),
 }
+# `-1 for <0.05 mm`, `T = trace`, `trace: -1`. No positive number is taken for such a mark.
+_MARK = r"-\d[\d.]*|[a-z*]{1,3}"
+_TRACE_LEGEND = re.compile(
+    rf"(?<![\w.])({_MARK})\W{{0,3}}(?:=|:|for|voor|für|pour|is|means) ?(?:a )?(?:<|less than|trace)"
+    r"|trace[a-z ]{0,20}[=:] ?(-\d[\d.]*\d|-\d)"
+)
 
 
 @dataclass(frozen=True)
 class Feed:
-    """A column and what it feeds."""
+    """A column, and the series that it feeds."""
 
     column: int
-    label: str
+    label: str  # how messages name it
+    key: str  # how an option names it
     owner: str
     target: str
-    unit: Unit | None
+    unit: Unit | None  # None for a count, and for the times of tips
+    suffix: str  # may follow each number
+    traces: tuple[str, ...] | None  # the marks for a trace of rain; None if it is no rain
     flags_column: int | None  # as in our own exports
     mapped: bool  # by a person, rather than by its name
 
@@ -59,17 +70,11 @@ def measure_of(name: str) -> str:
     return f"{owner}.rain_mm" if target in TARGETS and TARGETS[target].kind == "gauge" else name
 
 
-def find_feeds(header: Header, station: Station, options: Options, remarks: Remarks) -> list[Feed]:
-    known = [
-        f"{owner}.{name}"
-        for owner, kind in station.kinds().items()
-        for name, target in TARGETS.items()
-        if target.kind == kind
-    ]
-    pairs = [_pair(text, "--map", "TARGET, like 3=roof.rain_mm") for text in options.maps]
-    mapped = [(_checked(name, known, station), header.find(column)) for column, name in pairs]
-    pairs = [_pair(text, "--unit", "UNIT, like 3=in") for text in options.units]
-    units = {header.find(column): unit for column, unit in pairs}
+def find_feeds(layout: Layout, station: Station, options: Options, remarks: Remarks) -> list[Feed]:
+    header = layout.header
+    known = _target_names(station)
+    mapped = [(checked_target(name, station), header.find(c)) for c, name in options.map_pairs()]
+    units = {header.find(column): unit for column, unit in options.unit_pairs()}
     taken = {measure_of(name) for name, _ in mapped} | {column for _, column in mapped}
     named = [
         (name, column)
@@ -83,18 +88,28 @@ def find_feeds(header: Header, station: Station, options: Options, remarks: Rema
             f"{known[0] if known else 'GAUGE.rain_mm'}. {header.listing()}"
         )
     _check_distinct(chosen, header)
-    return [_feed(header, name, c, units.get(c), (name, c) in mapped) for name, c in chosen]
+    if unused := units.keys() - {column for _, column in chosen}:
+        raise RainfadeError(
+            f"a unit is given for {header.describe(min(unused))}, which is not mapped. The mapped "
+            f"ones are {', '.join(header.describe(column) for _, column in chosen[:6])}."
+        )
+    return [
+        _feed(layout, name, column, units.get(column), options, (name, column) in mapped)
+        for name, column in chosen
+    ]
 
 
-def _pair(text: str, option: str, shape: str) -> tuple[str, str]:
-    column, _, value = text.rpartition("=")
-    if not column.strip() or not value.strip():
-        raise RainfadeError(f"{option} {quoted(text)} must be COLUMN={shape}.")
-    return column.strip(), value.strip()
+def _target_names(station: Station) -> list[str]:
+    return [
+        f"{owner}.{name}"
+        for owner, kind in station.kinds().items()
+        for name, target in TARGETS.items()
+        if target.kind == kind
+    ]
 
 
-def _checked(name: str, known: list[str], station: Station) -> str:
-    if name in known:
+def checked_target(name: str, station: Station) -> str:
+    if name in (known := _target_names(station)):
         return name
     owner = name.partition(".")[0]
     if owner in station.gauges:
@@ -140,14 +155,54 @@ def _check_distinct(chosen: list[tuple[str, int]], header: Header) -> None:
         columns[measure] = column
 
 
-def _feed(header: Header, name: str, column: int, stated: str | None, mapped: bool) -> Feed:
-    owner, _, target = name.partition(".")
+def _feed(
+    layout: Layout, name: str, column: int, stated: str | None, options: Options, mapped: bool
+) -> Feed:
+    header, (owner, target) = layout.header, name.split(".")
+    ours = TARGETS[target].unit
     prefix, dot, _ = header.name(column).partition(".")
-    flags = (c for c in range(header.width) if plain(header.name(c)) == plain(f"{prefix}.flags"))
-    labels = [
-        label.rpartition(".")[2] if label.endswith(f".{target}") else label
-        for label in header.labels(column)
-    ]
-    unit = find_unit(labels, TARGETS[target].unit, stated)
-    flags_column = next(flags, None) if dot else None
-    return Feed(column, header.describe(column), owner, target, unit, flags_column, mapped)
+    flags = header.columns_by_plain_name.get(plain(f"{prefix}.flags")) if dot else None
+    suffix = _suffix(layout.examples(column)[:50], ours)
+    unit = None
+    if stated is not None:
+        unit = stated_unit(stated, ours)
+    elif ours:
+        unit = _unit_in_file(layout, column, target, suffix) or Unit(ours)
+    traces = None
+    if target in ("rain_mm", "tip_mm"):
+        legend = _TRACE_LEGEND.findall(tidy(" \n".join(header.title_lines())))
+        traces = (*options.traces, *("".join(groups) for groups in legend))
+    label = header.describe(column)
+    return Feed(
+        column, label, str(column + 1), owner, target, unit, suffix or ours, traces, flags, mapped
+    )
+
+
+def _suffix(cells: list[str], ours: str) -> str:
+    """Return the unit that follows the numbers of a column, as in `54.3 °F`."""
+    matches = (re.fullmatch(r"[-+−]?[\d.,]+\s*([^\d.,\s].*)", cell) for cell in cells)
+    endings = dict.fromkeys(match[1] for match in matches if match)
+    return next((ending for ending in endings if parse_unit(ending, ours)), "")
+
+
+def _unit_in_file(layout: Layout, column: int, target: str, suffix: str) -> Unit | None:
+    """Look from the nearest place to the furthest: the cells, the header, the legend."""
+    header, ours = layout.header, TARGETS[target].unit
+    if header.name(column).endswith(f".{target}") and not any(header.labels(column)[1:2]):
+        return Unit(ours, source="its name")
+    if suffix and (unit := parse_unit(suffix, ours)):
+        return unit._replace(source="each cell")
+    if unit := unit_in_header(header, column, ours):
+        return unit
+    beside = header.columns_by_plain_name.get("unit", header.columns_by_plain_name.get("units"))
+    texts = [] if beside is None else layout.examples(beside)
+    if len(set(texts)) == 1 and (unit := unit_in_labels(texts[:1], ours, str(column + 1))):
+        return unit._replace(source=header.describe(beside or 0))
+    return unit_in_legend(header.legend(column), ours)
+
+
+def unit_in_header(header: Header, column: int, ours: str) -> Unit | None:
+    name, *below = header.labels(column) or [""]
+    names = [name] * (len(name) > 1)  # a lone letter is only a name
+    labels = [*below, *names, *header.upper[column : column + 1]]
+    return unit_in_labels(labels, ours, str(column + 1))

@@ -21,6 +21,7 @@ from rainfade.importing.content import (
     check_lines,
     timed_rows,
 )
+from rainfade.importing.options import Options
 from rainfade.importing.stamps import HALF_OF_DAY, Spelling, spelling_of
 from rainfade_drivers.textfile import marked_encoding
 
@@ -43,23 +44,23 @@ _LINES_IN_A_CELL = 20
 _SPACES = re.compile(rf"\s+(?![\s(\[]|{HALF_OF_DAY}(?!\S))", re.IGNORECASE)
 
 
-def open_text(content: Content, stated_encoding: str | None) -> Rows:
-    encoding, count = _find_encoding(content, stated_encoding)
+def open_text(content: Content, options: Options) -> Rows:
+    encoding, count = _find_encoding(content, options.encoding)
     lines = _lines(content, encoding)
     sample = list(islice(lines, SAMPLE_ROWS))
-    separator = _find_separator(sample)
+    separator = _find_separator(sample, by_dates=options.time_format is None)
 
     def rows() -> Iterator[Row]:
         for number, line in _whole_lines(chain(sample, lines), separator):
-            result.open_ended = not line.endswith("\n")
+            result.open_line = 0 if line.endswith("\n") else number
             yield number, _cells(line, separator)
 
     description = f"{encoding}, {_SEPARATORS[separator]}"
-    result = Rows(rows(), description, count, delimited=True, spaced=separator == " ")
+    result = Rows(rows(), description, count, separator)
     return result
 
 
-def _find_separator(sample: list[str]) -> str:
+def _find_separator(sample: list[str], by_dates: bool) -> str:
     """Take the first separator that sets dates apart, or failing that, numbers."""
     if sample and (hint := re.fullmatch(r'"?sep=([\t;,|])"?\s*', sample[0])):
         return hint[1]
@@ -73,7 +74,9 @@ def _find_separator(sample: list[str]) -> str:
         mark: sum(any(spelling_of(cell) is Spelling.NUMBER for cell in row) for row in rows)
         for mark, rows in split.items()
     }
-    if 2 * max(scores.values()) < max(numeric.values()) or not any(scores.values()):
+    # Semicolons or bars in most lines are no chance, whatever the times between them look like.
+    by_dates &= 2 * max(numeric[";"], numeric["|"]) <= max(numeric.values())
+    if 2 * max(scores.values()) < max(numeric.values()) or not any(scores.values()) or not by_dates:
         scores = numeric
     return next(mark for mark, score in scores.items() if 2 * score >= max(scores.values()))
 

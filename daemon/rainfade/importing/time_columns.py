@@ -1,213 +1,330 @@
-"""Chooses the columns that give the time."""
+"""Chooses the columns that give the time, and finds what part of it each one holds."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import UTC, date, datetime, timedelta
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import get_args
+
+import numpy as np
 
 from rainfade.errors import RainfadeError
+from rainfade.importing import time_parts
 from rainfade.importing.layout import TIME_WORD, Layout, plain
-from rainfade.importing.options import Options
+from rainfade.importing.options import DateOrder, Options
 from rainfade.importing.remarks import quoted
 from rainfade.importing.stamps import (
-    HALF_OF_DAY,
+    DATED,
+    NO_DAY,
+    Form,
     Spelling,
     Stamps,
+    days_of,
+    half_of_day,
     split_stamps,
     tidy,
 )
+from rainfade.importing.time_parts import CLOCK, DATE, DATE_AND_CLOCK, EPOCH, HALF, SERIAL
 from rainfade.importing.zones import zone_in
+from rainfade.series.times import DAY_MS
 
-_PARTS = {
-    "year": ("year", "yr", "yyyy", "jahr", "rok"),
-    "month": ("month", "mon", "mo", "monat"),
-    "day": ("day", "dd", "dy", "tag"),
-    "day_of_year": ("doy", "dayofyear", "julianday", "jday"),
-    "hour": ("hour", "hr", "hh", "stunde"),
-    "hour_minute": ("hhmm", "hourminute", "time"),
+# The ways to split a date and a time of day into numbers. Of two that fit alike, the first wins.
+_ORDERS: dict[tuple[str, ...], str] = {
+    ("year", "month", "day"): "ymd",
+    ("day", "month", "year"): "dmy",
+    ("month", "day", "year"): "mdy",
+}
+_DATES = [*_ORDERS, ("year", "day of year")]
+_CLOCKS: list[tuple[str, ...]] = [
+    (),
+    *((part,) for part in ("hour", "HHMM", "minute of day", "HHMMSS", "second of day")),
+    *(("HH.MM",), ("decimal hour",)),
+    *(("hour", "minute"), ("HHMM", "second"), ("hour", "minute", "second")),
+]
+# How headers name the parts, largest first.
+_NAMES = {
+    "year": ("year", "yr", "yyyy", "yy", "jahr", "jaar", "rok", "ano", "año", "année", "anno"),
+    "month": ("month", "mon", "mo", "monat", "maand", "mes", "mois", "mese"),
+    "day": ("day", "dd", "dy", "tag", "dag", "dia", "día", "jour", "giorno"),
+    "day of year": ("doy", "dayofyear", "julianday", "jday"),
+    "hour": ("hour", "hr", "hh", "stunde", "uur"),
+    "HHMM": ("hhmm", "hourminute", "hrmn", "time"),
     "minute": ("minute", "min", "mn", "mi"),
     "second": ("second", "sec", "ss"),
 }
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SERIAL_EPOCH = datetime(1899, 12, 30)  # noqa: DTZ001 (a spreadsheet has no zone)
-_EPOCH_RANGE_S = (1e8, 4e9)
-_SERIAL_RANGE = (25_000, 80_000)
+_PACKED = re.compile(
+    r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?"
+)  # 202705011000
 _OF_AN_EXTREME = re.compile(
     r"(?<![a-z])(tm[xn]|max|peak|gust|sunrise|sunset)|time.+min\b|\bmin.time"
 )
+_START = re.compile(r"start|begin|d[eé]but|inicio|inizio|(?<![a-z])(from|von|från)")
+_END = re.compile(r"(?<![a-z])(end|stop|until|(to|bis|fine?|till)(?![a-z]))|(date|time)_?(end|to)$")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
     columns: Sequence[int]
-    spell: Callable[..., str] | None = None  # makes one text of their cells
-    description: str = ""  # for the summary
+    parts: Sequence[str] = ()  # what each column holds, unless a format says it
+    time_format: str | None = None
+    start: "TimeColumns | None" = None  # if rows also say when their interval began
 
-    def stamps(self, cells: Sequence[list[str]]) -> Stamps:
-        return split_stamps(list(map(self._spell, *cells)) if self.spell else cells[0])
+    @property
+    def used(self) -> set[int]:
+        return {*self.columns, *(self.start.columns if self.start else ())}
 
-    def _spell(self, *cells: str) -> str:
-        try:
-            return self.spell(*map(tidy, cells)) if self.spell else ""
-        except (ValueError, OverflowError):
-            return ""
+    def stamps(self, rows: Sequence[Sequence[str]]) -> Stamps:
+        if self.time_format is not None:
+            return time_parts.read_formatted(list(map(self.text, rows)), self.time_format)
+        cells = ([row[column] for row in rows] for column in self.columns)
+        return time_parts.read_parts(dict(zip(self.parts, cells, strict=True)))
+
+    def text(self, row: Sequence[str]) -> str:
+        return " ".join(row[column].strip() for column in self.columns)
+
+    def describe(self) -> str:
+        """Say how the time was read, unless that is plain to see."""
+        if self.start:
+            return "the start and the end of each row"
+        spelled_out = {DATE_AND_CLOCK, DATE, CLOCK, HALF}
+        return "" if set(self.parts) <= spelled_out else f"times as {' + '.join(self.parts)}"
 
 
 def find_time_columns(layout: Layout, options: Options) -> TimeColumns:
-    stated = [layout.header.find(wanted) for wanted in options.time_columns]
-    columns = [
-        column
-        for column in range(len(layout.spellings))
-        if column in stated
-        or not (stated or _OF_AN_EXTREME.search(tidy(layout.header.name(column))))
+    stated = list(dict.fromkeys(layout.header.find(wanted) for wanted in options.time_columns))
+    if options.time_format is not None:
+        return _formatted(layout, stated, options)
+    names = {c: tidy(layout.header.name(c)) for c in stated or range(len(layout.spellings))}
+    columns = stated or [c for c, name in names.items() if not _OF_AN_EXTREME.search(name)]
+    parts = {c: _evident_part(layout, c, c in stated[:1]) for c in columns}
+    if len(stated) == 2 and parts[stated[0]] in (DATE_AND_CLOCK, EPOCH):
+        parts[stated[1]] = _evident_part(layout, stated[1], True)
+    starts, ends = _edges(layout, parts, bool(stated))
+
+    def without(others: list[int]) -> TimeColumns:
+        own = {column: part for column, part in parts.items() if column not in others}
+        return _read_as(layout, own if stated else _chosen(layout, own, options), options)
+
+    return replace(without(starts), start=without(ends)) if starts and ends else without([])
+
+
+def time_remedy(options: Options) -> str:
+    """Say how times that cannot be read may be made readable."""
+    if options.time_format is not None:
+        return f"It does not fit the format {quoted(options.time_format)}."
+    name = "" if options.time_columns else "Name the time's columns with --time. "
+    return f"{name}Give the spelling with --time-format, in codes such as '%d.%m.%Y %H:%M'."
+
+
+def _formatted(layout: Layout, stated: list[int], options: Options) -> TimeColumns:
+    """Without --time, take the first column, or run of columns, that fits the format."""
+    width = len(layout.spellings)
+    runs = (range(c, c + count) for count in range(1, 7) for c in range(min(width, 40) - count + 1))
+    for columns in [stated] if stated else runs:
+        time = TimeColumns(columns, time_format=options.time_format)
+        if (time.stamps(layout.data[:: len(layout.data) // 10 + 1])["form"] != 0).any():
+            return time
+    raise _unreadable(layout, stated, options)
+
+
+def _unreadable(layout: Layout, columns: Sequence[int], options: Options) -> RainfadeError:
+    row = layout.data[0]
+    if not columns:
+        return RainfadeError(
+            f"no time can be read in its first row, {quoted(','.join(row).rstrip(','))}. "
+            + time_remedy(options)
+        )
+    return RainfadeError(
+        f"no time can be read in {quoted(TimeColumns(columns).text(row))}, from "
+        f"{' and '.join(map(layout.header.describe, columns))}. {time_remedy(options)}"
+    )
+
+
+def _evident_part(layout: Layout, column: int, stated: bool) -> str | None:
+    """Return the part of a time that a column's cells show by themselves."""
+    cells, name = layout.examples(column), tidy(layout.header.name(column))
+    spelling = layout.spellings[column] if column < len(layout.spellings) else Spelling.EMPTY
+    if spelling is Spelling.TEXT:
+        return HALF if 2 * sum(half_of_day(cell) >= 0 for cell in cells) > len(cells) else None
+    if spelling is Spelling.NUMBER:
+        # Any number may look like a time, so a person or the header must say that it is one.
+        if not (stated or TIME_WORD.search(name) or (column == 0 and not name)):
+            return None
+        if 10 * sum(bool(_PACKED.fullmatch(tidy(cell))) for cell in cells) <= 9 * len(cells):
+            middle = time_parts.numbers([cells[len(cells) // 2]])
+            if not np.isnan(time_parts.epoch_seconds(middle)[0]):
+                return EPOCH
+            low, high = time_parts.SERIAL_RANGE
+            return SERIAL if low < middle[0] < high and (stated or name) else None
+    elif spelling not in DATED:
+        return CLOCK if spelling is Spelling.CLOCK else None
+    return DATE_AND_CLOCK if split_stamps(cells)["clock_ms"].any() else DATE
+
+
+def _edges(layout: Layout, parts: dict[int, str | None], stated: bool) -> list[list[int]]:
+    """Return the columns that give only the start of a row's interval, and only its end."""
+    timed = [column for column, part in parts.items() if part or stated]
+    # A station's first and last day may stand in every row. They are no interval.
+    varying = [column for column in timed if len(set(layout.examples(column))) > 1]
+    edges = [
+        [column for column in timed if edge.search(tidy(layout.header.name(column)))]
+        for edge in (_START, _END)
     ]
-    whole, dates, clocks, numbers = (
-        [column for column in columns if layout.spellings[column] is spelling]
-        for spelling in (Spelling.DATE_AND_CLOCK, Spelling.DATE, Spelling.CLOCK, Spelling.NUMBER)
-    )
-    packed = [column for column in numbers if _number_reader(layout, column, bool(stated))]
-    midnights = [c for c in whole if not split_stamps(layout.examples(c))["clock_ms"].any()]
-    if clocks and whole == midnights and (days := dates + whole or packed):
-        pair = [_one_of(days, layout, options), _one_of(clocks, layout, options)]
-        return TimeColumns(pair + _half_after(pair[1], layout), _date_and_clock)
-    if whole and whole != midnights:
-        half = _half_after(column := _one_of(whole, layout, options), layout)
-        return TimeColumns([column, *half], "{} {}".format if half else None)
-    clock = [_one_of(clocks, layout, options)] if clocks and not whole else []
-    if parts := _in_parts(layout, numbers, dates + whole or packed, clock):
-        return parts
-    if dates or whole:
-        return TimeColumns([_one_of(dates + whole, layout, options)])
-    if packed and (reader := _number_reader(layout, _one_of(packed, layout, options), True)):
-        return reader
-    raise RainfadeError(
-        f"no column holds a date and time that can be read; its first row is "
-        f"{quoted(','.join(layout.data[0]))}. Name the column with --time, or spell times like "
-        "2027-05-01 10:00:00."
-    )
+    if all(edges) and (not varying or set(varying) & {*edges[0], *edges[1]}):
+        return edges
+    kinds, half = list(parts.values()), len(parts) // 2
+    if stated and kinds[0] not in (None, CLOCK) and kinds[:half] == kinds[half:]:
+        return [timed[:half], timed[half:]]
+    return [[], []]
+
+
+def _chosen(
+    layout: Layout, parts: dict[int, str | None], options: Options
+) -> dict[int, str | None]:
+    """Choose the columns of the time, where no person has."""
+
+    def one_of(*kinds: str) -> list[int]:
+        columns = [column for column, part in parts.items() if part in kinds]
+        spelled = [column for column in columns if layout.spellings[column] is not Spelling.NUMBER]
+        return [_one_of(spelled or columns, layout, options)] if columns else []
+
+    spelled = {part for c, part in parts.items() if layout.spellings[c] is not Spelling.NUMBER}
+    if DATE_AND_CLOCK in spelled:
+        columns = one_of(DATE_AND_CLOCK)
+    else:
+        named = _named_parts(layout, [column for column, part in parts.items() if not part])
+        date = [named[part] for part in ("year", "month", "day") if part in named]
+        date = date if len(date) == 3 else [named[p] for p in ("year", "day of year") if p in named]
+        kinds = (DATE,) if DATE in spelled else (DATE, DATE_AND_CLOCK, EPOCH, SERIAL)
+        columns = one_of(*kinds) if DATE in spelled or len(date) < 2 else date
+        if not columns:
+            raise _unreadable(layout, [], options)
+        if parts[columns[0]] not in (DATE_AND_CLOCK, EPOCH):
+            columns += one_of(CLOCK) or _named_clock(layout, named)
+    half = [columns[-1] + 1] if parts.get(columns[-1] + 1) == HALF else []
+    return {column: parts[column] for column in columns + half}
 
 
 def _one_of(columns: list[int], layout: Layout, options: Options) -> int:
-    """Of several times in a row, take the one that names its zone, or the right end."""
+    """Of several times in a row, take the one at the right end, or the one that names its zone."""
     header = layout.header
-    edge = r"start|begin|from" if options.stamp == "start" else r"(?<![a-z])(end|stop|to|until)"
+    edge, other = (_START, _END) if options.stamp == "start" else (_END, _START)
+    at_edge, at_other = (
+        [column for column in columns if pattern.search(tidy(header.name(column)))]
+        for pattern in (edge, other)
+    )
     zoned = [
         column
         for column in columns
         if zone_in(header.labels(column))
         or re.search(r":\d\d ?(z|utc|[+-]\d\d:?\d\d)$", tidy(layout.examples(column)[0]))
     ]
-    at_edge = [column for column in columns if re.search(edge, tidy(header.name(column)))]
-    for choice in (columns, at_edge, zoned):
+    neither = [column for column in columns if column not in at_edge + at_other]
+    for choice in (columns, neither if at_other and at_edge else at_edge, zoned):
         if len(choice) == 1:
             return choice[0]
     listed = " or ".join(header.describe(column) for column in columns[:4])
     raise RainfadeError(f"the time may be {listed}. Choose with --time.")
 
 
-def _half_after(clock: int, layout: Layout) -> list[int]:
-    """Return the column after a clock's, if it holds that clock's AM or PM."""
-    cells = layout.examples(clock + 1)
-    halves = sum(bool(re.fullmatch(HALF_OF_DAY, tidy(cell))) for cell in cells)
-    return [clock + 1] if 2 * halves > len(cells) else []
+def _named_part(layout: Layout, column: int) -> str | None:
+    name = re.sub(r"utc$|gmt$", "", plain(layout.header.name(column)))
+    if name == "mm" and column:  # it is rain, unless it follows one of these
+        return {"year": "month", "hour": "minute"}.get(_named_part(layout, column - 1) or "")
+    return next((part for part, names in _NAMES.items() if name in names), None)
 
 
-def _date_and_clock(day: str, clock: str, half: str = "") -> str:
-    day = _serial(day).lower() if re.fullmatch(r"\d{5}([.,]0*)?", day) else day
-    day = re.sub(r"[t ]0?0:00(:00(\.0+)?)?$", "", day)
-    return f"{day} {re.sub(r'^(1899|1900|1904)-..-..t', '', clock)} {half}" if clock else ""
+def _named_parts(layout: Layout, columns: list[int]) -> dict[str | None, int]:
+    numeric = [column for column in columns if layout.spellings[column] is Spelling.NUMBER]
+    return {_named_part(layout, column): column for column in reversed(numeric)}
 
 
-def _number_reader(layout: Layout, column: int, stated: bool) -> TimeColumns | None:
-    """Read 202705011000, seconds since 1970, or a spreadsheet's day numbers."""
-    name, cells = tidy(layout.header.name(column)), layout.examples(column)
-    if not (stated or TIME_WORD.search(name) or (column == 0 and not name)):
-        return None
-    middle = tidy(cells[len(cells) // 2])
-    packed = r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?"
-    if 10 * sum(bool(re.fullmatch(packed, tidy(cell))) for cell in cells) > 9 * len(cells):
-        return TimeColumns([column])
-    value = _float(middle) if re.fullmatch(r"[\d.,e+]+", middle) else 0.0
-    for per_second in (1, 10**3, 10**6, 10**9):
-        if _EPOCH_RANGE_S[0] < value / per_second < _EPOCH_RANGE_S[1]:
-            return TimeColumns([column], _epoch_reader(per_second), "times counted from 1970")
-    if _SERIAL_RANGE[0] < value < _SERIAL_RANGE[1] and (stated or name):
-        return TimeColumns([column], _serial, "spreadsheet day numbers")
-    return None
+def _named_clock(layout: Layout, named: dict[str | None, int]) -> list[int]:
+    if "hour" in named and ("minute" in named or "HHMM" not in named):
+        parts = ["hour", "minute", "second"] if "minute" in named else ["hour"]
+    else:
+        parts = ["HHMM", "second"] if "HHMM" in named else []
+    columns = [named[part] for part in parts if part in named]
+    if columns and plain(layout.header.name(columns[0])).startswith("time"):
+        cells = layout.examples(columns[0])
+        if (time_parts.numbers(cells) <= 24).all() and not any(c[:2] == "00" for c in cells):
+            raise RainfadeError(
+                f"{layout.header.describe(columns[0])} may hold hours or minutes. If hours, name "
+                "each column of the date and the time with --time. Or write its times like 10:30."
+            )
+    return columns
 
 
-def _float(text: str) -> float:
-    try:
-        return float(text.replace(",", "."))
-    except ValueError:
-        return float("nan")
+def _read_as(layout: Layout, parts: dict[int, str | None], options: Options) -> TimeColumns:
+    """Find the part that each plain number holds, by trying every way to split a time.
+
+    For `2025 4 3 57` to `2025 4 3 62`, hours and HHMM do not fit, and minutes of the day do.
+    Of the ways that fit, the headers choose; failing that, the steadiest steps from row to row.
+    """
+    known = {part: column for column, part in parts.items() if part}
+    if DATE in known and DATE_AND_CLOCK in known:  # a spreadsheet's day, and its time of day
+        known[CLOCK] = known.pop(DATE_AND_CLOCK)
+    numbers = [column for column, part in parts.items() if not part]
+    names = {column: _named_part(layout, column) for column in numbers}
+    if all(names.values()):
+        numbers.sort(key=lambda column: list(_NAMES).index(names[column] or ""))
+    dated = known.keys() - {CLOCK, HALF}
+    clocked = known.keys() & {CLOCK, DATE_AND_CLOCK, EPOCH}
+    order = None if all(names.values()) else options.date_order
+    dates = [()] if dated else [d for d in _DATES if not order or _ORDERS.get(d, order) == order]
+    ways = [
+        TimeColumns([*known.values(), *numbers], [*known, *date, *clock])
+        for date, clock in product(dates, [()] if clocked else _CLOCKS)
+        if len(known) + len(date) + len(clock) == len(parts) and len(dated) < 2
+    ]
+    if len(ways) == 1 and not numbers:
+        return ways[0]
+    stamps = [way.stamps(layout.data) for way in ways]
+    readable = [np.count_nonzero(each["form"] != Form.UNREADABLE) for each in stamps]
+    if 2 * max(readable, default=0) < len(layout.data):
+        raise _unreadable(layout, list(parts), options)
+    fitting = [
+        ((_agreement(layout, way, names), *_steadiness(each)), way)
+        for way, each, count in zip(ways, stamps, readable, strict=True)
+        if count >= 0.95 * max(readable)
+    ]
+    best = [way for score, way in fitting if score == max(score for score, _ in fitting)]
+    _check_one_order(layout, best)
+    return best[0]
 
 
-def _epoch_reader(per_second: int) -> Callable[[str], str]:
-    def spell(text: str) -> str:
-        milliseconds = round(_float(text) * 1000 / per_second)
-        return (_EPOCH + timedelta(milliseconds=milliseconds)).isoformat()
-
-    return spell
-
-
-def _serial(text: str) -> str:
-    """A day number with few decimals only comes near its time, so take the roundest that fits."""
-    seconds = _float(text) * 86_400
-    decimals = len(text.replace(",", ".").partition(".")[2])
-    slack_s = min(max(86_400 / 2 / 10**decimals, 0.001), 30.0)
-    rounded = (round(seconds / step) * step for step in (60, 1, 0.001))
-    seconds = next((near for near in rounded if abs(near - seconds) <= slack_s), seconds)
-    return (_SERIAL_EPOCH + timedelta(seconds=seconds)).isoformat()
-
-
-def _in_parts(
-    layout: Layout, numbers: list[int], dates: list[int], clock: list[int]
-) -> TimeColumns | None:
-    """Read columns such as year, month, day, hour and minute."""
-    parts: dict[str, int] = {}
-    for column in numbers:
-        name = re.sub(r"utc$|gmt$", "", plain(layout.header.name(column)))
-        if name == "mm":  # it is rain, unless it follows one of these
-            name = {"yyyy": "month", "hh": "minute"}.get(plain(layout.header.name(column - 1)), "")
-        for part in (part for part, names in _PARTS.items() if name in names):
-            if column not in dates:
-                parts.setdefault(part, column)
-    if "hour" not in parts:
-        parts.pop("minute", None)
-    if dates and parts.keys() & {"hour", "hour_minute"}:
-        parts["date"] = dates[0]
-    elif not (parts.keys() >= {"year", "month", "day"} or parts.keys() >= {"year", "day_of_year"}):
-        return None
-    if "hour_minute" in parts and "hour" not in parts:
-        _check_packed_clock(layout, parts["hour_minute"])
-    parts |= zip(("clock", "half"), clock and clock + _half_after(clock[0], layout), strict=False)
-    return TimeColumns(
-        list(parts.values()), lambda *cells: _join_parts(dict(zip(parts, cells, strict=True)))
+def _agreement(layout: Layout, way: TimeColumns, names: dict[int, str | None]) -> int:
+    """Count the columns that are named for their part, less the hours written like 0010."""
+    return sum(
+        (names.get(column) == part)
+        - (part == "hour" and any(re.match(r"\d{3}", cell) for cell in layout.examples(column)))
+        for column, part in zip(way.columns, way.parts, strict=True)
     )
 
 
-def _check_packed_clock(layout: Layout, column: int) -> None:
-    """Under a bare `time`, 10 and 10.00 are more likely hours than ten minutes past midnight."""
-    small = all(_float(cell) <= 24 and cell[:2] != "00" for cell in layout.examples(column))
-    if small and plain(layout.header.name(column)).startswith("time"):
+def _steadiness(stamps: Stamps) -> tuple[int, int]:
+    """Score the steps between rows: few that go against the others, and many of one length."""
+    scores = []
+    for order in get_args(DateOrder):
+        days = days_of(stamps, order)
+        steps = np.diff((days * DAY_MS + stamps["clock_ms"])[days != NO_DAY])
+        steps = steps[steps != 0]
+        usual = int(np.unique(steps, return_counts=True)[1].max(initial=0))
+        against = int(min((steps < 0).sum(), (steps > 0).sum()) + (days == NO_DAY).sum())
+        scores.append((-against, usual if 2 * usual >= len(steps) else 0))
+    return max(scores)
+
+
+def _check_one_order(layout: Layout, ways: list[TimeColumns]) -> None:
+    """Refuse dates such as `3 4 2025`, if the orders that fit give different days."""
+    days = {
+        _ORDERS[date]: days_of(way.stamps(layout.data), "ymd")
+        for way in reversed(ways)
+        if (date := tuple(part for part in way.parts if part in _DATES[0])) in _ORDERS
+    }
+    if len({each.tobytes() for each in days.values()}) > 1:
         raise RainfadeError(
-            f"{layout.header.describe(column)} may hold hours or minutes. Write its times like "
-            "10:30, or name it `hour` or `hhmm`."
+            "the order of day, month and year is ambiguous, as in "
+            f"{quoted(ways[0].text(layout.data[0]))}. Give "
+            f"{' or '.join(f'--date-order {order}' for order in sorted(days))}."
         )
-
-
-def _join_parts(cells: dict[str, str]) -> str:
-    day, clock, half = cells.pop("date", None), cells.pop("clock", None), cells.pop("half", "")
-    if not all(_float(cell).is_integer() for cell in cells.values()):
-        return ""
-    part = {name: int(_float(cell)) for name, cell in cells.items()}
-    if day is None and "month" in part and "day" in part:
-        day = str(date(part["year"], part["month"], part["day"]))
-    elif day is None:
-        day = str(date(part["year"], 1, 1) + timedelta(days=part["day_of_year"] - 1))
-    if "hour" not in part and "hour_minute" not in part:
-        return day if clock is None else _date_and_clock(day, clock, half)
-    hour, minute = divmod(part.get("hour_minute", 0), 100)
-    hour, minute = part.get("hour", hour), part.get("minute", minute)
-    return _date_and_clock(day, f"{hour:02}:{minute:02}:{part.get('second', 0):02}")

@@ -1,25 +1,22 @@
 """Gives each row its time in UTC: the order of day and month, the zone, the clock's error."""
 
 import re
-from datetime import UTC, tzinfo
+from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple, get_args
 
 import numpy as np
 
 from rainfade.errors import RainfadeError
-from rainfade.importing.column import repeated_rows
 from rainfade.importing.layout import Header
 from rainfade.importing.options import DateOrder, Options
 from rainfade.importing.remarks import Remarks, line_list
-from rainfade.importing.stamps import NO_OFFSET, Form, Stamps, tidy
+from rainfade.importing.stamps import NO_DAY, NO_OFFSET, Form, Stamps, days_of, tidy
 from rainfade.importing.table import NO_TIME, Table
 from rainfade.importing.time_columns import TimeColumns
 from rainfade.importing.zones import clock_correction_ms, parse_zone, to_utc_ms, zone_in
 from rainfade.propagation.arrays import Ints
 from rainfade.series.times import DAY_MS, MINUTE_MS, iso_time
 
-_NO_DAY = -(2**31)
-_FIRST_SHORT_YEAR = 1970  # so the year 69 is 2069, and 70 is 1970
 _WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIRST_DAY = 365  # 1971: a clock that was never set starts in 1970
 _LAST_DAY = 84_000  # 2199
@@ -30,54 +27,80 @@ _ZONE_LINE = re.compile(r"time ?zone|\btz\b|\btimes? (are |is )?in\b|zeitzone")
 
 class RowTimes(NamedTuple):
     rows: Ints  # places in the table, oldest first
-    time_ms: Ints
+    time_ms: Ints  # of a row with a start and an end, the one that --stamp names
     correction_ms: Ints
+    length_ms: Ints | None  # from each row's start to its end, if it gives both
+    zone: tzinfo  # of the logger's clock
 
 
-def row_times(
-    table: Table, header: Header, time: TimeColumns, options: Options, now_ms: int, remarks: Remarks
-) -> RowTimes:
-    remarks.read_as += [time.description] * bool(time.description)
+def row_times(table: Table, options: Options, now_ms: int, remarks: Remarks) -> RowTimes:
+    remarks.read_as += filter(None, [table.time.describe()])
     last_day = _LAST_DAY if options.allow_future else (now_ms + _AHEAD_MS) // DAY_MS
-    days = _find_days(table.stamps, table.lines, options.date_order, last_day, remarks)
-    rows = np.flatnonzero(days != _NO_DAY)
-    if 10 * (len(days) - len(rows)) > max(len(days), 10) or not len(rows):
-        where = line_list(table.lines[days == _NO_DAY])
-        raise RainfadeError(f"no such date exists on {where}. Correct the file.")
-    remarks.skip(NO_TIME, table.lines[days == _NO_DAY].tolist())
-    _check_days(days[rows], table.lines[rows])
-    local_ms = days[rows] * DAY_MS + table.stamps["clock_ms"][rows]
-    steps = np.diff(local_ms)
-    if not table.stamps["has_clock"].any() and (steps == 0).any():
+    # One order of day and month holds for the ends and the starts.
+    stamps, lines = np.stack(table.stamps), np.tile(table.lines, len(table.stamps))
+    days = _find_days(stamps.ravel(), lines, options.date_order, last_day, remarks)
+    days, lines = days.reshape(stamps.shape), table.lines
+    undated = (days == NO_DAY).any(axis=0)
+    if 10 * undated.sum() > max(len(lines), 10) or undated.all():
         raise RainfadeError(
-            f"the date of line {table.lines[rows][1:][steps == 0][0]} comes again, and no time of "
-            "day was found. Name both columns, as in --time 1 --time 2, and write times like 10:30."
+            f"{_spell(stamps[0][undated][0])} is no date ({line_list(lines[undated])}). "
+            "Correct the file."
         )
+    remarks.skip(NO_TIME, lines[undated].tolist())
+    rows = np.flatnonzero(~undated)
+    for each in days:
+        _check_days(each[rows], lines[rows])
+    local_ms = days * DAY_MS + stamps["clock_ms"]
+    steps = np.diff(local_ms[0][rows])
     if (steps < 0).sum() > (steps > 0).sum():
-        rows, local_ms = rows[::-1], local_ms[::-1]
+        rows = rows[::-1]
         remarks.read_as.append("newest row first")
-    zone, source = _find_zone(header, time, options)
-    offset_min = table.stamps["offset_min"][rows].astype(np.int64)
-    time_ms = _to_utc_ms(local_ms, offset_min, table.lines[rows], zone, remarks)
-    source = source if (offset_min == NO_OFFSET).any() else "each row"
+    lines, offset_min = lines[rows], stamps["offset_min"][:, rows].astype(np.int64)
+    local_ms = _across_midnight(local_ms[:, rows], table.time)
+
+    zone, source = _find_zone(table.header, table.time, options)
+    end_ms, *start_ms = (
+        _to_utc_ms(*edge, lines, zone, remarks) for edge in zip(local_ms, offset_min, strict=True)
+    )
+    if not (offset_min == NO_OFFSET).any():
+        zone, source = zone or timezone(timedelta(minutes=int(offset_min[0, 0]))), "each row"
     remarks.read_as.append(f"{'time zone' if source == 'each row' else zone} from {source}")
     if options.timezone is not None and source != "--timezone":
         remarks.notes.append(f"--timezone is not used, as {source} states the zone.")
+    time_ms = start_ms[0] if start_ms and options.stamp == "start" else end_ms
 
-    repeated = repeated_rows(time_ms, [cells["value"][rows] for cells in table.numbers.values()])
-    remarks.skip("a repeat of earlier rows", table.lines[rows][repeated].tolist())
-    rows, time_ms = rows[~repeated], time_ms[~repeated]
     correction_ms = np.broadcast_to(np.int64(0), time_ms.shape)
     if options.clock_offsets:
         correction_ms = clock_correction_ms(options.clock_offsets, time_ms, zone or UTC)
         remarks.read_as.append("clock corrected")
-    _check_dates(time_ms + correction_ms, table.lines[rows], now_ms, options)
+    _check_dates(time_ms + correction_ms, lines, now_ms, options)
     if (ahead := time_ms + correction_ms > now_ms).any() and not options.allow_future:
         remarks.notes.append(
-            f"The time of {line_list(table.lines[rows][ahead])} is still to come. Check the time "
-            "zone. Such minutes are derived once they have passed."
+            f"The time of {line_list(lines[ahead])} is still to come. Check the time zone. "
+            "Such minutes are derived once they have passed."
         )
-    return RowTimes(rows, time_ms, correction_ms)
+    length_ms = end_ms - start_ms[0] if start_ms else None
+    return RowTimes(rows, time_ms, correction_ms, length_ms, zone or UTC)
+
+
+def check_has_clock(table: Table, times: RowTimes, options: Options) -> None:
+    """Several rows for one date mean that the time of day was overlooked."""
+    if not table.stamps[0]["has_clock"].any() and (again := np.diff(times.time_ms) == 0).any():
+        fix = "Name each column of the date and the time, as in --time 1 --time 2."
+        if options.time_columns or options.time_format:
+            named = " and ".join(map(table.header.describe, table.time.columns))
+            fix = f"Name the column that holds it, beside {named}."
+        raise RainfadeError(
+            f"the date of line {table.lines[times.rows][1:][again][0]} comes again, and no time of "
+            f"day was found. {fix}"
+        )
+
+
+def _across_midnight(local_ms: Ints, time: TimeColumns) -> Ints:
+    """Where a start and an end share one date, 23:50 to 00:00 ends on the next day."""
+    if time.start and set(time.columns) & set(time.start.columns):
+        local_ms[0] += DAY_MS * (local_ms[0] < local_ms[1])
+    return local_ms
 
 
 def _check_days(days: Ints, lines: Ints) -> None:
@@ -90,17 +113,19 @@ def _check_days(days: Ints, lines: Ints) -> None:
 
 def _check_dates(time_ms: Ints, lines: Ints, now_ms: int, options: Options) -> None:
     last_ms = _LAST_DAY * DAY_MS if options.allow_future else now_ms + _AHEAD_MS
+    correct = "check what --clock-offset adds" if options.clock_offsets else "give --clock-offset"
     if (early := time_ms < _FIRST_DAY * DAY_MS).any():
         day = np.datetime64(int(time_ms[early][0]) // DAY_MS, "D")
         raise RainfadeError(
             f"{line_list(lines[early])}: {day} is before 1971, as from a clock that was never set. "
-            "Remove such rows, or correct them with --clock-offset."
+            f"Remove such rows, or {correct}."
         )
     if (late := time_ms > last_ms).any():
         raise RainfadeError(
             f"{line_list(lines[late])}: {iso_time(min(time_ms[late][0], 2**47) / 1000)} is in the "
-            "future. Check --date-order, correct the clock with --clock-offset, or if the dates "
-            "are meant, give --allow-future."
+            f"future. Check the order of day and month. If the clock was wrong, {correct}."
+            + " If the dates are meant, give --allow-future."
+            * (not options.allow_future)
         )
 
 
@@ -126,7 +151,7 @@ def _find_zone(header: Header, time: TimeColumns, options: Options) -> tuple[tzi
     lines = [",".join(row) for row in (*header.titles, *header.rows)]
     labels = [label for column in time.columns for label in header.labels(column)]
     labels += [hobo[0] for line in lines if (hobo := _HOBO_ZONE.search(tidy(line)))]
-    if named := zone_in(labels):
+    if named := zone_in(re.sub(r"(?<=[a-z])(?=UTC|GMT)", " ", label) for label in labels):
         return named, "the header"
     if stated:
         return stated, "--timezone"
@@ -136,17 +161,21 @@ def _find_zone(header: Header, time: TimeColumns, options: Options) -> tuple[tzi
 def _find_days(
     stamps: Stamps, lines: Ints, stated: DateOrder | None, last_day: int, remarks: Remarks
 ) -> Ints:
-    """Return days since 1970, and `_NO_DAY` for what is no date in any order."""
+    """Return days since 1970, and `NO_DAY` for what is no date in any order."""
     open_order = stamps["form"] >= Form.YEAR_LAST
     if not open_order.any():
-        return _days(stamps, stated or "dmy")
-    readings = {order: _days(stamps, order) for order in get_args(DateOrder)}
-    is_date = np.logical_or.reduce([days != _NO_DAY for days in readings.values()])
-    misfits = {order: is_date & (days == _NO_DAY) for order, days in readings.items()}
+        return days_of(stamps, stated or "dmy")
+    readings = {order: days_of(stamps, order) for order in get_args(DateOrder)}
+    is_date = np.logical_or.reduce([days != NO_DAY for days in readings.values()])
+    misfits = {order: is_date & (days == NO_DAY) for order, days in readings.items()}
     order = stated or min(misfits, key=lambda order: int(misfits[order].sum()))
     if misfits[order].any():
         place = int(misfits[order].argmax())
-        fix = "Check --date-order" if stated else "No order fits all rows: correct the file"
+        fix = (
+            "Check the order that you gave"
+            if stated
+            else "No order fits all rows: correct the file"
+        )
         raise RainfadeError(
             f"line {lines[place]}: {_spell(stamps[place])} is no date with the {_WORDS[order]}. "
             f"{fix}."
@@ -183,21 +212,3 @@ def _only_order(readings: dict[DateOrder, Ints], stamps: Stamps, lines: Ints) ->
 
 def _spell(stamp: np.void) -> str:
     return "/".join(f"{stamp[part]:02}" for part in "abc")
-
-
-def _days(stamps: Stamps, order: DateOrder) -> Ints:
-    form, a, b, c = (stamps[part].astype(np.int32) for part in ("form", "a", "b", "c"))
-    year_first = (form == Form.YEAR_FIRST) | ((order == "ymd") & (c < 100))
-    month_first = (form >= Form.YEAR_LAST) & (order == "mdy")
-    year = np.where(year_first, a, c)
-    month = np.where(month_first, a, b)
-    day = np.where(year_first, c, np.where(month_first, b, a))
-    short = (year < 100) & (form != Form.YEAR_FIRST) & (form != Form.YEAR_LAST)
-    year = np.where(short, _FIRST_SHORT_YEAR + (year - _FIRST_SHORT_YEAR) % 100, year)
-
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    days = months.astype("datetime64[D]").astype(np.int64) + day - 1
-    valid = (form != Form.UNREADABLE) & (year > 0) & (month >= 1) & (month <= 12) & (day >= 1)
-    valid &= days < (months + np.timedelta64(1, "M")).astype("datetime64[D]").astype(np.int64)
-    valid &= (form != Form.YEAR_LAST) | (order != "ymd")
-    return np.where(valid, days, _NO_DAY)

@@ -87,6 +87,8 @@ def test_a_station_with_no_freezing_height_takes_it_from_the_rain_height(tmp_pat
         "1,5\n0.1,30\n",
         "\ufeffRain rate (mm/h);Time (%)\r\n30;0,1\r\n5;1\r\n",
         "# site\np,R\n.1,30\n1,5",
+        "share of time;percent;rate\n;1%;5\n;0,1 %;30\n",
+        "1%,5\n0.1%,30\n",
         "sep=,\nRain at the site\n,percent,rate\n,(%),(mm/h)\n,0.1,30\n,,\n,1,5\n",
     ],
 )

@@ -45,9 +45,7 @@ _SHOWER_MM_H = 15.0  # expected in a step whose new count shows rain, if it is d
 _SHOWER_MM = 5.0  # and the most that is expected so
 _AFTER_RESET_MM_H = 30.0  # expected after a total's reset; more is the rest in an emptied bucket
 _REPLACED = 10  # a lone step of this many times the possible is another counter's count
-_STRAY_MM = (
-    50.0  # a rise from a record's very first reads, across a gap, that a stray date explains
-)
+_STRAY_MM = 50.0  # such a rise from a record's lone first reads is taken for a stray date
 _LONGEST_GAP_MS = 400 * DAY_MS  # even a storage gauge in the mountains is read once a year
 _UNSEEN_MS = 5000  # in dry weather, a read this near the daily reset has seen the whole day
 _NANO = 1e9

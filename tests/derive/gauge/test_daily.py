@@ -7,7 +7,7 @@ from rainfade.derive.gauge.counters import counter_steps
 from rainfade.derive.gauge.daily import DailyReset, daily_reset_seen
 from rainfade.derive.gauge.reads import Counter
 from rainfade.derive.samples import Samples
-from rainfade.series.flags import flag_words
+from rainfade.series.flags import Flag, flag_words
 from rainfade.series.times import parse_minute
 
 MIDNIGHT = parse_minute("2027-03-28T00:00Z")  # summer time begins in Europe an hour later
@@ -126,3 +126,22 @@ def test_other_drops_are_not_taken_for_a_daily_reset():
     assert daily_reset_seen(time_ms, rising_mm - 0.3 * (np.arange(240) % 2)) is None  # jitter
     once_at_midnight = rising_mm - rising_mm[120] * (np.arange(240) >= 120)
     assert daily_reset_seen(time_ms, once_at_midnight) is None
+
+
+def test_a_random_daily_total_never_gives_too_much_and_flags_what_it_loses():
+    for seed in range(300):
+        random = np.random.default_rng(seed)
+        wet = np.repeat(random.random(4 * 24) < 0.4, 60)
+        fallen_mm = 0.2 * np.cumsum(wet * random.poisson(0.3, 4 * DAY))  # by each minute's start
+        every = random.choice([1, 10, 15, 60, 360, DAY])
+        at = np.arange(random.choice([0, random.integers(every)]), 4 * DAY, every)
+        at = at[(at < (start := random.integers(4 * DAY))) | (at > start + random.integers(2000))]
+        # A read just at midnight shows the old day's total on some gauges, and 0 on others.
+        midnight = np.maximum(at - seed % 2, 0) // DAY * DAY
+        totals_mm = (fallen_mm[at] - fallen_mm[midnight]).round(1)
+        reads = Samples(times_ms(at), totals_mm, np.zeros(len(at), int))
+        found = counter_steps(reads, Counter(True, daily_reset=DailyReset.parse("00:00")))
+        assert not len(found.bad_ms), seed
+        lost_mm = (np.diff(fallen_mm[at]) - found.rain_mm).round(6)
+        assert (lost_mm >= 0).all(), seed
+        assert (found.flags[lost_mm > 0] & Flag.LOWER_BOUND).all(), seed

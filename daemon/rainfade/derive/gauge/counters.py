@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rainfade.derive.gauge.bad_reads import trusted_reads
-from rainfade.derive.gauge.daily import CLOCK_ERROR_MS, DailyReset
+from rainfade.derive.gauge.daily import AT_RESET_MS, CLOCK_ERROR_MS, DailyReset
 from rainfade.derive.gauge.reads import (
     HOUR_MS,
     LIKELY_MS,
@@ -47,7 +47,6 @@ _AFTER_RESET_MM_H = 30.0  # expected after a total's reset; more is the rest in 
 _REPLACED = 10  # a lone step of this many times the possible is another counter's count
 _STRAY_MM = 50.0  # such a rise from a record's lone first reads is taken for a stray date
 _LONGEST_GAP_MS = 400 * DAY_MS  # even a storage gauge in the mountains is read once a year
-_UNSEEN_MS = 5000  # in dry weather, a read this near the daily reset has seen the whole day
 _NANO = 1e9
 
 _OLD, _NEW = slice(None, -1), slice(1, None)
@@ -166,29 +165,28 @@ class _Verdicts:
     def judge_days(self, daily: DailyReset) -> None:
         """Judge the steps across the daily resets. What fell just before one was never read."""
         reads, time_ms = self.reads, self.reads.time_ms
-        resets_ms = daily.times_ms(int(time_ms[0]), int(time_ms[-1]))
-        seen = np.flatnonzero((reads.value[_NEW] < reads.value[_OLD]) & (np.diff(reads.total) >= 0))
-        # A reset shows no drop if the new day's total has passed the old one: 0.2, then 0.6.
-        # But a drop nearby that no reset falls into may be that of a gauge whose clock is off.
+        resets_ms, at = daily.steps(time_ms, reads.value)
+        seen = np.flatnonzero((np.diff(reads.value) < 0) & (np.diff(reads.total) >= 0))
         dropped, near_ms = np.union1d(seen, self._drops), _WRONG_HOUR_MINUTES * MINUTE_MS
-        off = dropped[~any_between(resets_ms, time_ms[dropped], time_ms[dropped + 1])]
-        due = (resets_ms > time_ms[0]) & (resets_ms <= time_ms[-1])
+        # A drop that is only near a reset shows a gauge whose clock is off.
+        off = np.setdiff1d(dropped, at)
+        on_time = np.ones(len(at), bool)
         for edge_ms in (time_ms[off], time_ms[off + 1]):
-            due &= ~any_between(edge_ms, resets_ms - near_ms, resets_ms + near_ms)
-        due &= ~np.isin(np.searchsorted(time_ms, resets_ms) - 1, dropped)
-        hidden = np.searchsorted(time_ms, resets_ms[due]) - 1
-        new, duration_ms = reads.value[hidden + 1], reads.duration_ms(hidden, hidden + 1)
-        # A total that stands still through the hour is a gauge that did not reset.
-        moved = (self.step[hidden] > 0) | (duration_ms > near_ms)
-        overdue = time_ms[-1] - resets_ms[due] >= CLOCK_ERROR_MS  # else the drop may still come
-        counted = moved & overdue & (new <= self._counter.most(duration_ms))
-        self.step[hidden[counted]] = new[counted]
+            on_time &= ~any_between(edge_ms, resets_ms - near_ms, resets_ms + near_ms)
 
-        at = np.union1d(seen, hidden)
-        next_ms = resets_ms[np.searchsorted(resets_ms, time_ms[at] - CLOCK_ERROR_MS)]
-        allowed_ms = np.where(self._expected(at) > 0, 0, _UNSEEN_MS)
-        unseen = (next_ms - time_ms[at] > allowed_ms) | (time_ms[at + 1] - next_ms > DAY_MS)
-        self.flags[at[unseen]] |= int(Flag.LOWER_BOUND)
+        # A reset shows no drop if the new day's total has passed the old one: 0.2, then 0.6.
+        new, duration_ms = reads.value[at + 1], reads.duration_ms(at, at + 1)
+        hidden = on_time & ~np.isin(at, dropped) & (new <= self._counter.most(duration_ms))
+        hidden &= time_ms[-1] - resets_ms >= CLOCK_ERROR_MS  # else the drop may still come
+        hidden &= (self.step[at] > 0) | (duration_ms > near_ms)  # else the gauge did not reset
+        self.step[at[hidden]] = new[hidden]
+
+        counted = on_time | np.isin(at, seen)
+        off = np.intersect1d(off, seen)
+        unseen_ms = np.append((resets_ms - time_ms[at])[counted], time_ms[off + 1] - time_ms[off])
+        at = np.append(at[counted], off)
+        allowed_ms = np.where(self._expected(at) > 0, 0, AT_RESET_MS)  # in rain, any second counts
+        self.flags[at[unseen_ms > allowed_ms]] |= int(Flag.LOWER_BOUND)
 
     def judge_bad_reads(self, every: Reads, trusted: Bools) -> None:
         """A read that was left out may have been true, if rain could lead to it or on from it."""

@@ -1,5 +1,6 @@
 """`rainfade init`."""
 
+import shlex
 from pathlib import Path
 from string import Template
 
@@ -23,7 +24,17 @@ _TEMPLATE = Path(__file__).with_name("init.toml")
     multiple=True,
     help="Add a device with this driver, on a bus of its own. Repeat it for more.",
 )
-def command(station: Path, station_id: str, drivers: tuple[str, ...]) -> None:
+@click.option(
+    "--from",
+    "files",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    multiple=True,
+    help="Add the links and gauges of this OpenSense NetCDF file. Repeat it for more.",
+)
+def command(
+    station: Path, station_id: str, drivers: tuple[str, ...], files: tuple[Path, ...]
+) -> None:
     """Write a commented station file, STATION (station.toml by default).
 
     The file passes `rainfade check` as it is. An existing file is never overwritten.
@@ -36,8 +47,15 @@ def command(station: Path, station_id: str, drivers: tuple[str, ...]) -> None:
     text = Template(_TEMPLATE.read_text(encoding="utf-8")).substitute(
         id=station_id, devices=_devices(drivers, path.parent)
     )
+    advice = [f"Edit it, then run: {shlex.join(['rainfade', 'check', str(path), '--probe'])}"]
+    if files:
+        from rainfade.importing.station_tables import station_tables  # it needs xarray
+
+        tables, advice = station_tables(files)
+        text += f"\n## ---- From the OpenSense files ----\n\n{tables}"
+        advice.append(f"Next, run: {shlex.join(['rainfade', 'import', *map(str, (path, *files))])}")
     _write_new(path, text)
-    click.echo(f"Wrote {path}. Edit it, then run: rainfade check {path} --probe", err=True)
+    click.echo(f"Wrote {path}. " + "\n".join(advice), err=True)
 
 
 def _devices(names: tuple[str, ...], folder: Path) -> str:

@@ -1,6 +1,9 @@
 import pytest
 
 from tests.stories import acts
+
+
+from tests.stories.sinks import with_sinks
 from tests.stories.telling import make_story, tell
 from tests.stories.world import World
 
@@ -26,3 +29,14 @@ def test_a_restart_in_a_dry_outage_books_no_rain_and_raises_an_alarm(tmp_path):
         )
         world.wait(60)
         assert not alarms()
+
+
+@pytest.fixture(scope="module")
+def sink_genre():
+    with with_sinks() as genre:
+        yield genre
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_sink_equals_the_archive_after_a_story_with_restores(tmp_path, sink_genre, seed):
+    tell(tmp_path, *make_story(seed, sink_genre), sink_genre)

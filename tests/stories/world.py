@@ -152,7 +152,13 @@ class World:
 
     def write_station(self, **keys):
         self.keys |= keys
-        self.path.write_text(STATION.format(**self.keys))
+        self.path.write_text(self.station_text())
+
+    def station_text(self):
+        return STATION.format(**self.keys)
+
+    def archive_files(self):
+        return {path: path.read_bytes() for path in self.folder.glob("archive.db*")}
 
     def start(self):
         daemon = Daemon(load_station(self.path), self.clock)
@@ -172,7 +178,7 @@ class World:
 
     def kill(self):
         """Leave the files as they are now, as if the daemon had had no time to stop."""
-        files = {path: path.read_bytes() for path in self.folder.glob("archive.db*")}
+        files = self.archive_files()
         self.stop()
         for path in self.folder.glob("archive.db*"):
             shutil.rmtree(path) if path.is_dir() else path.unlink()

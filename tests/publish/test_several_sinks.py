@@ -47,7 +47,7 @@ def test_two_sinks_on_one_broker_do_not_disconnect_each_other(rig, mosquitto):
 def test_a_second_table_with_no_id_is_named_after_its_server(rig):
     station = rig.configure(influxdb=[OWN, OTHER])
     assert list(station.influxdb) == ["influxdb", "influxdb-db-example-org-rain"]
-    assert "Give the others an `id`" in station.warnings[0]
+    assert "Give an `id` to all but the first" in station.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -243,7 +243,10 @@ class SentLog:
     def _open(self) -> Iterator[_LogFile]:
         is_new = not self._path.exists()
         try:
-            with closing(sqlite3.connect(self._path, _LOCK_WAIT_S)) as connection, connection:
+            with (
+                closing(sqlite3.connect(self._path, timeout=_LOCK_WAIT_S)) as connection,
+                connection,
+            ):
                 if is_new:
                     give_to_owner_of(self._path, self._archive.path)
                 connection.execute("BEGIN IMMEDIATE")

@@ -158,6 +158,7 @@ def test_another_import_before_the_sinks_hear_of_the_restore_does_not_hide_it(st
     site.run("republish")
     by_hand(site, backup)
     take(site, 10, 2.0, 2.0)
+    site.run("republish", "--sink", "mqtt")  # the backup may know none of the other sinks
     site.run("republish")
     assert totals_mm(readers) == [4.4] * 3
     assert_agreement(site, readers)

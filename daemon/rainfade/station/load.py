@@ -197,8 +197,8 @@ def _warnings(station: Station) -> list[str]:
         warnings += [f"{id_}: {each}" for id_, sink in sinks.items() for each in sink.warnings()]
         if len(unnamed := [id_ for id_, sink in sinks.items() if not sink.id]) > 1:
             warnings.append(
-                f"{unnamed[0]}: {len(unnamed)} tables have no `id`, so their order decides which one "
-                "has this name and its queue. Give an `id` to all but the first."
+                f"{unnamed[0]}: {len(unnamed)} tables have no `id`, so their order decides which "
+                "one has this name and its queue. Give an `id` to all but the first."
             )
     if station.links:
         located = any(place_of(link.latest) for link in station.links.values())

@@ -1,8 +1,6 @@
 import pytest
 
 from tests.stories import acts
-
-
 from tests.stories.sinks import with_sinks
 from tests.stories.telling import make_story, tell
 from tests.stories.world import World

@@ -1,9 +1,21 @@
+import json
+import re
+
 import numpy as np
 import pytest
 
 from rainfade.analysis.events import list_events
 from rainfade.series.flags import Flag
-from tests.analysis.stations import LOW_LINK, TWO_GAUGES, Minutes, shower, statistics, two_rays
+from rainfade.series.times import parse_minute
+from tests.analysis.stations import (
+    LOW_LINK,
+    TWO_GAUGES,
+    Minutes,
+    rainfade,
+    shower,
+    statistics,
+    two_rays,
+)
 
 NAN = np.nan
 CLOSE_GAUGES = TWO_GAUGES.replace("position_km = 5", "position_km = 7")  # none over 3 km away
@@ -86,3 +98,25 @@ def test_a_second_frequency_tells_a_shower_that_missed_the_gauges_from_multipath
 
 def test_a_signal_that_drops_out_shows_no_multipath(close):
     assert classes(close.put("high", 60, [30] * 20, Flag.UNLOCKED)) == ["unknown"]
+
+
+def test_on_real_links_multipath_is_found_only_where_the_radar_is_dry(shared_data, tmp_path):
+    """The links of 15 km or more, with no gauges, so only their own levels can tell."""
+    source, path = shared_data / "network", tmp_path / "station.toml"
+    head, *tables = (source / "station.toml").read_text().split("\n\n")
+    long = [t for t in tables if float(re.search(r"length_km = (.*)", t)[1]) >= 15]
+    path.write_text("\n\n".join([head, *long]))
+    rainfade("import", path, source / "levels.csv.gz")
+    radar = np.genfromtxt(source / "radar_hourly.csv", delimiter=",", names=True)
+
+    def radar_mm(event):
+        first, last = (
+            event[k] - parse_minute("2018-05-10") for k in ("start_minute", "end_minute")
+        )
+        return np.nansum(radar[event["link"]][first // 60 : last // 60 + 1])
+
+    deep = json.loads(rainfade("events", path, "--json", "--min-peak", 5).stdout)
+    assert sum(radar_mm(event) > 0.1 for event in deep) > 30
+    found = [event for event in deep if event["class"] == "multipath"]
+    assert found
+    assert max(map(radar_mm, found)) < 0.1

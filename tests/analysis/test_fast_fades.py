@@ -76,6 +76,12 @@ def test_readings_at_the_floor_count_as_deep_and_have_no_slope(tmp_path, clear):
     assert result["fast_slopes"] == []
 
 
+def test_a_sentinel_continues_a_deep_fade_and_is_no_fade_in_clear_air(tmp_path, clear):
+    clear[20_040:21_240] = 22
+    clear[20_580:20_700] = clear[25_020:25_080] = 39.9  # the level -99.9
+    assert durations(stats(imported(tmp_path, clear)), 20) == [(1200, 1, 1200, 0)]
+
+
 def test_slopes_are_those_of_the_fade_and_not_of_the_scintillation(tmp_path, clear):
     clear[20_000:20_300] = np.append(np.arange(100) * 0.15, 15 - np.arange(200) * 0.075)
     ripple = 0.5 * np.sin(2 * np.pi * np.arange(len(clear)) / 7)  # up to 0.45 dB/s

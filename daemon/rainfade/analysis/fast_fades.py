@@ -20,7 +20,7 @@ from rainfade.pipeline.link import read_link
 from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.propagation.events import runs
 from rainfade.propagation.exceedance import Tally, sliding_means
-from rainfade.series.flags import DEEP
+from rainfade.series.flags import DEEP, Flag
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Link, Period, Station
 from rainfade.station.geometry import geometry
@@ -202,10 +202,15 @@ def _attenuation(inputs: Inputs, record: Record, name: str, period: Period[Link]
     if len(tx := readings.tx_levels()):
         nearest = np.searchsorted((tx.time_ms[1:] + tx.time_ms[:-1]) // 2, levels.time_ms)
         baseline_dbm += np.nan_to_num(tx.value[nearest] - mean_tx_dbm)
-    depth_db = attenuation_db(period.settings, baseline_dbm, levels.value).round(6)
-    depth_db[(levels.flags & DEEP != 0) & np.isnan(depth_db)] = np.inf
-    depth_db[np.isnan(record.links[name].attenuation_db[minute - record.start])] = np.nan
-    return Samples(levels.time_ms, depth_db, levels.flags)
+    # Only its minute can tell whether a sentinel such as -99.9 stands for a blackout.
+    link, row = record.links[name], minute - record.start
+    blackout = (levels.flags & int(Flag.SENTINEL) != 0) & link.at_least[row]
+    flags = levels.flags | blackout * int(Flag.UNLOCKED)
+    level_dbm = np.where(blackout, period.settings.floor_dbm or np.nan, levels.value)
+    depth_db = attenuation_db(period.settings, baseline_dbm, level_dbm).round(6)
+    depth_db[(flags & DEEP != 0) & np.isnan(depth_db)] = np.inf
+    depth_db[np.isnan(link.attenuation_db[row])] = np.nan
+    return Samples(levels.time_ms, depth_db, flags)
 
 
 def _interval_s(time_ms: Ints) -> float:

@@ -149,7 +149,7 @@ def coefficients(totals: StatisticsAccumulator) -> Iterator[Row]:
                 "stated_a": number(stated.a, 4),
                 "stated_b": number(stated.b, 4),
                 "interval_min": interval_min,
-                "wet_antenna_max_db": antennas.max_db,
+                "wet_antenna_max_db": number(antennas.max_db, 3),
                 "wet_antenna_db": antennas.constant_db,
             }
 

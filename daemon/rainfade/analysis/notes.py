@@ -58,7 +58,10 @@ def antenna_words(link: Link) -> str:
     """Say what loss the link's wet antennas are taken to have."""
     ceiling_db, constant_db = wet_antenna(link)
     parts = [f"{constant_db:g} dB"] * bool(constant_db)
-    return " plus ".join(parts + [f"up to {ceiling_db:g} dB"] * bool(ceiling_db)) or "no loss"
+    return (
+        " plus ".join(parts + [f"up to {round(ceiling_db, 1):g} dB"] * bool(ceiling_db))
+        or "no loss"
+    )
 
 
 def saturation_note(depth_db: float) -> str:

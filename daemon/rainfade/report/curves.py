@@ -115,16 +115,18 @@ def rain(totals: StatisticsAccumulator, stats: Results) -> Iterator[Block | None
 def attenuation(
     totals: StatisticsAccumulator, stats: Results, predicted: Results
 ) -> Iterator[Block | None]:
-    labels = {}
+    labels, too_short = {}, []
     for link in totals.links:
         name, series = name_of(totals.station, link), f"{link}.attenuation_db"
         if not _is_curve(_line(stats, series, name, "main")):
-            yield note(
-                f"Too little data for a curve of {name}: it takes 1000 valid minutes, with fades."
-            )
+            too_short.append(name)
             continue
         labels[series] = name
         yield _with_models(totals, stats, select(predicted["attenuation"], link=link), link)
+    if names := ", ".join(too_short):
+        yield note(
+            f"Too little data for a curve of {names}: it takes 1000 valid minutes, with fades."
+        )
     yield _percentiles(
         "Attenuation of all causes, exceeded for each share of the time (dB).", stats, labels
     )

@@ -43,6 +43,14 @@ def test_the_ids_of_the_records_import_with_no_option(new_site, network):
     assert (mean(site, one.id), mean(site, other.id)) == pytest.approx((-46.948, -46.185), abs=5e-4)
 
 
+def test_a_large_network_is_summarised_by_quantity(new_site, network):
+    said = new_site(station(*(each.id for each in read_sensors(network)[:12]))).take(
+        network, "--dry-run"
+    )
+    assert "  level_dbm of 12 owners: " in said
+    assert len(said.splitlines()) < 10
+
+
 def test_a_link_with_two_sublinks_is_never_averaged(new_site, network):
     site = new_site(station("10032"))
     assert "--where sublink_id=sublink_1" in site.refuse(network)

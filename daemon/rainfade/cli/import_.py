@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rainfade.archive import Archive
-from rainfade.cli.options import progress, station_argument
+from rainfade.cli.options import progress, span_options, station_argument
 from rainfade.importing.options import Options
 from rainfade.importing.read import read_file
 from rainfade.importing.store import find_import, plan_imports, store_imports, undo_import
@@ -63,7 +63,8 @@ def _to_time_of_day(ctx: click.Context, param: click.Parameter, text: str | None
     "time_columns",
     multiple=True,
     metavar="COLUMN",
-    help="Gives the time. Repeat it for each part, such as the year, the day of year and HHMM.",
+    help="Gives the time. Repeat it for each part, such as the year, the day of year and HHMM. "
+    "For a file without a year, give the year itself first.",
 )
 @click.option("--time-format", metavar="CODES", help="Of those columns, such as '%d.%m.%y %Hh%M'.")
 @click.option(
@@ -72,6 +73,7 @@ def _to_time_of_day(ctx: click.Context, param: click.Parameter, text: str | None
     metavar="COLUMN=VALUE",
     help="Take only these rows of a table that holds several series.",
 )
+@span_options
 @click.option("--interval", metavar="LENGTH", help="Of each amount, such as 5min.")
 @click.option("--tip-log/--no-tip-log", default=None, help="A running count has one row a tip.")
 @click.option("--wrap", type=click.IntRange(2), metavar="N", help="A count goes from N - 1 to 0.")

@@ -102,9 +102,12 @@ def _count_downloads(reads: Column) -> list[Column]:
     if 1 < starts.sum() <= _MOST_DOWNLOADS:
         # Where a clock was set back, the count goes on, at a time that no earlier row has.
         for row in np.flatnonzero(starts)[1:]:
-            goes_on = reads.value[row] >= reads.value[row - 1]
-            known = reads.time_ms[row] in reads.time_ms[:row][reads.value[:row] == reads.value[row]]
-            starts[row] = known or not goes_on or reads.section[row] != reads.section[row - 1]
+            time_ms, value = reads.time_ms[row], reads.value[row]
+            goes_on = value >= reads.value[row - 1]
+            if reads.section[row] != reads.section[row - 1]:
+                set_back = 0 < reads.time_ms[row - 1] - time_ms <= _CLOCK_STEP_MS
+                goes_on = set_back and value > reads.value[row - 1]
+            starts[row] = not goes_on or time_ms in reads.time_ms[:row][reads.value[:row] == value]
     else:
         starts[1:] = False
     edges = [*np.flatnonzero(starts).tolist(), len(reads)]
@@ -131,6 +134,13 @@ def _same_count(one: Column, other: Column) -> bool:
         set(reads.time_ms[1:][np.diff(reads.value) < 0].tolist()) for reads in (one, other, both)
     )
     shared_ms = np.intersect1d(one.time_ms, other.time_ms)
+    # Each read of one count would be in both downloads, where their spans overlap.
+    crossing = (
+        np.diff(np.searchsorted(reads.time_ms, span.time_ms[[0, -1]]))[0] > 0
+        for reads, span in ((one, other), (other, one))
+    )
+    if all(crossing) and not len(shared_ms):
+        return False
     earlier, later = sorted((one, other), key=lambda reads: reads.time_ms[0])
     if earlier.time_ms[-1] == later.time_ms[0] and earlier.value[-1] < later.value[0]:
         shared_ms = shared_ms[:0]  # the cut lies between two tips of one second

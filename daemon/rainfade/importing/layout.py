@@ -51,7 +51,13 @@ class Header:
         return [_cell(row, column) for row in self.rows]
 
     def title_lines(self) -> list[str]:
-        return [self.separator.join(row) for row in self.titles]
+        """Return the titles. An indented line goes on from the one above it."""
+        lines: list[str] = []
+        for line in map(self.separator.join, self.titles):
+            if lines and re.match(r" {4,}[^\W\d_]+ [^\s=:]", line):
+                line = f"{lines.pop()} {line.strip()}"
+            lines.append(line)
+        return lines
 
     def legend(self, column: int) -> list[str]:
         """Return what the titles say of a column, as in `RH = rain (in 0.1 mm)`, then of all."""
@@ -142,7 +148,7 @@ def find_layout(sample: Sequence[Row], separator: str) -> Layout:
     spellings = _usual_spellings([spelled[place] for place in data])
     first = next((p for p in data if not _is_title(spelled, p, spellings)), data[0])
     above = [row for row in rows[:first] if any(cell.strip() for cell in row)]
-    header = _header(above, spellings)
+    header = _header(above, spellings, spaced=separator == " ")
     header = _lined_up(header, spellings) if separator == " " else header
     width = max(header.width, len(spellings))
     body = [rows[place] + [""] * (width - len(rows[place])) for place in data if place >= first]
@@ -215,18 +221,20 @@ def _is_title(spelled: list[list[Spelling]], place: int, usual: list[Spelling]) 
     return any(map(is_header, spelled[place + 1 : place + 50]))
 
 
-def _header(above: list[list[str]], spellings: list[Spelling]) -> Header:
+def _header(above: list[list[str]], spellings: list[Spelling], *, spaced: bool) -> Header:
     if above and _cell(above[0], 0) == "TOA5" and len(above) > 1:
         rows = [row for row in above[1:] if not row[0].startswith("#")]
         return Header([], rows[:3], max(map(len, rows[:1]), default=len(spellings)))
     filled = [column for column, usual in enumerate(spellings) if usual is not Spelling.EMPTY]
     timed = [column for column in filled if spellings[column] in DATED] or filled
 
-    def merit(place: int) -> tuple[bool, bool, int, int]:
+    def merit(place: int) -> tuple[bool, bool, bool, int, int]:
         names = [tidy(_cell(above[place], column)) for column in filled]
         wide = sum(map(bool, names)) >= min(2, len(filled))
         named = any(TIME_WORD.search(tidy(_cell(above[place], column))) for column in timed)
-        return wide, named, len(set(names) - {""}), place
+        # Among spaces, the words of any title look like names. But a header has one a column.
+        fits = spaced and len([cell for cell in above[place] if cell != "#"]) == len(spellings)
+        return wide, fits and len(above[place]) > 4, named, len(set(names) - {""}), place
 
     places = range(max(len(above) - _HEADER_ROWS, 0), len(above))
     if not places or not merit(best := max(places, key=merit))[0]:

@@ -21,6 +21,8 @@ class Options:
     clock_offsets: Sequence[str] = ()
     time_columns: Sequence[str] = ()
     time_format: str | None = None
+    start: int | None = None  # --from and --to, in minutes since 1970
+    end: int | None = None
     where: Sequence[str] = ()
     interval: str | None = None
     tip_log: bool | None = None

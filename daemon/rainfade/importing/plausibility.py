@@ -58,18 +58,20 @@ def check_rain(job: ColumnJob, rain_mm: float, column: Column) -> None:
     if unit is None or unit.source == STATED or job.exported:
         return
     span_ms = int(np.ptp(column.time_ms) + column.length_ms[0])
+    steps = np.diff(value)
     years, what = span_ms / _YEAR_MS, f"{rain_mm:,.0f} mm in {span_ms / DAY_MS:,.1f} days"
     most_mm = max(_WET_YEAR_MM * max(years, years**0.5), _WET_DAY_MM)
-    if rain_mm > (_WETTEST_YEAR_MM * max(years, 1) if unit.source else most_mm):
-        running = feed.target == "rain_mm" and 50 * np.sum(np.diff(value) < 0) < np.sum(
-            np.diff(value) > 0
-        )
+    stated = unit.source not in ("", "the legend")  # a legend's words may have been misread
+    if rain_mm > (_WETTEST_YEAR_MM * max(years, 1) if stated else most_mm):
+        running = feed.target == "rain_mm" and 50 * np.sum(steps < 0) < np.sum(steps > 0)
         fix = f" If it is a running total, map it to {feed.owner}.total_mm." * bool(running)
         raise _question(feed, unit, f"gives {what}", ["0.1 mm", "0.01 mm"], fix)
     if not unit.source and years > 0.25 and 0 < rain_mm < _DESERT_YEAR_MM * years:
-        levels = np.unique(np.append(value, 0))
-        if np.isclose(np.diff(levels).min(), 0.01):  # as gauges that count in inches do
-            raise _question(feed, unit, f"gives only {what}, in steps of 0.01", ["in"])
+        # A desert's rain is little, but it still comes in tips of 0.1 mm or more.
+        finest_mm = np.diff(np.unique(np.append(value, 0).round(9))).min()
+        if finest_mm < 0.011 and np.sum(steps > 0) >= 10:
+            unlikely = f"gives only {what}, in steps as fine as {finest_mm:.1g}"
+            raise _question(feed, unit, unlikely, ["in", "m"])
 
 
 def _check_received(feed: Feed, level_dbm: Floats, column: Column, station: Station) -> None:

@@ -24,6 +24,7 @@ _NAMES_A_SERIES = re.compile(
     r"(?:^|[\W_])(id|stn|stations?|site|(sub)?link|cml|channel|sensor|device|gauge|logger|array|"
     r"table|parameter|variable|element|name|serial|location)(?:[\W_]?(id|no|nr|name|code))?$"
 )
+_MEASURED = re.compile(r"|0|-.*|\d*[.,]\d+")  # a column named `gauge` may hold its rain, not its id
 
 
 class Key(NamedTuple):
@@ -95,7 +96,7 @@ def _listed(values: Sequence[str]) -> str:
     return ", ".join(quoted(value.strip()) for value in values[:_SHOWN]) + more
 
 
-def check_one_array(layout: Layout) -> None:
+def check_one_array(layout: Layout, options: Options) -> None:
     """A Campbell logger's mixed arrays have no header. Each has its number first, and a width."""
     widths: dict[str, set[int]] = {}
     for row in layout.data:
@@ -105,22 +106,23 @@ def check_one_array(layout: Layout) -> None:
     usual = [max(each) for each in widths.values()]
     numbered = all(re.fullmatch(r"\d{1,3}", number) for number in widths)
     repeated = 2 * len(widths) <= len(layout.data)
-    if not layout.header.rows and numbered and repeated and max(usual) > min(usual):
+    bare = not layout.header.rows and "1" not in options.time_columns
+    if bare and numbered and repeated and max(usual) > min(usual):
         raise several_series({"column 1": list(widths)}, "it mixes arrays, and so")
 
 
 def key_columns(layout: Layout, used: set[int]) -> list[int]:
     """Return the columns that may tell series apart: names and whole numbers, not measurements."""
 
-    def may_be_key(column: int) -> bool:
+    def is_whole(column: int) -> bool:
         cells = layout.examples(column)
-        whole = all(cell.isdigit() for cell in cells) or 4 * len(set(cells)) <= len(cells) // 10 + 8
-        spelling = layout.spellings[column]
-        return spelling is Spelling.TEXT or (spelling is Spelling.NUMBER and whole)
+        few = len(set(cells)) <= 2 + len(cells) // 40  # such as the frequencies of sublinks
+        return bool(cells) and (few or all(cell.isdigit() for cell in cells))
 
     columns = [column for column in range(len(layout.spellings)) if column not in used]
     named = [column for column in columns if _names_a_series(layout.header, column)]
-    return list(dict.fromkeys([*named, *filter(may_be_key, columns[:40])]))[:_MOST_KEYS]
+    texts = [column for column in columns if layout.spellings[column] is Spelling.TEXT]
+    return list(dict.fromkeys([*named, *texts, *filter(is_whole, columns[:40])]))[:_MOST_KEYS]
 
 
 def _names_a_series(header: Header, column: int) -> bool:
@@ -143,31 +145,40 @@ def check_one_series(
     One that is named like an id does so too if its values take turns, whatever their times.
     """
     keys = {column: key for column, key in keys.items() if _groups_rows(key.codes, time_ms)}
-    named = [column for column in keys if _names_a_series(header, column)]
-    apart = [c for c in named if c not in chosen and _take_turns(keys[c].codes, time_ms)]
-    repeats = _repeats(time_ms) if keys and not apart else 0
-    if repeats >= min(len(time_ms) / 5, 10) and repeats > _repeats(time_ms, value):
-        groups = chain(combinations(keys, 1), combinations(keys, 2))
-        explaining = (
-            g for g in groups if 10 * _repeats(time_ms, *(keys[c].codes for c in g)) <= repeats
-        )
-        apart = list(next(explaining, ()))
+    values = {c: [key.values[code] for code in np.unique(key.codes)] for c, key in keys.items()}
+    apart = [
+        column
+        for column, key in keys.items()
+        if _names_a_series(header, column) and not any(map(_MEASURED.fullmatch, values[column]))
+        if column not in chosen and _take_turns(key.codes, time_ms)
+    ]
+    if keys and not apart and _repeats(time_ms) > _repeats(time_ms, value):
+        apart = _explaining_repeats(keys, time_ms)
     if apart:
-        raise several_series(
-            {
-                header.name(c) or f"column {c + 1}": [
-                    keys[c].values[n] for n in np.unique(keys[c].codes)
-                ]
-                for c in apart[:2]
-            }
-        )
+        raise several_series({header.name(c) or f"column {c + 1}": values[c] for c in apart[:2]})
+
+
+def _explaining_repeats(keys: Mapping[int, Key], time_ms: Ints) -> list[int]:
+    """Return the column, or the two, whose values leave hardly any time that comes again."""
+    if (repeats := _repeats(time_ms)) < min(len(time_ms) / 5, 10):
+        return []
+    # A pressure also differs between stations, but has far more values than there are stations.
+    most = 3 * np.unique(time_ms, return_counts=True)[1].max()
+    counts = {column: len(np.unique(key.codes)) for column, key in keys.items()}
+    columns = sorted((column for column in keys if counts[column] <= most), key=counts.__getitem__)
+    for group in chain(combinations(columns, 1), combinations(columns, 2)):
+        if 10 * _repeats(time_ms, *(keys[column].codes for column in group)) <= repeats:
+            return list(group)
+    return []
 
 
 def _groups_rows(codes: NDArray[np.uint16], time_ms: Ints) -> bool:
     """Tell an id from a constant, and from the number of a record, which rises with the time."""
     count = len(np.unique(codes))
     rising: Bools = (np.diff(codes.astype(int)) == 1) & (np.diff(time_ms) != 0)
-    return 1 < count <= len(codes) / 2 and not (rising.mean() > 0.6 and len(codes) < 5 * count)
+    return 1 < count <= len(codes) / 2 and not (
+        rising.mean() > 0.6 and count > max(len(codes) / 5, 3)
+    )
 
 
 def _take_turns(codes: NDArray[np.uint16], time_ms: Ints) -> bool:

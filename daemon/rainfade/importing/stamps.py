@@ -62,7 +62,7 @@ _PATTERNS = [
         rf"{_WEEKDAY}{_NAME} +(?P<a>00?) {_CLOCK}{_ZONE} (?P<c>0000)",
     )
 ]
-_BARE_CLOCK = re.compile(rf"(?=.*[:h时時]|00?\.00\.00$){_CLOCK}{_ZONE}")
+_BARE_CLOCK = re.compile(rf"(?=.*[:h时時]|00?\.00\.00$){_CLOCK}{_ZONE}|0000 ?(?:utc|gmt|z)")
 _NUMBER = re.compile(r"[+-]?0+([.,]0*)?(e[+-]?0+)?")
 
 

@@ -1,6 +1,6 @@
 """Says what was understood of a file, so that a person can check it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,15 +15,15 @@ from rainfade.importing.targets import TARGETS
 from rainfade.importing.units import Unit
 from rainfade.series.times import iso_minute, iso_time
 
+_LISTED = 20  # columns that each get a line
+
 
 def describe(plan: ImportPlan) -> Iterator[str]:
     file = plan.file
     span = f"{iso_time(file.first_ms / 1000)} to {iso_time(file.last_ms / 1000)}"
     yield f"{file.path.name}: {counted(file.rows, 'row')}, {span}"
     yield f"  read as: {', '.join(file.remarks.read_as)}"
-    for measured in file.measured:
-        feed = measured.feed
-        yield f"  {feed.name}: {_amount(measured)}, from {feed.label}{_unit(feed.unit)}"
+    yield from _columns(file.measured)
     for reason, lines in file.remarks.skipped.items():
         yield f"  skipped {counted(len(lines), 'line')}, {reason}: {line_list(list(lines))}"
     for note in dict.fromkeys(file.remarks.notes):
@@ -31,6 +31,21 @@ def describe(plan: ImportPlan) -> Iterator[str]:
     for note in plan.overlaps + [RULE] * bool(plan.overlaps):
         yield f"  {note}"
     yield f"  {_outcome(plan)}"
+
+
+def _columns(every: Sequence[Measured]) -> Iterator[str]:
+    """Give each column a line. Of a large network, give one to all levels in the same unit."""
+    groups: dict[object, list[Measured]] = {}
+    for measured in every:
+        feed, joined = measured.feed, len(every) > _LISTED and measured.rain is None
+        groups.setdefault((feed.target, feed.unit) if joined else feed, []).append(measured)
+    for first, *others in groups.values():
+        feed = first.feed
+        name = f"{feed.target} of {len(others) + 1:,} owners" if others else feed.name
+        label = f"{feed.label} and {len(others):,} more" if others else feed.label
+        streams = [stream for each in (first, *others) for stream in each.streams]
+        amount = _amount(first._replace(streams=streams))
+        yield f"  {name}: {amount}, from {label}{_unit(feed.unit)}"
 
 
 def describe_import(record: Import) -> str:
@@ -54,13 +69,14 @@ def _outcome(plan: ImportPlan) -> str:
 
 def _amount(measured: Measured) -> str:
     feed, streams, rain = measured.feed, measured.streams, measured.rain
-    value = np.concatenate([stream.readings.value[stream.readings.good] for stream in streams])
-    value = without_sentinels(feed, value)
-    lacking = sum(len(stream.readings) for stream in streams) - len(value)
+    goods = (without_sentinels(feed, s.readings.value[s.readings.good]) for s in streams)
+    ranges = [(len(value), value.min(), value.max()) for value in goods if len(value)]
+    counts, lows, highs = zip(*ranges, strict=True) if ranges else ((), (), ())
+    lacking = sum(len(stream.readings) for stream in streams) - sum(counts)
     if rain is None:
-        parts = [counted(len(value), "value")]
-        if len(value):
-            parts.append(f"{value.min():g} to {value.max():g} {TARGETS[feed.target].unit}")
+        parts = [counted(sum(counts), "value")]
+        if ranges:
+            parts.append(f"{min(lows):g} to {max(highs):g} {TARGETS[feed.target].unit}")
     elif feed.target == "rain_mm":
         *shorter, longest = map(_duration, sorted({each.meta["interval_s"] for each in streams}))
         lengths = f"{shorter[0]} to {longest}" if shorter[2:] else " and ".join([*shorter, longest])

@@ -84,7 +84,7 @@ def _start(source: Rows, options: Options) -> tuple[Layout, Iterator[Row], dict[
     layout = find_layout(sample, source.separator)
     rows: Iterator[Row] = chain(sample[layout.first :], source.rows)
     if not (wanted := wanted_values(layout.header, options)):
-        check_one_array(layout)
+        check_one_array(layout, options)
         return layout, rows, wanted
     # The chosen rows may have a layout of their own, and may begin far down.
     rows = selected_rows(rows, layout.header, wanted)
@@ -168,13 +168,14 @@ class _Reader:
         """Note a row without a time: the header again, a caption, or data that cannot be read."""
         if not "".join(cells).strip():
             return
-        self._remarks.skip(NO_TIME, [line])
         when = self._time.text(cells)
         names = {first_words(self._header.name(column)) for column in self._time.columns} - {""}
         if names and names <= set(map(first_words, cells)):
             self._check_same_header(line, cells)
             self._header_lines.append(line)
+            self._remarks.skip("the header again", [line])
             return
+        self._remarks.skip(NO_TIME, [line])
         captioned = when.strip() and not any(map(str.isdigit, when))  # such as a row of sums
         if not captioned and set(map(spelling_of, cells)) - {Spelling.TEXT, Spelling.EMPTY}:
             self._untimed[line] = quoted(when.strip() or ",".join(cells))

@@ -67,6 +67,7 @@ class TimeColumns:
     columns: Sequence[int]
     parts: Sequence[str] = ()  # what each column holds, unless a format says it
     time_format: str | None = None
+    year: str | None = None  # of all rows, in a file that names none
     start: "TimeColumns | None" = None  # if rows also say when their interval began
 
     @property
@@ -75,9 +76,12 @@ class TimeColumns:
 
     def stamps(self, rows: Sequence[Sequence[str]]) -> Stamps:
         if self.time_format is not None:
-            return time_parts.read_formatted(list(map(self.text, rows)), self.time_format)
+            year, code = (f"{self.year} ", "%Y ") if self.year else ("", "")
+            texts = [year + self.text(row) for row in rows]
+            return time_parts.read_formatted(texts, code + self.time_format)
         cells = ([row[column] for row in rows] for column in self.columns)
-        return time_parts.read_parts(dict(zip(self.parts, cells, strict=True)))
+        years = {"year": [self.year] * len(rows)} if self.year else {}
+        return time_parts.read_parts(years | dict(zip(self.parts, cells, strict=True)))
 
     def text(self, row: Sequence[str]) -> str:
         return " ".join(row[column].strip() for column in self.columns)
@@ -91,7 +95,8 @@ class TimeColumns:
 
 
 def find_time_columns(layout: Layout, options: Options) -> TimeColumns:
-    stated = list(dict.fromkeys(layout.header.find(wanted) for wanted in options.time_columns))
+    wanted = options.time_columns[bool(_year(layout, options)) :]
+    stated = list(dict.fromkeys(map(layout.header.find, wanted)))
     if options.time_format is not None:
         return _formatted(layout, stated, options)
     names = {c: tidy(layout.header.name(c)) for c in stated or range(len(layout.spellings))}
@@ -108,6 +113,13 @@ def find_time_columns(layout: Layout, options: Options) -> TimeColumns:
     return replace(without(starts), start=without(ends)) if starts and ends else without([])
 
 
+def _year(layout: Layout, options: Options) -> str | None:
+    """Return the first --time if it is a year, and no column."""
+    first = next(iter(options.time_columns), "")
+    is_year = re.fullmatch(r"(19|20|21)\d\d", first) and int(first) > layout.header.width
+    return first if is_year else None
+
+
 def time_remedy(options: Options) -> str:
     """Say how times that cannot be read may be made readable."""
     if options.time_format is not None:
@@ -121,23 +133,32 @@ def _formatted(layout: Layout, stated: list[int], options: Options) -> TimeColum
     width = len(layout.spellings)
     runs = (range(c, c + count) for count in range(1, 7) for c in range(min(width, 40) - count + 1))
     for columns in [stated] if stated else runs:
-        time = TimeColumns(columns, time_format=options.time_format)
+        time = TimeColumns(columns, (), options.time_format, _year(layout, options))
         if (time.stamps(layout.data[:: len(layout.data) // 10 + 1])["form"] != 0).any():
             return time
     raise _unreadable(layout, stated, options)
 
 
 def _unreadable(layout: Layout, columns: Sequence[int], options: Options) -> RainfadeError:
-    row = layout.data[0]
+    row = layout.data[len(layout.data) // 2]
+    year = " If it has no year, name that first, as in --time 2027." * _may_lack_year(
+        row, columns, options
+    )
     if not columns:
         return RainfadeError(
-            f"no time can be read in its first row, {quoted(','.join(row).rstrip(','))}. "
+            f"no time can be read in rows such as {quoted(','.join(row).rstrip(','))}. "
             + time_remedy(options)
         )
     return RainfadeError(
         f"no time can be read in {quoted(TimeColumns(columns).text(row))}, from "
-        f"{' and '.join(map(layout.header.describe, columns))}. {time_remedy(options)}"
+        f"{' and '.join(map(layout.header.describe, columns))}. {time_remedy(options)}{year}"
     )
+
+
+def _may_lack_year(row: list[str], columns: Sequence[int], options: Options) -> bool:
+    """Say whether a few plain numbers were named as the time, and none of them is a year."""
+    cells = [row[column].strip() for column in columns] + list(options.time_columns)
+    return len(columns) > 1 and all(c.isdigit() and not 1900 < int(c) < 2100 for c in cells)
 
 
 def _evident_part(layout: Layout, column: int, stated: bool) -> str | None:
@@ -272,8 +293,10 @@ def _read_as(layout: Layout, parts: dict[int, str | None], options: Options) -> 
     clocked = known.keys() & {CLOCK, DATE_AND_CLOCK, EPOCH}
     order = None if all(names.values()) else options.date_order
     dates = [()] if dated else [d for d in _DATES if not order or _ORDERS.get(d, order) == order]
+    if year := _year(layout, options):
+        dates = [tuple(part for part in date if part != "year") for date in dates if date]
     ways = [
-        TimeColumns([*known.values(), *numbers], [*known, *date, *clock])
+        TimeColumns([*known.values(), *numbers], [*known, *date, *clock], year=year)
         for date, clock in product(dates, [()] if clocked else _CLOCKS)
         if len(known) + len(date) + len(clock) == len(parts) and len(dated) < 2
     ]
@@ -315,12 +338,16 @@ def _steadiness(stamps: Stamps) -> tuple[int, int]:
     return max(scores)
 
 
+def _date_parts(way: TimeColumns) -> tuple[str, ...]:
+    return tuple(part for part in way.parts if part in _DATES[0]) + ("year",) * bool(way.year)
+
+
 def _check_one_order(layout: Layout, ways: list[TimeColumns]) -> None:
     """Refuse dates such as `3 4 2025`, if the orders that fit give different days."""
     days = {
         _ORDERS[date]: days_of(way.stamps(layout.data), "ymd")
         for way in reversed(ways)
-        if (date := tuple(part for part in way.parts if part in _DATES[0])) in _ORDERS
+        if (date := _date_parts(way)) in _ORDERS
     }
     if len({each.tobytes() for each in days.values()}) > 1:
         raise RainfadeError(

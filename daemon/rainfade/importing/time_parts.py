@@ -118,7 +118,7 @@ def _dates(cells: Mapping[str, list[str]]) -> Stamps:
     if SERIAL in cells:
         return stamps_at(_serial_ms(cells[SERIAL]))
     year = numbers(cells["year"])
-    year = _whole(np.where(year >= 0, full_year(year), np.nan), 1900, 2200)
+    year = _whole(np.where(year >= 0, full_year(year), np.nan), 1750, 2200)
     if "month" in cells:
         month, day = _whole(numbers(cells["month"]), 1, 12), _whole(numbers(cells["day"]), 1, 31)
         stamps = np.zeros(len(year), STAMP)

@@ -55,6 +55,11 @@ def row_times(table: Table, options: Options, now_ms: int, remarks: Remarks) -> 
     if (steps < 0).sum() > (steps > 0).sum():
         rows = rows[::-1]
         remarks.read_as.append("newest row first")
+    if table.time.year and (back := np.diff(days[0][rows]) < -300).any():
+        raise RainfadeError(
+            f"line {lines[rows][1:][back][0]} is in the next year, and the file names no year. "
+            "Split it there."
+        )
     lines, offset_min = lines[rows], stamps["offset_min"][:, rows].astype(np.int64)
     local_ms = _across_midnight(local_ms[:, rows], table.time)
 
@@ -73,14 +78,33 @@ def row_times(table: Table, options: Options, now_ms: int, remarks: Remarks) -> 
     if options.clock_offsets:
         correction_ms = clock_correction_ms(options.clock_offsets, time_ms, zone or UTC)
         remarks.read_as.append("clock corrected")
-    _check_dates(time_ms + correction_ms, lines, now_ms, options)
-    if (ahead := time_ms + correction_ms > now_ms).any() and not options.allow_future:
+    length_ms = end_ms - start_ms[0] if start_ms else None
+    times = _within(RowTimes(rows, time_ms, correction_ms, length_ms, zone or UTC), options)
+    time_ms, lines = times.time_ms + times.correction_ms, table.lines[times.rows]
+    if len(times.rows) < len(rows):
+        remarks.skip("outside --from and --to", np.setdiff1d(table.lines[rows], lines).tolist())
+    _check_dates(time_ms, lines, now_ms, options)
+    if (ahead := time_ms > now_ms).any() and not options.allow_future:
         remarks.notes.append(
             f"The time of {line_list(lines[ahead])} is still to come. Check the time zone. "
             "Such minutes are derived once they have passed."
         )
-    length_ms = end_ms - start_ms[0] if start_ms else None
-    return RowTimes(rows, time_ms, correction_ms, length_ms, zone or UTC)
+    return times
+
+
+def _within(times: RowTimes, options: Options) -> RowTimes:
+    """Keep the rows from --from on, and before --to."""
+    if options.start is None and options.end is None:
+        return times
+    minute = (times.time_ms + times.correction_ms) // MINUTE_MS
+    start = -np.inf if options.start is None else options.start
+    kept = (minute >= start) & (minute < (np.inf if options.end is None else options.end))
+    if not kept.any():
+        first, last = np.array([minute.min(), minute.max()], "datetime64[m]")
+        raise RainfadeError(f"no row is in that span. They run from {first}Z to {last}Z.")
+    length_ms = None if times.length_ms is None else times.length_ms[kept]
+    rows, time_ms, correction_ms = (column[kept] for column in times[:3])
+    return RowTimes(rows, time_ms, correction_ms, length_ms, times.zone)
 
 
 def check_has_clock(table: Table, times: RowTimes, options: Options) -> None:
@@ -117,15 +141,15 @@ def _check_dates(time_ms: Ints, lines: Ints, now_ms: int, options: Options) -> N
     if (early := time_ms < _FIRST_DAY * DAY_MS).any():
         day = np.datetime64(int(time_ms[early][0]) // DAY_MS, "D")
         raise RainfadeError(
-            f"{line_list(lines[early])}: {day} is before 1971, as from a clock that was never set. "
-            f"Remove such rows, or {correct}."
+            f"{line_list(lines[early])}: {day} is before 1971, where an archive begins. Leave "
+            f"such rows out with --from 1971-01-01. If the clock was never set, {correct}."
         )
     if (late := time_ms > last_ms).any():
         raise RainfadeError(
             f"{line_list(lines[late])}: {iso_time(min(time_ms[late][0], 2**47) / 1000)} is in the "
             f"future. Check the order of day and month. If the clock was wrong, {correct}."
-            + " If the dates are meant, give --allow-future."
-            * (not options.allow_future)
+            + " To leave such rows out, give --to." * (options.end is None)
+            + " If the dates are meant, give --allow-future." * (not options.allow_future)
         )
 
 

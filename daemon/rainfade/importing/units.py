@@ -77,8 +77,9 @@ _MEASURED = re.compile(
     r"temp(?:erature)?|speed|gust|rain(?:fall)?|precip(?:itation)?|pressure|barom(?:rel|abs)?"
 )
 _MIXED_CASE = re.compile(r"[hk]Pa|(?:in|mm)Hg|dB[mWu]|m[VWB]")
-_SCALE_WORDS = {"tenths?": 0.1, "hundredths?": 0.01, "thousandths?": 0.001, "tens|10s": 10.0}
-_SCALE_WORD = rf"(?:{'|'.join(_SCALE_WORDS)})(?: of(?: an?)?)?"
+_TENTHS = "tenths?|tienden?|zehntel|tiondels?|dixi[eè]mes?|d[eé]cim[aoi]s?"
+_SCALE_WORDS = {_TENTHS: 0.1, "hundredths?": 0.01, "thousandths?": 0.001, "tens|10s": 10.0}
+_SCALE_WORD = rf"(?:{'|'.join(_SCALE_WORDS)})(?: of(?: an?)?| d[ei])?"
 # In a header, only a power of ten is a factor: the 0.2 of `Rain 0.2 mm` is the size of a tip.
 _HEADER_SCALE = rf"(?<![\d.a-z])(?:0[.,]0*1|1/10+|1e-0?\d|{_SCALE_WORD})[ _*]?"
 _NUMBER = r"\d*[.,]?\d+(?:e[+-]?\d\d?)?"

@@ -24,10 +24,12 @@ _CLASSES = {
     "adam-4117-modbus": "instruments.adam:Adam4117Modbus",
     "gill-windsonic": "instruments.weather:WindSonic",
     "nmea": "instruments.weather:Nmea",
+    "ott-parsivel": "instruments.disdrometers:Parsivel",
     "ott-pluvio2": "instruments.sdi12:Pluvio2",
     "satnms-lbrx": "instruments.receivers:Lbrx",
     "scpi": "instruments.receivers:Scpi",
     "sdi12": "instruments.sdi12:Sdi12Sensor",
+    "thies-lpm": "instruments.disdrometers:ThiesLpm",
     "vaisala-wxt": "instruments.weather:Wxt",
 }
 

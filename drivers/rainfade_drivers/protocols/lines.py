@@ -2,7 +2,7 @@
 
 import re
 
-MAX_LINE_BYTES = 4096
+MAX_LINE_BYTES = 8192  # a Parsivel's telegram with every field has about 5600
 
 _ANY_END = re.compile(rb"[\r\n]")
 _GARBLED = re.compile(rb"[\x00\x80-\xff]")

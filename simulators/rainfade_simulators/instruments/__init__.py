@@ -1,6 +1,7 @@
 """Named instruments, each after its maker's description of the protocol."""
 
 from rainfade_simulators.instruments.counters import Adam4150, Adam6050, Adam6051, MoxaE1210
+from rainfade_simulators.instruments.disdrometers import OttParsivel, ThiesLpm
 from rainfade_simulators.instruments.gauges import DfrobotSen0575, LambrechtRainE, OttPluvio2
 from rainfade_simulators.instruments.meteo import LufftWs, VaisalaHmp, VaisalaWxt
 from rainfade_simulators.instruments.receivers import SatNmsLbrx, ScpiMeter
@@ -20,10 +21,12 @@ __all__ = [
     "LufftWs",
     "MoxaE1210",
     "NmeaStation",
+    "OttParsivel",
     "OttPluvio2",
     "SatNmsLbrx",
     "ScpiMeter",
     "Sdi12Sensor",
+    "ThiesLpm",
     "VaisalaHmp",
     "VaisalaWxt",
     "WaveshareAnalog8",

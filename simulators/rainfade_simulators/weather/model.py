@@ -38,8 +38,8 @@ class Weather:
 
     Readings: `<gauge>.count`, `<link>.level_dbm`, `.cross_dbm` and `.locked`, and the weather
     keys of `mast_2m` and `mast_27m`.
-    Truth: `<gauge>.rain_rate_mm_h`, `<link>.path_rain_rate_mm_h`, `.clear_air_dbm`, and
-    `.attenuation_db`, the sum of `.rain_db`, `.wet_antenna_db`, `.multipath_db` and `.dip_db`.
+    Truth: `<gauge>.rain_rate_mm_h` and `.total_mm`, `<link>.path_rain_rate_mm_h`, `.clear_air_dbm`,
+    and `.attenuation_db`, the sum of `.rain_db`, `.wet_antenna_db`, `.multipath_db` and `.dip_db`.
     """
 
     def __init__(
@@ -155,6 +155,7 @@ class Weather:
         for column, name in enumerate(GAUGES):
             total_mm = np.interp(time_s, grid_s, caught_mm[:, column])
             series[f"{name}.count"] = np.floor(total_mm / MM_PER_TIP)
+            series[f"{name}.total_mm"] = total_mm
             series[f"{name}.rain_rate_mm_h"] = np.interp(time_s, grid_s, rates_mm_h[:, column])
         return series
 

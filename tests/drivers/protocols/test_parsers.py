@@ -8,14 +8,25 @@ from hypothesis import strategies as st
 
 from rainfade_drivers.contract import DeviceError, Quality, Reading, Request
 from rainfade_drivers.instruments import receivers
-from rainfade_drivers.protocols import dcon, gill, modbus, nmea, sdi12, wxt
+from rainfade_drivers.protocols import dcon, gill, modbus, nmea, parsivel, sdi12, thies, wxt
 from rainfade_drivers.protocols.lines import MAX_LINE_BYTES, LineSplitter
 from rainfade_simulators.checksums import sdi12_crc, xor_hex
+from rainfade_simulators.instruments import OttParsivel, ThiesLpm
 from tests.drivers.kit import build, values
 
 NOW_S = 1_800_000_000
 NODE = build("mqtt", topic="t", channels={"tips": {"key": "a.b"}, "level": {"scale": 1e300}})
 STATION = build("rainfade-station", station="s", owner="o", quantities=["rain_mm", "level_dbm"])
+
+
+def parse_parsivel(line):
+    return parsivel.TelegramReader().feed(line.decode("latin-1"))
+
+
+def shower_mm(time_s):
+    return time_s % 86400 / 3600
+
+
 # Each parser, with a line that it accepts.
 PARSERS = {
     "wxt": (partial(wxt.parse_message, address=b"0"), b"0R2,Ta=16.1C,Ua=79.3P,Pa=959.7H"),
@@ -31,6 +42,18 @@ PARSERS = {
     "lbrx": (receivers.parse_lbrx, b"levl=-52.31"),
     "scpi": (receivers.parse_scpi, b"-6.98970004E-001"),
     "text": (build("text", pattern=r"L=(?P<level>\S+)").parse, b"L=-47.3"),
+    "parsivel": (
+        parse_parsivel,
+        OttParsivel(now=lambda: NOW_S).set(total_mm=shower_mm).speak()[0].data.strip(),
+    ),
+    "thies": (
+        thies.parse_telegram,
+        ThiesLpm(now=lambda: NOW_S).set(total_mm=shower_mm).speak()[0].data[:-3],
+    ),
+    "thies-unchecked": (
+        partial(thies.parse_telegram, checksum=False),
+        ThiesLpm(now=lambda: NOW_S).speak()[0].data[:-3],
+    ),
     "modbus": (partial(modbus.reply_data, Request(1, 3, 0, 1)), b"\x03\x02\x00\xd7"),
     "node": (partial(NODE.parse, now_s=NOW_S), b'{"time":1799999000,"a":{"b":5},"level":1}'),
     "station": (

@@ -93,6 +93,8 @@ SAME = {
     "month name first": table('"%B %d, %Y %H:%M"'),
     "ctime": table("%a %b %d %H:%M:%S %Y"),
     "packed": table("%Y%m%d%H%M"),
+    "packed as a float": table("%Y%m%d%H%M.0"),
+    "packed, with sums": table("%Y%m%d%H%M") + "1619210499990,5.00\n",
     "packed iso": table("%Y%m%dT%H%M%SZ"),
     "offset": table(lambda t: t.astimezone(INDIA).isoformat()),
     "offset in header": table(lambda t: f"{t.astimezone(INDIA):%F %R}", "time (UTC+5:30),rain"),

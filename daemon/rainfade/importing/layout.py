@@ -33,7 +33,8 @@ class Header:
         """Return the row over the names, if it holds their first halves: `Hi` over `Temp`."""
         row = self.titles[-1] if self.titles and self.rows else []
         cells = [cell for cell in row if cell.strip()]
-        aligned = not _cell(row, 0) or len(cells) >= max(self.width - 1, 3)
+        # A title starts at the left and has no gaps. This row leaves out names of one word.
+        aligned = not all(map(str.strip, row[: len(cells)])) or len(cells) >= max(self.width - 1, 3)
         return row if aligned and {spelling_of(c) for c in cells} == {Spelling.TEXT} else []
 
     @cached_property

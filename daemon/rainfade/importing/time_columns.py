@@ -21,7 +21,6 @@ from rainfade.importing.stamps import (
     Stamps,
     days_of,
     half_of_day,
-    split_stamps,
     tidy,
 )
 from rainfade.importing.time_parts import CLOCK, DATE, DATE_AND_CLOCK, EPOCH, HALF, SERIAL
@@ -171,15 +170,16 @@ def _evident_part(layout: Layout, column: int, stated: bool) -> str | None:
         # Any number may look like a time, so a person or the header must say that it is one.
         if not (stated or TIME_WORD.search(name) or (column == 0 and not name)):
             return None
-        if 10 * sum(bool(_PACKED.fullmatch(tidy(cell))) for cell in cells) <= 9 * len(cells):
-            middle = time_parts.numbers([cells[len(cells) // 2]])
+        values = time_parts.numbers(cells)
+        if 3 * sum(bool(_PACKED.fullmatch(f"{value:.15g}")) for value in values) <= 2 * len(cells):
+            middle = values[[len(cells) // 2]]
             if not np.isnan(time_parts.epoch_seconds(middle)[0]):
                 return EPOCH
             low, high = time_parts.SERIAL_RANGE
             return SERIAL if low < middle[0] < high and (stated or name) else None
     elif spelling not in DATED:
         return CLOCK if spelling is Spelling.CLOCK else None
-    return DATE_AND_CLOCK if split_stamps(cells)["clock_ms"].any() else DATE
+    return DATE_AND_CLOCK if time_parts.read_parts({DATE: cells})["clock_ms"].any() else DATE
 
 
 def _edges(layout: Layout, parts: dict[int, str | None], stated: bool) -> list[list[int]]:

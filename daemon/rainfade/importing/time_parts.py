@@ -31,6 +31,7 @@ SERIAL = "spreadsheet day number"
 EPOCH_RANGE_S = (1e8, 4e9)  # 1973 to 2096. It spans less than 1000 to 1, so it shows the unit.
 SERIAL_RANGE = (25_000, 80_000)  # 1968 to 2119
 _SERIAL_OF_1970 = 25_569
+_AS_FLOAT = re.compile(r"^\s*(\d{8,14})[.,]0+\s*$")  # 202705011000.0
 _HALF_DAY_MS = DAY_MS // 2
 
 
@@ -112,6 +113,8 @@ def epoch_seconds(counts: Floats) -> Floats:
 
 def _dates(cells: Mapping[str, list[str]]) -> Stamps:
     if texts := cells.get(DATE_AND_CLOCK) or cells.get(DATE):
+        if _AS_FLOAT.fullmatch(texts[0]):
+            texts = [_AS_FLOAT.sub(r"\1", text) for text in texts]
         return split_stamps(texts)
     if EPOCH in cells:
         return stamps_at(np.rint(1000 * epoch_seconds(numbers(cells[EPOCH]))), offset_min=0)

@@ -1,3 +1,4 @@
+import json
 import re
 import signal
 import socket
@@ -69,3 +70,15 @@ def test_a_port_that_was_asked_for_must_be_free():
         result = CliRunner().invoke(main, ["demo", "--minutes", "1", "--port", port])
     assert result.exit_code == 1
     assert "--port 0" in result.stderr
+
+
+def test_a_longer_history_has_seasons_and_reaches_the_model_ranking(tmp_path):
+    options = ["--days", "32", "--minutes", "1", "--port", "0", "--keep", str(tmp_path)]
+    assert CliRunner().invoke(main, ["demo", *options]).exit_code == 0
+    station = load_station(tmp_path / "station.toml")
+    with Archive(station.archive) as archive:
+        start, end = archive.minutes.span("h18")
+    assert end - start == 32 * 1440 + 1
+    assert len(set(station.site.freezing_height_km)) > 1
+    predicted = CliRunner().invoke(main, ["predict", str(station.path), "--json"]).stdout
+    assert 1 in [score["rank"] for score in json.loads(predicted)["scores"]]

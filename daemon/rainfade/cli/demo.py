@@ -13,7 +13,7 @@ import click
 
 from rainfade.cli.interrupts import stop_on_signals
 from rainfade.cli.options import progress
-from rainfade.demo.run import Demo
+from rainfade.demo.run import USUAL_DAYS, Demo
 from rainfade.errors import RainfadeError
 
 
@@ -23,6 +23,14 @@ from rainfade.errors import RainfadeError
     type=click.IntRange(min=1),
     metavar="N",
     help="Run N simulated minutes as fast as it can, and stop.",
+)
+@click.option(
+    "--days",
+    type=click.IntRange(USUAL_DAYS, 3660),
+    default=USUAL_DAYS,
+    show_default=True,
+    metavar="N",
+    help="Fill the archive with N days of history first. 365 gives a full report.",
 )
 @click.option(
     "--speed",
@@ -44,7 +52,12 @@ from rainfade.errors import RainfadeError
 )
 @click.option("--seed", type=int, default=3, show_default=True, help="Chooses the weather.")
 def command(
-    minutes: int | None, speed: float | None, port: int | None, keep: Path | None, seed: int
+    minutes: int | None,
+    days: int,
+    speed: float | None,
+    port: int | None,
+    keep: Path | None,
+    seed: int,
 ) -> None:
     """Run the simulated testbed through a storm. It needs no hardware and no server."""
     if minutes and speed:
@@ -54,7 +67,7 @@ def command(
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # not every terminal can spell Kępa
     with stop_on_signals() as stop, _folder(keep) as folder:
-        Demo(folder, seed, minutes, speed or 1.0, port).run(progress, stop)
+        Demo(folder, seed, minutes, speed or 1.0, port, days).run(progress, stop)
     if keep:
         station = shlex.quote(str(keep / "station.toml"))
         click.echo(f"\nThe archive is in {keep}. Try:", err=True)

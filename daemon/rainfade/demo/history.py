@@ -1,6 +1,6 @@
 """Fills an archive with the raw readings that the testbed's daemon would have recorded."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -14,7 +14,12 @@ _LINK_SERIES = {"source": "level_dbm", "cross_source": "cross_dbm", "lock_source
 
 
 def write_history(
-    station: Station, archive: Archive, weather: Weather, start_s: float, end_s: float
+    station: Station,
+    archive: Archive,
+    weather: Weather,
+    start_s: float,
+    end_s: float,
+    progress: Callable[[float], None] = lambda share: None,
 ) -> None:
     """Store each source's readings over [start, end), a day at a time. Derive nothing."""
     for from_s in np.arange(start_s, end_s, DAY_S).tolist():
@@ -28,6 +33,7 @@ def write_history(
                         1000 * record["time_s"][polled], record[series][polled].round(2)
                     )
                     archive.readings.add(archive.readings.stream(source), readings)
+        progress((from_s + DAY_S - start_s) / (end_s - start_s))
 
 
 def series_of_sources(station: Station) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""The demo: two days of history, then the real daemon on simulated instruments."""
+"""The demo: a made-up history, then the real daemon on simulated instruments."""
 
 import re
 import socket
@@ -22,10 +22,13 @@ from rainfade.service import Daemon
 from rainfade.station import Station, load_station
 from rainfade.version import RELEASED_S
 from rainfade_simulators.weather import Storm, Weather
+from rainfade_simulators.weather.noise import DAY_S
+
+USUAL_DAYS = 2
 
 _HOUR_S = 3600
-_HISTORY_S = 48 * _HOUR_S
 _USUAL_WEB_PORT = 8080
+_LONGEST_JULY_DAYS = 31
 _JULY_FREEZING_HEIGHT_KM = 3.4
 _LEAD_IN_MINUTES = 5  # of the history, shown before the first live one
 _CLOSING_S = 5  # a minute is derived within this long of its end
@@ -44,13 +47,16 @@ class Demo:
     minutes: int | None  # None runs live, until stopped
     speed: float
     web_port: int | None  # None takes the usual one, if it is free
+    days: int = USUAL_DAYS
 
     def run(self, progress: Progress, stop: threading.Event) -> None:
-        start_s = max(time.time(), RELEASED_S + _HISTORY_S) // 1
+        start_s = max(time.time(), RELEASED_S + USUAL_DAYS * DAY_S) // 1
         start_s -= start_s % 60 if self.minutes else 0
         storms = [Storm(start_s + after_s, peak_mm_h) for after_s, peak_mm_h in _STORMS]
+        history_s = start_s - self.days * DAY_S
+        storminess = 2 if self._in_july else 1
         weather = Weather(
-            self.seed, start_s - _HISTORY_S, storminess=2, storms=storms, always_july=True
+            self.seed, history_s, storminess=storminess, storms=storms, always_july=self._in_july
         )
         messages = Console(stderr=True, highlight=False, markup=False, soft_wrap=True)
         clock: Clock
@@ -58,8 +64,9 @@ class Demo:
         with serve_testbed(weather, lambda: clock.now_s(), web_port=web_port) as served:
             station = self._station(served)
             with Archive(station.archive, create=True) as archive:
-                with progress("Deriving two days of history") as advance:
-                    write_history(station, archive, weather, start_s - _HISTORY_S, start_s)
+                with progress(f"Simulating {self.days} days") as advance:
+                    write_history(station, archive, weather, history_s, start_s, advance)
+                with progress("Deriving their minutes") as advance:
                     derive_pending(station, archive, start_s, advance)
                 # Only now, so that the time spent on the history leaves no gap after it.
                 clock = SteppedClock(start_s) if self.minutes else ScaledClock(start_s, self.speed)
@@ -71,9 +78,16 @@ class Demo:
                         display.show(last := minute)
                 display.show_summary(first, last + 1)
 
+    @property
+    def _in_july(self) -> bool:
+        """A short history must have storms to show. A long one has the seasons of a real year."""
+        return self.days <= _LONGEST_JULY_DAYS
+
     def _station(self, served: Served) -> Station:
-        july = f"freezing_height_km = {_JULY_FREEZING_HEIGHT_KM}  # the demo is always in July"
-        text = re.sub(r"(?m)^(#.*\n)*freezing_height_km = .*", july, served.station_text)
+        july = f"freezing_height_km = {_JULY_FREEZING_HEIGHT_KM}  # this demo is in July"
+        text = served.station_text
+        if self._in_july:
+            text = re.sub(r"(?m)^(#.*\n)*freezing_height_km = .*", july, text)
         path = self.folder / "station.toml"
         replace(served, station_text=text).write_station(path)
         return load_station(path)

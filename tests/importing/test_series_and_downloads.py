@@ -87,6 +87,12 @@ def test_each_tip_counts_once_and_the_printed_total_is_stored(site, target, rows
     assert site.total() == total_mm
 
 
+def test_the_time_between_two_starts_of_a_logger_is_a_lower_bound(site):
+    site.take(log("10:00=0 10:03:11=1 | 10:20:09=0 10:21:40=1 10:39:30=2"), "--map 2=g.count")
+    flags = {row["minute_start"][11:16]: row["g.flags"] for row in site.rows("--series g")}
+    assert {minute: words for minute, words in flags.items() if words} == {"10:20": "lower_bound"}
+
+
 def test_two_counts_of_one_span_are_not_added(site):
     first, second = (" ".join(f"{10 + n}:{n * 7 + odd:02}={n}" for n in range(8)) for odd in (0, 3))
     assert "two counts" in site.refuse(

@@ -30,7 +30,7 @@ class Column:
     value: Floats
     quality: NDArray[np.uint8]
     empty: Bools
-    flags: NDArray[np.int32]
+    flags: NDArray[np.integer]
     section: Ints  # how often the header had come again before the row
     length_ms: Ints  # from the row's start to its end, if the file gives both
 
@@ -50,7 +50,15 @@ class Column:
     def __getitem__(self, index: NDArray[Any] | slice) -> Self:
         if not isinstance(index, slice) and index.dtype == bool and index.all():
             return self  # a long file has no memory to spare for a copy
-        return type(self)(*(getattr(self, field.name)[index] for field in fields(self)))
+        lines, others = self.lines[index], (getattr(self, f.name) for f in fields(self)[1:])
+        # A field that repeats one value takes no memory, and must not start to here.
+        return type(self)(
+            lines,
+            *(
+                each[index] if each.strides[0] else np.broadcast_to(each[:1], lines.shape)
+                for each in others
+            ),
+        )
 
     def readings(self) -> Readings:
         return Readings.of(self.time_ms + self.correction_ms, self.value, self.quality)

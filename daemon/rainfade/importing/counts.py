@@ -21,6 +21,7 @@ from rainfade.importing.streams import REPEATED, ColumnJob, NewStream
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.series.times import DAY_MS, MINUTE_MS, iso_minute, iso_time
 from rainfade.station import Station
+from rainfade_drivers.contract import Quality
 
 _LONG_PAUSE_MS = 120 * DAY_MS  # longer than most dry seasons
 _WILD_STEP_MS = 366 * DAY_MS
@@ -31,11 +32,8 @@ def tip_streams(job: ColumnJob, column: Column) -> list[NewStream]:
     kept = job.without_repeats(column, tips=True)
     kept = sorted_downloads(kept) if len(kept) < len(column) or column.section.any() else kept
     _check_clock(job, kept)
-    return [
-        NewStream(
-            job.feed.name, _tip_meta(job, column), kept[~kept.empty].in_time_order().readings()
-        )
-    ]
+    tips = kept[~kept.empty].in_time_order()
+    return [NewStream(job.feed.name, _tip_meta(job, column), tips.readings())]
 
 
 def tips_by_time(job: ColumnJob, column: Column) -> list[NewStream]:
@@ -54,7 +52,9 @@ def running_streams(job: ColumnJob, column: Column) -> list[NewStream]:
         _check_counts(job, written)
     periods = job.station.gauges[job.feed.owner].periods
     daily = options.daily_reset or any(period.settings.daily_reset for period in periods)
-    reads, rises, restarts = join_counts(written, restarts=not (daily or options.wrap))
+    reads, rises, restarts, after_gaps_ms = join_counts(
+        written, restarts=not (daily or options.wrap)
+    )
     job.remarks.skip(REPEATED, np.setdiff1d(written.lines, reads.lines).tolist())
     if restarts:
         job.note(
@@ -66,9 +66,9 @@ def running_streams(job: ColumnJob, column: Column) -> list[NewStream]:
     tip_log = _one_row_a_tip(job, reads, rises) if options.tip_log is None else options.tip_log
     meta = {}
     if tip_log:
-        _check_clock(
-            job, written, (np.diff(written.value) > 0) | (np.diff(written.time_ms) < -_WILD_STEP_MS)
-        )
+        # With a lower count, a step back begins another download, unless it is a wild one.
+        rising, wild = np.diff(written.value) > 0, np.diff(written.time_ms) < -_WILD_STEP_MS
+        _check_clock(job, written, rising | wild)
         meta = _tip_meta(job, column)
     meta |= {"wrap": options.wrap} if options.wrap else {}
     meta |= {"daily_reset": options.daily_reset} if options.daily_reset else {}
@@ -76,7 +76,9 @@ def running_streams(job: ColumnJob, column: Column) -> list[NewStream]:
     counts = _start_apart(reads.readings()) if tip_log else reads.readings()
     holes = column[~column.good & ~(column.empty & tip_log)].readings()
     holes = holes[~np.isin(holes.time_ms, counts.time_ms)]  # another download has that read
-    return [NewStream(job.feed.name, meta, Readings.join([counts, holes]))]
+    # A stopped counter is a fault, which makes the rain of its step a lower bound.
+    stops = Readings.of(after_gaps_ms - 1, np.full(len(after_gaps_ms), np.nan), Quality.FAULT)
+    return [NewStream(job.feed.name, meta, Readings.join([counts, holes, stops]))]
 
 
 def counted_rain(stream: NewStream, station: Station) -> tuple[float, float, float]:
@@ -153,13 +155,11 @@ def _one_row_a_tip(job: ColumnJob, reads: Column, rises: Floats) -> bool:
     if job.feed.target == "total_mm":
         periods = job.station.gauges[job.feed.owner].periods
         tips = [tip for period in periods if (tip := period.settings.mm_per_tip)]
-        if not regular:
+        small = rises[(rises > 0) & (rises <= _LARGEST_TIP_MM)]
+        if not regular and len(small):
             # The bucket may have been changed, and the station file may not say so.
-            small = rises[(rises > 0) & (rises <= _LARGEST_TIP_MM)]
             sizes, times = np.unique(small, return_counts=True)
-            tips += sizes[times >= max(len(rises) / 5, 2)].tolist() or [np.median(small)] * (
-                not tips and len(small) > 0
-            )
+            tips = [*tips, *sizes[times >= max(len(rises) / 5, 2)]] or [np.median(small)]
     if regular:
         rises = np.round(np.diff(reads.value), 6)
     single = (np.abs(np.subtract.outer(rises, tips)) <= np.divide(tips, 4)).any(axis=1)

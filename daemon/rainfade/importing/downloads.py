@@ -12,7 +12,7 @@ import numpy as np
 
 from rainfade.errors import RainfadeError
 from rainfade.importing.column import Column
-from rainfade.propagation.arrays import Bools, Floats
+from rainfade.propagation.arrays import Bools, Floats, Ints
 from rainfade.propagation.events import runs
 from rainfade.series.times import MINUTE_MS, iso_time
 
@@ -70,6 +70,7 @@ class JoinedCount(NamedTuple):
     reads: Column  # in time order
     rises: Floats  # within the downloads, without their first and last reads if those are idle
     restarts: int  # how often a download began a count of its own
+    after_gaps_ms: Ints  # when it did so after a time in which nothing counted
 
 
 def join_counts(reads: Column, *, restarts: bool) -> JoinedCount:
@@ -93,7 +94,11 @@ def join_counts(reads: Column, *, restarts: bool) -> JoinedCount:
             counts.append(download)
     rises = np.concatenate([_rises(download.value) for download in downloads])
     joined = counts[0] if len(counts) == 1 else _continued(counts)
-    return JoinedCount(joined, rises, len(counts) - 1)
+    first_ms, last_ms = np.array(
+        sorted(count.readings().time_ms[[0, -1]].tolist() for count in counts)
+    ).T
+    after_gap = first_ms[1:] > np.maximum.accumulate(last_ms)[:-1] + MINUTE_MS
+    return JoinedCount(joined, rises, len(counts) - 1, first_ms[1:][after_gap])
 
 
 def _count_downloads(reads: Column) -> list[Column]:

@@ -155,9 +155,7 @@ def _measure(job: ColumnJob, table: Table, times: RowTimes, mark: str) -> Measur
         times.correction_ms,
         *checked_values(feed, numbers, mark),
         empty=numbers["notation"] == Notation.EMPTY,
-        flags=table.flags[feed.flags_column][times.rows]
-        if feed.flags_column is not None
-        else np.broadcast_to(np.int32(0), lines.shape),
+        flags=none if feed.flags_column is None else table.flags[feed.flags_column][times.rows],
         section=np.searchsorted(table.header_lines, lines) if table.header_lines else none,
         length_ms=none if times.length_ms is None else times.length_ms,
     )
@@ -165,19 +163,17 @@ def _measure(job: ColumnJob, table: Table, times: RowTimes, mark: str) -> Measur
         if feed.target not in ("tip_mm", "count"):
             raise RainfadeError(f"{feed.label} holds the time. Map another to {feed.name}.")
         streams = tips_by_time(job, column)
-        return Measured(
-            replace(feed, unit=None), streams, [], rain=Rain(*counted_rain(streams[0], job.station))
-        )
+        rain = Rain(*counted_rain(streams[0], job.station))
+        return Measured(replace(feed, unit=None), streams, [], rain=rain)
     check_readable(feed, numbers, lines, table.unreadable.get(feed), job.remarks)
-    if np.isnan(column.value).all() and not (column.flags & Flag.UNLOCKED).any():
+    if (column.quality == Quality.NO_READING).all() and not (column.flags & Flag.UNLOCKED).any():
         if feed.mapped:
             job.note(f"{feed.label} holds no value.")
         return None
-    measured = _streams(job, column)
+    if not (measured := _streams(job, column)).streams:
+        return None
     traces = int(np.count_nonzero(numbers["notation"] == Notation.TRACE))
-    return (
-        measured._replace(marks=marked_spans(column), traces=traces) if measured.streams else None
-    )
+    return measured._replace(marks=marked_spans(column), traces=traces)
 
 
 def _streams(job: ColumnJob, column: Column) -> Measured:

@@ -5,6 +5,7 @@ from datetime import UTC, timedelta, timezone, tzinfo
 from typing import NamedTuple, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rainfade.errors import RainfadeError
 from rainfade.importing.layout import Header
@@ -35,40 +36,15 @@ class RowTimes(NamedTuple):
 
 def row_times(table: Table, options: Options, now_ms: int, remarks: Remarks) -> RowTimes:
     remarks.read_as += filter(None, [table.time.describe()])
-    last_day = _LAST_DAY if options.allow_future else (now_ms + _AHEAD_MS) // DAY_MS
-    # One order of day and month holds for the ends and the starts.
-    stamps, lines = np.stack(table.stamps), np.tile(table.lines, len(table.stamps))
-    days = _find_days(stamps.ravel(), lines, options.date_order, last_day, remarks)
-    days, lines = days.reshape(stamps.shape), table.lines
-    undated = (days == NO_DAY).any(axis=0)
-    if 10 * undated.sum() > max(len(lines), 10) or undated.all():
-        raise RainfadeError(
-            f"{_spell(stamps[0][undated][0])} is no date ({line_list(lines[undated])}). "
-            "Correct the file."
-        )
-    remarks.skip(NO_TIME, lines[undated].tolist())
-    rows = np.flatnonzero(~undated)
-    for each in days:
-        _check_days(each[rows], lines[rows])
-    local_ms = days * DAY_MS + stamps["clock_ms"]
-    steps = np.diff(local_ms[0][rows])
-    if (steps < 0).sum() > (steps > 0).sum():
-        rows = rows[::-1]
-        remarks.read_as.append("newest row first")
-    if table.time.year and (back := np.diff(days[0][rows]) < -300).any():
-        raise RainfadeError(
-            f"line {lines[rows][1:][back][0]} is in the next year, and the file names no year. "
-            "Split it there."
-        )
-    lines, offset_min = lines[rows], stamps["offset_min"][:, rows].astype(np.int64)
-    local_ms = _across_midnight(local_ms[:, rows], table.time)
-
+    rows, local_ms = _local_times_ms(table, options, now_ms, remarks)
+    lines, offset_min = table.lines[rows], [stamps["offset_min"][rows] for stamps in table.stamps]
     zone, source = _find_zone(table.header, table.time, options)
     end_ms, *start_ms = (
         _to_utc_ms(*edge, lines, zone, remarks) for edge in zip(local_ms, offset_min, strict=True)
     )
-    if not (offset_min == NO_OFFSET).any():
-        zone, source = zone or timezone(timedelta(minutes=int(offset_min[0, 0]))), "each row"
+    del local_ms  # a long file needs the memory
+    if not any((each == NO_OFFSET).any() for each in offset_min):
+        zone, source = zone or timezone(timedelta(minutes=int(offset_min[0][0]))), "each row"
     remarks.read_as.append(f"{'time zone' if source == 'each row' else zone} from {source}")
     if options.timezone is not None and source != "--timezone":
         remarks.notes.append(f"--timezone is not used, as {source} states the zone.")
@@ -90,6 +66,39 @@ def row_times(table: Table, options: Options, now_ms: int, remarks: Remarks) -> 
             "Such minutes are derived once they have passed."
         )
     return times
+
+
+def _local_times_ms(
+    table: Table, options: Options, now_ms: int, remarks: Remarks
+) -> tuple[Ints, Ints]:
+    """Return the rows that have a date, oldest first, and their times by the logger's clock."""
+    last_day = _LAST_DAY if options.allow_future else (now_ms + _AHEAD_MS) // DAY_MS
+    # One order of day and month holds for the ends and the starts.
+    stamps = np.stack(table.stamps) if table.time.start else table.stamps[0][np.newaxis]
+    lines = np.broadcast_to(table.lines, stamps.shape)
+    days = _find_days(stamps.ravel(), lines.ravel(), options.date_order, last_day, remarks)
+    days, lines = days.reshape(stamps.shape), table.lines
+    undated = (days == NO_DAY).any(axis=0)
+    if 10 * undated.sum() > max(len(lines), 10) or undated.all():
+        raise RainfadeError(
+            f"{_spell(stamps[0][undated][0])} is no date ({line_list(lines[undated])}). "
+            "Correct the file."
+        )
+    remarks.skip(NO_TIME, lines[undated].tolist())
+    rows = np.flatnonzero(~undated)
+    for each in days:
+        _check_days(each[rows], lines[rows])
+    local_ms = days * DAY_MS + stamps["clock_ms"]
+    steps = np.diff(local_ms[0][rows])
+    if (steps < 0).sum() > (steps > 0).sum():
+        rows = rows[::-1]
+        remarks.read_as.append("newest row first")
+    if table.time.year and (back := np.diff(days[0][rows]) < -300).any():
+        raise RainfadeError(
+            f"line {lines[rows][1:][back][0]} is in the next year, and the file names no year. "
+            "Split it there."
+        )
+    return rows, _across_midnight(local_ms[:, rows], table.time)
 
 
 def _within(times: RowTimes, options: Options) -> RowTimes:
@@ -154,11 +163,15 @@ def _check_dates(time_ms: Ints, lines: Ints, now_ms: int, options: Options) -> N
 
 
 def _to_utc_ms(
-    local_ms: Ints, offset_min: Ints, lines: Ints, zone: tzinfo | None, remarks: Remarks
+    local_ms: Ints,
+    offset_min: NDArray[np.int16],
+    lines: Ints,
+    zone: tzinfo | None,
+    remarks: Remarks,
 ) -> Ints:
     """Use each row's own offset, and `zone` for the rows that have none."""
     bare = offset_min == NO_OFFSET
-    time_ms = local_ms - offset_min * MINUTE_MS
+    time_ms = local_ms - offset_min.astype(np.int64) * MINUTE_MS
     if bare.any():
         if zone is None:
             raise RainfadeError(

@@ -11,7 +11,7 @@ from rainfade.archive import Archive
 from rainfade.archive.raw import LIVE, UNDATED_SUFFIX, Readings, Stream
 from rainfade.series.columns import blank
 from rainfade.series.flags import DOUBTFUL_TIME
-from rainfade.series.quantities import QUANTITIES
+from rainfade.series.quantities import QUANTITIES, RADAR_QUANTITIES
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS, iso_time
 
 log = logging.getLogger(__name__)
@@ -74,6 +74,7 @@ def _withdraw(archive: Archive, start: int, end: int, now: int) -> None:
             archive.stale.clear(subject, now + 1, end)
     for owner, kind in archive.minutes.owners().items():
         names = {"flags", "samples", *(quantity.name for quantity in QUANTITIES[kind])}
+        names -= {*RADAR_QUANTITIES.get(kind, ())}  # a scan is dated by its radar's clock
         for day in archive.minutes.days(owner):  # the span itself can be years long
             first, last = max(day * DAY_MINUTES, start), min((day + 1) * DAY_MINUTES, end)
             if first < last:

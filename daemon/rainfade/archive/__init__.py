@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Self
 
+from rainfade.archive.blobs import Blobs
 from rainfade.archive.database import Database
 from rainfade.archive.journal import HeldReadings
 from rainfade.archive.minutes import MinuteStore
@@ -27,6 +28,7 @@ class Archive:
         self.held = HeldReadings(database)
         self.minutes = MinuteStore(database, self.pending)
         self.outbox = Outbox(database, self.pending, self.minutes)
+        self.blobs = Blobs(database)
         self.imports = Imports(database)
         self.marks = Marks(database)
         self.strikes = Marks(database, of_channels=True)

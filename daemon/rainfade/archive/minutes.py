@@ -22,7 +22,7 @@ from rainfade.archive.database import Database
 from rainfade.archive.pending import Minutes, PendingMinutes
 from rainfade.series.columns import INTEGER_BLANKS, REVISION, Columns, blank, differs
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import BY_NAME, QUANTITIES, Kind, Quantity
+from rainfade.series.quantities import BY_NAME, QUANTITIES, RADAR_QUANTITIES, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 
 _TAIL_MINUTES = 120  # an owner's tail is packed when it grows past this
@@ -131,10 +131,10 @@ class MinuteStore:
         return len(places)
 
     def erase(self, owner: str, start: int, chosen: NDArray[np.bool_]) -> None:
-        """Blank some minutes from `start` on. Like any revision, that reaches the sinks."""
+        """Blank what some minutes measured. Like any revision, that reaches the sinks."""
         with self._db.transaction():
             if kind := self.owners().get(owner):
-                names = self.column_names(owner, kind) - {REVISION}
+                names = self.column_names(owner, kind) - {REVISION, *RADAR_QUANTITIES.get(kind, ())}
                 old = self.read(owner, names, start, start + len(chosen))
                 new = {name: np.where(chosen, blank(name, 1), old[name]) for name in names}
                 self.write(owner, kind, start, new)

@@ -30,6 +30,7 @@ _SECTIONS = {
     },
     "Manage data": {
         "import": "Take in logger files.",
+        "radar": "Take in weather radar scans and composites.",
         "export": "Write series as CSV, Parquet or NetCDF.",
         "reprocess": "Derive a span again from its raw readings.",
         "mark": "Keep a span out of paths and statistics.",

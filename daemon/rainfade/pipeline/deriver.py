@@ -22,7 +22,8 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -35,12 +36,15 @@ from rainfade.pipeline.inputs import Inputs, Thaw, Work
 from rainfade.pipeline.writer import MinuteWriter, Report, Request
 from rainfade.series.columns import Columns, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import bare_id, device_owner
+from rainfade.series.quantities import RADAR_SCANS, bare_id, device_owner
 from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
 from rainfade.station.model import ALWAYS
 from rainfade.station.owners import Owner
+
+if TYPE_CHECKING:
+    from rainfade.pipeline.radar import RadarDeriver
 
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
@@ -128,7 +132,21 @@ class Deriver:
                     request.erase += spans if subject == erase_subject(owner) else []
                     request.withdrawn |= not live and subject != owner
                     request.whole_amounts |= not (live or exact)
-            self._derive_owners(measure, requests, now)
+            changed = self._derive_owners(measure, requests, now)
+            scanned = [span[1:] for span in piece if span.subject == RADAR_SCANS]
+            if self._station.radar and self._station.radar.correction == "link":
+                scanned += [span for link in self._station.links for span in changed[link]]
+            for span in joined(scanned):
+                self.derive_radar(span)
+
+    def derive_radar(self, span: Span, owners: Sequence[str] = (), *, erase: bool = False) -> None:
+        self.report.changed += self._radar.derive(span, owners, erase=erase)
+
+    @cached_property
+    def _radar(self) -> "RadarDeriver":
+        from rainfade.pipeline.radar import RadarDeriver  # a station with no scans never loads it
+
+        return RadarDeriver(self._station, self._archive)
 
     def preview(self, owner: str, span: Span, now: int) -> Iterator[tuple[int, Columns]]:
         """Yield the minutes that deriving a span would give. Nothing is written."""
@@ -153,8 +171,8 @@ class Deriver:
                 spans[owner].append((start, end))
         return spans
 
-    def _derive_owners(self, measure: _Spans, requests: _Requests, now: int) -> None:
-        """Derive each owner. Gauges come first, so a link sees their new minutes."""
+    def _derive_owners(self, measure: _Spans, requests: _Requests, now: int) -> _Spans:
+        """Derive each owner, and return what changed. A link sees its gauges' new minutes."""
         settle, unsettled = self._to_settle(now), self._archive.state.get(UNSETTLED, {})
         changed: _Spans = defaultdict(list)
         waiting: _Spans = defaultdict(list)
@@ -184,6 +202,7 @@ class Deriver:
             if waiting[owner]:
                 unsettled[owner] = [*hull(waiting[owner]), now]
         self._archive.state.set(UNSETTLED, unsettled)
+        return changed
 
     def _derive_device(self, owner: str, start: int, end: int) -> None:
         """Store how often a device was polled, how often it failed, and how soon it answered."""
@@ -261,6 +280,7 @@ def _gauges_of(station: Station, link: str) -> set[str]:
 def _users(station: Station) -> Mapping[str, list[_Use]]:
     """Return the owners that each subject of a stale span feeds."""
     users: dict[str, list[_Use]] = {device_owner(device): [] for device in station.devices}
+    users[RADAR_SCANS] = []
     for owner, dated in station.owners.items():
         for subject in (owner, mark_subject(owner), erase_subject(owner)):
             users[subject] = [_Use(owner, -ALWAYS, ALWAYS, 0)]

@@ -23,7 +23,7 @@ def _read(inputs: Inputs, owner: str, work: Work, window: Window) -> LinkInputs:
     link, (first, last) = inputs.station.links[owner], window.era
     path = stretches(inputs.station, owner, window.read)
     gauges = {gauge for stretch in path for gauge in stretch.gauges_km}
-    names = [quantity.name for quantity in QUANTITIES["link"]]
+    names = [quantity.name for quantity in QUANTITIES["link"] if not quantity.optional]
     return LinkInputs(
         link=link,
         readings=[

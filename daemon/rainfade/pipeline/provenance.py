@@ -108,7 +108,7 @@ def sources_in(settings: _Settings) -> dict[str, str]:
 def _describe(station: Station, owner: str, minute: int) -> _Settings:
     """Return all that an owner's minutes depend on, besides readings."""
     settings = station.owners[owner].at(minute)
-    described = settings.model_dump(mode="json", exclude_none=True, exclude={"name"})
+    described = settings.model_dump(mode="json", exclude_none=True, exclude={"name", "azimuth_deg"})
     if isinstance(settings, Gauge) and settings.source:
         channel = station.channel(settings.source)
         described["channel"] = {key: getattr(channel, key) for key in ("unit", "wrap", "delay_s")}

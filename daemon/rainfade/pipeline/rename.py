@@ -19,7 +19,7 @@ from rainfade.pipeline.provenance import SettingsHistory, sources_in
 from rainfade.pipeline.revise import MEASURED
 from rainfade.series.columns import REVISION, blank, differs, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import Kind, bare_id, device_owner
+from rainfade.series.quantities import RADAR_QUANTITIES, Kind, bare_id, device_owner
 from rainfade.series.spans import Span, hull
 from rainfade.series.times import DAY_MINUTES, DAY_MS, MINUTE_MS, iso_minute
 from rainfade.station import Station
@@ -120,7 +120,7 @@ def _names(station: Station) -> list[str]:
 def _has_history(archive: Archive, owner: str) -> bool:
     imported = (each for each in archive.readings.streams() if each.origin != LIVE)
     return bool(
-        archive.minutes.span(owner)
+        archive.minutes.span(owner, also=RADAR_QUANTITIES["link"])
         or archive.provenance.spans(owner)
         or any(each.name.startswith(f"{owner}.") for each in imported)
     )
@@ -289,6 +289,9 @@ def _move_minutes(archive: Archive, old: str, new: str, kind: Kind, span: Span) 
         recorded = np.any([differs(source[name], blank(name, 1)) for name in names], axis=0)
         only_new = has(source["flags"], Flag.MISSING) & ~has(target["flags"], Flag.MISSING)
         moved = {name: np.where(recorded & ~only_new, source[name], target[name]) for name in names}
+        if radar := RADAR_QUANTITIES.get(kind):  # each scan went to the name of its time
+            moved |= {n: np.where(np.isnan(source[n]), target[n], source[n]) for n in radar}
+            archive.minutes.write(old, kind, span[0], {n: blank(n, len(recorded)) for n in radar})
         archive.minutes.write(new, kind, span[0], moved)
         archive.minutes.erase(old, span[0], recorded)
 

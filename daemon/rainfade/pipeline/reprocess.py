@@ -15,7 +15,7 @@ from rainfade.pipeline.provenance import Frozen
 from rainfade.pipeline.revise import check_owner
 from rainfade.pipeline.writer import Report
 from rainfade.propagation.arrays import Bools
-from rainfade.series.quantities import device_owner
+from rainfade.series.quantities import RADAR_SCANS, device_owner
 from rainfade.series.spans import Span, hull, joined, within
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
@@ -55,6 +55,9 @@ def reprocess(
         for first, last in spans
         if max(first, start) < min(last, end) and (owner in owners or not owners)
     ]
+    if scans_ms := archive.blobs.span_ms(RADAR_SCANS):
+        first, last = max(scans_ms[0] // MINUTE_MS, start), min(scans_ms[1] // MINUTE_MS + 1, end)
+        wanted += [StaleSpan(RADAR_SCANS, first, last)] * (first < last)
     if not wanted:
         return Reprocessed(None, Report())
     start, end = asked = hull(span[1:] for span in wanted)
@@ -72,7 +75,10 @@ def reprocess(
     for first in range(start - start % length, end, length):
         cut = (StaleSpan(name, max(a, first), min(b, first + length)) for name, a, b in wanted)
         if piece := [span for span in cut if span.start < span.end]:
-            deriver.derive(piece, int(time_s(now_s) // 60), exact=True)
+            measured = [span for span in piece if span.subject != RADAR_SCANS]
+            deriver.derive(measured, int(time_s(now_s) // 60), exact=True)
+            for span in piece[len(measured) :]:
+                deriver.derive_radar(span[1:], owners, erase=erase)
             time.sleep(PAUSE_S)
         if progress:
             progress(min((first + length - start) / (end - start), 1.0))

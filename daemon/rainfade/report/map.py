@@ -7,8 +7,9 @@ from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.times import DAY_MINUTES
-from rainfade.station import Gauge, Link, Station
-from rainfade.station.places import Place, far_end, place_of, starts_at_station
+from rainfade.station import Station
+from rainfade.station.geometry import gauge_place, link_ends
+from rainfade.station.places import Place
 
 MAX_OWNER_MINUTES = 150_000  # about 1 MB of JSON
 
@@ -35,32 +36,6 @@ class MapMinutes(TypedDict):
     count: int
     links: list[MapLink]
     gauges: list[MapGauge]
-
-
-def link_ends(station: Station, link: Link) -> list[Place]:
-    """Return the ends of a link that can be drawn, or none."""
-    receiver, far = place_of(link) or place_of(station.site), far_end(link)
-    if receiver is None or (far is None and link.kind == "terrestrial"):
-        return []
-    return [receiver, far] if far and link.kind == "terrestrial" else [receiver]
-
-
-def gauge_place(station: Station, gauge: Gauge, minute: int) -> Place | None:
-    """Return a gauge's coordinates. One with only a `position_km` is drawn on the longest link."""
-    if place_of(gauge) or gauge.position_km is None:
-        return place_of(gauge)
-    links = [dated.at(minute) for dated in station.links.values()]
-    paths = [
-        (link.length_km, ends)
-        for link in links
-        if link.length_km and starts_at_station(link, station.site)
-        if (ends := link_ends(station, link))
-    ]
-    if not paths:
-        return None
-    length_km, (near, far) = max(paths)
-    share = gauge.position_km / length_km
-    return near[0] + share * (far[0] - near[0]), near[1] + share * (far[1] - near[1])
 
 
 def placed(station: Station, minute: int) -> tuple[dict[str, list[Place]], dict[str, Place]]:

@@ -49,7 +49,8 @@ def rounded(quantity: str, column: Floats) -> Floats:
 def complete(kind: Kind, columns: Columns) -> Columns:
     """Return an owner's columns as stored. They must be just the quantities declared for it."""
     declared = {quantity.name for quantity in QUANTITIES[kind]}
-    if names := declared - columns.keys():
+    required = {quantity.name for quantity in QUANTITIES[kind] if not quantity.optional}
+    if names := required - columns.keys():
         raise LookupError(f"nothing computes the {kind} quantities {sorted(names)}")
     if names := columns.keys() - declared - {INTERVAL, DOUBT}:
         raise LookupError(f"series/quantities.py does not declare {sorted(names)} for a {kind}")

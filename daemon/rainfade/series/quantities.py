@@ -31,6 +31,28 @@ _COMMON = (
     Quantity("flags", "", "Words joined by `+` that qualify the minute", 0, "union"),
 )
 
+
+def _of_radar(name: str, unit: str, meaning: str, cf_name: str | None = None) -> Quantity:
+    """The radar has values only at the minutes of its scans, and only if a station has any."""
+    return Quantity(
+        name, unit, meaning, 4, cf_name=cf_name, sparse=True, when_missing=True, optional=True
+    )
+
+
+_GAUGE_RADAR = (
+    _of_radar(
+        "radar_rain_rate_mm_h", "mm/h", "Radar's rain, along the path or over the gauge", _RAIN_RATE
+    ),
+    _of_radar("radar_correction_db", "dB", "Mean loss of the radar's beam that was added back"),
+    _of_radar("radar_capped", "", "Share at the correction's cap, where rain is a lower bound"),
+    _of_radar("radar_frozen", "", "Share with the beam above the freezing height: it is not rain"),
+)
+_LINK_RADAR = (
+    *_GAUGE_RADAR,
+    _of_radar("radar_attenuation_db", "dB", "Attenuation that the radar's rain predicts"),
+    _of_radar("radar_coverage", "", "Share of the path for which the radar has data"),
+)
+
 QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
     "gauge": (
         Quantity(
@@ -49,6 +71,7 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
             4,
             cf_name=_RAIN_RATE,
         ),
+        *_GAUGE_RADAR,
         *_COMMON,
     ),
     "link": (
@@ -85,6 +108,7 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
             4,
             sparse=True,
         ),
+        *_LINK_RADAR,
         *_COMMON,
     ),
     "weather": (
@@ -123,6 +147,13 @@ BY_NAME = {quantity.name: quantity for group in QUANTITIES.values() for quantity
 # Stored beside a gauge's series, and not published.
 INTERVAL = "interval_min"  # the minutes that its rain took, if over 1
 DOUBT = "doubt_mm"  # how much more rain another explanation of its counts would give
+
+# The radar's quantities are derived apart from their owner's others, from these streams of blobs.
+RADAR_QUANTITIES = {
+    "gauge": [quantity.name for quantity in _GAUGE_RADAR],
+    "link": [quantity.name for quantity in _LINK_RADAR],
+}
+RADAR_SCANS, RADAR_MAPS = "radar:scans", "radar:maps"
 
 _DEVICE_PREFIX = "device:"
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from rainfade.propagation.coefficients import TILT_DEG, PowerLaw, p838, tables_1988
 from rainfade.propagation.path import ground_projection_km, path_weights, wet_length_km
 from rainfade.station.model import Station
-from rainfade.station.owners import Link
-from rainfade.station.places import path_of
+from rainfade.station.owners import Gauge, Link
+from rainfade.station.places import Place, far_end, path_of, place_of, starts_at_station
 
 
 class Geometry(NamedTuple):
@@ -59,6 +59,32 @@ def gauge_weights(station: Station, link: Link, minute: int) -> dict[str, float]
     ground_km = link.length_km or ground_projection_km(*_slant(link))
     weights = path_weights(list(positions_km.values()), ground_km)
     return dict(zip(positions_km, weights.tolist(), strict=True))
+
+
+def link_ends(station: Station, link: Link) -> list[Place]:
+    """Return the ends of a link that the station file places, or none."""
+    receiver, far = place_of(link) or place_of(station.site), far_end(link)
+    if receiver is None or (far is None and link.kind == "terrestrial"):
+        return []
+    return [receiver, far] if far and link.kind == "terrestrial" else [receiver]
+
+
+def gauge_place(station: Station, gauge: Gauge, minute: int) -> Place | None:
+    """Return a gauge's coordinates. One with only a `position_km` lies on the longest link."""
+    if place_of(gauge) or gauge.position_km is None:
+        return place_of(gauge)
+    links = [dated.at(minute) for dated in station.links.values()]
+    paths = [
+        (link.length_km, ends)
+        for link in links
+        if link.length_km and starts_at_station(link, station.site)
+        if (ends := link_ends(station, link))
+    ]
+    if not paths:
+        return None
+    length_km, (near, far) = max(paths)
+    share = gauge.position_km / length_km
+    return near[0] + share * (far[0] - near[0]), near[1] + share * (far[1] - near[1])
 
 
 def _slant(link: Link) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from rainfade.station.model import ALWAYS, Dated, Period, Station
 from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import LONGEST_LINK_KM, Gauge, Link, Owner, Weather
 from rainfade.station.places import place_of, with_both_ends
+from rainfade.station.radar import RadarSettings
 from rainfade.station.rules import KnownIds, Table, owner_faults
 from rainfade.station.sinks import InfluxSettings, MqttSettings, read_sinks
 from rainfade.station.site import AlarmLimits, Site
@@ -25,7 +26,7 @@ _Item = TypeVar("_Item")
 
 _OWNER_GROUPS = ("gauges", "links", "weather")
 _GROUPS = ("buses", "devices", *_OWNER_GROUPS)
-_TABLES = ("station", *_GROUPS, "alarms", "influxdb", "mqtt", "notify", "web")
+_TABLES = ("station", *_GROUPS, "alarms", "influxdb", "mqtt", "notify", "radar", "web")
 
 
 def load_station(path: Path | str) -> Station:
@@ -66,6 +67,7 @@ def load_station(path: Path | str) -> Station:
     influxdb = read_sinks(InfluxSettings, "influxdb", tables, sink_ids, mistakes)
     mqtt = read_sinks(MqttSettings, "mqtt", tables, sink_ids, mistakes)
     web, notify = optional(WebSettings, "web"), optional(NotifySettings, "notify")
+    radar = optional(RadarSettings, "radar")
     if site is None or mistakes.found:
         raise StationFileError(path, mistakes.found)
     station = Station(
@@ -81,6 +83,7 @@ def load_station(path: Path | str) -> Station:
         mqtt=mqtt,
         web=web,
         notify=notify,
+        radar=radar,
         warnings=warnings,
     )
     warnings += _warnings(station)

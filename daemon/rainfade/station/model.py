@@ -10,6 +10,7 @@ from rainfade.series.quantities import Kind, Quantity, device_owner
 from rainfade.station.notify import NotifySettings
 from rainfade.station.owners import Gauge, Link, Owner, Weather
 from rainfade.station.places import position_on
+from rainfade.station.radar import RadarSettings
 from rainfade.station.sinks import InfluxSettings, MqttSettings
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.web import WebSettings
@@ -64,6 +65,7 @@ class Station:
     mqtt: Mapping[str, MqttSettings]
     web: WebSettings | None
     notify: NotifySettings | None = None
+    radar: RadarSettings | None = None
     warnings: Sequence[str] = ()
 
     @property

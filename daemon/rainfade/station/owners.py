@@ -48,6 +48,7 @@ class Link(Owner):
     polarization: Literal["horizontal", "vertical", "circular"]
     length_km: float | None = Field(default=None, gt=0, le=LONGEST_LINK_KM)
     elevation_deg: float | None = Field(default=None, gt=0, le=90)
+    azimuth_deg: float | None = Field(default=None, ge=0, le=360)  # of a dish, for the radar
     rain_height_km: float | None = Field(default=None, gt=0, le=10)
     latitude: Latitude | None = None  # of the receiver. None: it is at the station
     longitude: Longitude | None = None

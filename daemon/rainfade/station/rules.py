@@ -110,6 +110,8 @@ def _link_faults(table: Table, channels: Mapping[str, Channel]) -> Faults:
             yield calibration, f"required, as `{key}` gives volts. Add [[volts, dBm], ...]"
     if table.get("kind") == "terrestrial" and table.get("level_is") in ("c/n", "es/n0"):
         yield "level_is", "only a satellite link sees the sky's noise rise in rain. Remove it"
+    if table.get("kind") == "terrestrial" and "azimuth_deg" in table:
+        yield "azimuth_deg", "a terrestrial link has none. Give `far_latitude` and `far_longitude`"
     frequency_ghz = _number(table.get("frequency_ghz"))
     if table.get("coefficients") == "1988" and (frequency_ghz < 10 or frequency_ghz > 30):
         yield "coefficients", 'the 1988 tables cover 10 to 30 GHz. Use "p838"'

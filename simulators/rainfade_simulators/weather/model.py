@@ -85,6 +85,11 @@ class Weather:
 
         return value_at
 
+    def rain_mm_h(self, time_s: float, x_km: Floats, y_km: Floats) -> Floats:
+        """Return the true rain at some places: x runs along the path, and y to its left."""
+        patches = self._patches(int(time_s // DAY_S))
+        return np.asarray(rain_field_mm_h(patches, np.array([time_s]), x_km, y_km)[0])
+
     def _make_day(self, day: int) -> dict[str, Floats]:
         time_s = np.arange(day * DAY_S, (day + 1) * DAY_S, SAMPLE_S, dtype=float)
         drying_s = max(each.drying_s for each in self._radios.values())

@@ -1,0 +1,36 @@
+"""The demo's radar. Its scans go the way of a file's, so the extra `radar` is not needed."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from rainfade.archive import Archive
+from rainfade.radar.scan import Antenna, Sampling, settings_of
+from rainfade.radar.store import ScanStore
+from rainfade.radar.sweep import Sweep, sample_sweep
+from rainfade.station import Station
+from rainfade_simulators.weather import Radar, Weather
+
+TABLE = """
+[radar]  # a simulated X-band radar, 9 km north-west of the path
+correction = "hitschfeld-bordan"
+map_cell_km = 0.5
+"""
+
+
+def sweep_of(radar: Radar, weather: Weather, time_s: int) -> Sweep:
+    antenna = Antenna(*radar.place, radar.altitude_m, radar.elevation_deg, "X")
+    return Sweep(time_s, antenna, radar.azimuth_deg, radar.range_km, radar.scan(weather, time_s))
+
+
+class SimulatedFeed:
+    def __init__(self, station: Station, archive: Archive, weather: Weather, radar: Radar) -> None:
+        self._sampling = Sampling.of(station, settings_of(station))
+        self._store = ScanStore(archive, self._sampling.settings)
+        self._weather = weather
+        self._radar = radar
+
+    def scan(self, minutes: Iterable[int]) -> None:
+        """Store a scan for the start of each minute. Derive nothing."""
+        sweeps = (sweep_of(self._radar, self._weather, 60 * minute) for minute in minutes)
+        if scans := [sample_sweep(sweep, self._sampling) for sweep in sweeps]:
+            self._store.take_in(Path("simulated"), [scans], scans[-1].time_s)

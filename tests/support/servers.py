@@ -204,7 +204,7 @@ class Mosquitto(Server):
 
 class Message(NamedTuple):
     topic: str
-    payload: object  # parsed JSON, or None if it was empty
+    payload: object  # parsed JSON, or None if it was empty. A radar map stays bytes.
     retain: bool
     qos: int
 
@@ -271,7 +271,8 @@ class Subscriber:
         if message.topic == self._echo_topic:
             self._echoed.set()
         else:
-            payload = json.loads(message.payload) if message.payload else None
+            is_map = message.topic.endswith("/radar")
+            payload = message.payload if is_map else json.loads(message.payload or "null")
             self.messages.append(Message(message.topic, payload, message.retain, message.qos))
 
 

@@ -10,6 +10,9 @@ from rainfade.radar.sweep import Sweep, sample_sweep
 from rainfade.station import Station
 from rainfade_simulators.weather import Radar, Weather
 
+_HISTORY_MINUTES = 9 * 60
+_HISTORY_EVERY_MIN, _LIVE_EVERY_MIN = 5, 2
+
 TABLE = """
 [radar]  # a simulated X-band radar, 9 km north-west of the path
 correction = "hitschfeld-bordan"
@@ -28,6 +31,18 @@ class SimulatedFeed:
         self._store = ScanStore(archive, self._sampling.settings)
         self._weather = weather
         self._radar = radar
+        self._last = 0
+
+    def scan_history(self, end: int) -> None:
+        """Scan from the last storm of the history on. More would delay the start."""
+        start = end - _HISTORY_MINUTES
+        self.scan(range(start + -start % _HISTORY_EVERY_MIN, end + 1, _HISTORY_EVERY_MIN))
+        self._last = end
+
+    def scan_live(self, minute: int) -> None:
+        if minute >= self._last + _LIVE_EVERY_MIN:
+            self.scan([minute])
+            self._last = minute
 
     def scan(self, minutes: Iterable[int]) -> None:
         """Store a scan for the start of each minute. Derive nothing."""

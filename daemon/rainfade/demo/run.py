@@ -15,13 +15,14 @@ from rainfade.archive import Archive
 from rainfade.common.clock import Clock, ScaledClock, SteppedClock
 from rainfade.demo.display import Display
 from rainfade.demo.history import write_history
+from rainfade.demo.radar import TABLE, SimulatedFeed
 from rainfade.demo.serving import Served, serve_testbed
 from rainfade.errors import RainfadeError
 from rainfade.pipeline import derive_pending
 from rainfade.service import Daemon
 from rainfade.station import Station, load_station
 from rainfade.version import RELEASED_S
-from rainfade_simulators.weather import Storm, Weather
+from rainfade_simulators.weather import Radar, Storm, Weather
 from rainfade_simulators.weather.noise import DAY_S
 
 USUAL_DAYS = 2
@@ -66,6 +67,8 @@ class Demo:
             with Archive(station.archive, create=True) as archive:
                 with progress(f"Simulating {self.days} days") as advance:
                     write_history(station, archive, weather, history_s, start_s, advance)
+                    feed = SimulatedFeed(station, archive, weather, Radar())
+                    feed.scan_history(int(start_s // 60))
                 with progress("Deriving their minutes") as advance:
                     derive_pending(station, archive, start_s, advance)
                 # Only now, so that the time spent on the history leaves no gap after it.
@@ -75,6 +78,7 @@ class Demo:
                 with Daemon(station, clock) as daemon:
                     self._welcome(messages, daemon.web_url)
                     for minute in self._minutes(first, daemon, clock, stop):
+                        feed.scan_live(minute + 1)
                         display.show(last := minute)
                 display.show_summary(first, last + 1)
 
@@ -89,7 +93,7 @@ class Demo:
         if self._in_july:
             text = re.sub(r"(?m)^(#.*\n)*freezing_height_km = .*", july, text)
         path = self.folder / "station.toml"
-        replace(served, station_text=text).write_station(path)
+        replace(served, station_text=text + TABLE).write_station(path)
         return load_station(path)
 
     def _welcome(self, messages: Console, web_url: str | None) -> None:

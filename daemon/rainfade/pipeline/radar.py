@@ -128,7 +128,7 @@ class RadarDeriver:
 
     def _freezing_km(self, minutes: Ints) -> Floats:
         month = minutes.astype("datetime64[m]").astype("datetime64[M]").astype(int) % 12
-        return np.take(floats(self._station.site.freezing_height_km or [np.nan] * 12), month)
+        return floats(np.take(self._station.site.freezing_height_km or [np.nan] * 12, month))
 
     def _record_settings(self, start: int, end: int) -> None:
         laws = self._settings.model_dump(include=_LAWS, exclude_none=True)

@@ -6,16 +6,17 @@ gigabytes costs only that file.
 
 import os
 import pickle
+import select
 import signal
 import stat
 import subprocess
 import sys
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
 from importlib.util import find_spec
 from itertools import islice
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from rainfade.errors import RainfadeError
 from rainfade.radar.scan import Sampling, Scan, ScanError
@@ -23,6 +24,7 @@ from rainfade.radar.scan import Sampling, Scan, ScanError
 MAX_FILE_BYTES = 1_000_000_000
 MAX_MEMORY_BYTES = 1_500_000_000
 _LONGEST_S = 120  # for one batch
+_ASK_EVERY_S = 0.25
 _BATCH_SCANS = 288
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # each reserves memory
 
@@ -34,8 +36,13 @@ class Reader:
         self._sampling = sampling
         self._child: subprocess.Popen[bytes] | None = None
 
-    def read(self, path: Path) -> Generator[list[Scan], None, None]:
-        """Yield a file's scans in batches. Raises ScanError."""
+    def read(
+        self, path: Path, wanted: Callable[[], bool] = lambda: True
+    ) -> Generator[list[Scan], None, None]:
+        """Yield a file's scans in batches. Raises ScanError.
+
+        `wanted` is asked a few times a second. Once it says no, the reading ends with an OSError.
+        """
         _check_file(path)
         child = self._child = self._child or _start_child()
         assert child.stdin is not None
@@ -43,9 +50,9 @@ class Reader:
         answer: object = None
         try:
             _send(child.stdin, (path, self._sampling))
-            while (answer := pickle.load(child.stdout)) and isinstance(answer, list):
+            while (answer := _receive(child.stdout, wanted)) and isinstance(answer, list):
                 yield answer
-        except (EOFError, OSError, pickle.UnpicklingError):
+        except (EOFError, BrokenPipeError):
             late = child.wait() == -signal.SIGALRM
             fault = f"was not read within {_LONGEST_S} s" if late else "crashed its reader"
             raise ScanError(f"{fault}. It is damaged or too large. Fetch it again.") from None
@@ -54,11 +61,6 @@ class Reader:
                 self.close()  # it died, or is still in the middle of the file
         if isinstance(answer, RainfadeError):
             raise answer
-
-    def interrupt(self) -> None:
-        """End the child from another thread. The file that it reads fails."""
-        if child := self._child:
-            child.kill()
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -99,8 +101,27 @@ def _start_child() -> subprocess.Popen[bytes]:
     )
 
 
+def _receive(pipe: IO[bytes], wanted: Callable[[], bool]) -> Any:
+    while wanted():
+        if select.select([pipe], [], [], _ASK_EVERY_S)[0]:
+            size = int.from_bytes(_exactly(pipe, 8))
+            return pickle.loads(_exactly(pipe, size))
+    raise InterruptedError("the reading was stopped")
+
+
+def _exactly(pipe: IO[bytes], size: int) -> bytes:
+    """Read past the pipe's buffer, which `select` could not see into."""
+    data = bytearray()
+    while len(data) < size:
+        if not (piece := os.read(pipe.fileno(), min(size - len(data), 2**16))):
+            raise EOFError
+        data += piece
+    return bytes(data)
+
+
 def _send(pipe: IO[bytes], message: object) -> None:
-    pickle.dump(message, pipe)
+    data = pickle.dumps(message)
+    pipe.write(len(data).to_bytes(8) + data)
     pipe.flush()
 
 
@@ -136,7 +157,7 @@ def _serve() -> None:
     os.dup2(2, 1)  # some readers print
     _limit_self()
     with suppress(EOFError):
-        while request := pickle.load(sys.stdin.buffer):
+        while request := _receive(sys.stdin.buffer, lambda: True):
             signal.alarm(_LONGEST_S)
             for answer in _answers(*request):
                 signal.alarm(0)  # the parent may be waiting for the archive

@@ -26,6 +26,7 @@ from rainfade.station.radar import RadarSettings
 # Streams of blobs, beside RADAR_SCANS and RADAR_MAPS. A file is dated by its last change.
 _FILES, _UNDONE, _LAYOUTS = "radar:files", "radar:undone", "radar:layouts"
 _AHEAD_S = 3600  # a clock may be this wrong. A scan that is dated later still is a forecast.
+_MIXED_MAPS = 10  # another station may send this many between two of our own
 _EARLIEST_S = 315_532_800  # 1980. A radar that has lost its time says 1970.
 
 
@@ -74,6 +75,10 @@ class ScanStore:
             raise
         if intake.layout is None:
             raise ScanError("holds no scan.")
+        if intake.file:  # only now is it whole, and `knows` it
+            self._blobs.set_meta(
+                intake.file.id, intake.file._asdict() | {"size": _identity(path)[1]}
+            )
         return intake
 
     def knows(self, path: Path) -> bool:
@@ -114,24 +119,30 @@ class ScanStore:
             for blob in sorted(blobs)
         ]
 
-    def add_map(self, png: bytes, now_s: float) -> None:
-        """Store a map from another station, unless it is known. Raises ValueError."""
+    def add_map(self, png: bytes, now_s: float) -> bool:
+        """Store a map from another station. Return whether it is new. Raises ValueError."""
         label = maps.read_label(png)
         time_s = int(datetime.fromisoformat(label["time"]).timestamp())
         if time_s > now_s + _AHEAD_S:
             raise ValueError(f"it is dated {label['time']}, which is in the future")
         with self._archive.transaction():
             known = self._blobs.read(RADAR_MAPS, 1000 * time_s, 1000 * time_s + 1)
-            if all(blob.data != png for blob in known):
+            if is_new := all(blob.data != png for blob in known):
                 self._blobs.add(RADAR_MAPS, 1000 * time_s, png, label)
                 self._blobs.keep_newest(RADAR_MAPS, self._most_map_bytes)
+        return is_new
+
+    def newest_own_map(self) -> bytes:
+        """Return the newest map, or nothing. Those of another station are not passed on."""
+        own = [blob for blob in self._blobs.read(RADAR_MAPS, last=_MIXED_MAPS) if blob.origin]
+        return own[-1].data if own else b""
 
     def _add(self, path: Path, batch: Sequence[Scan], intake: Intake) -> None:
         new = [scan for scan in batch if not self._has(scan)]
         intake.repeats += len(batch) - len(new)
         if not new:
             return
-        name, size, changed_ms = _identity(path)
+        name, _, changed_ms = _identity(path)
         times_s = [scan.time_s for scan in new]
         file = intake.file or RadarFile(
             self._blobs.add(_FILES, changed_ms), name, 0, times_s[0], times_s[0]
@@ -141,7 +152,7 @@ class ScanStore:
             first_s=min(file.first_s, *times_s),
             last_s=max(file.last_s, *times_s),
         )
-        self._blobs.set_meta(file.id, file._asdict() | {"size": size})
+        self._blobs.set_meta(file.id, file._asdict() | {"size": None})
         layout_ids = {layout: self._layout_id(layout) for layout in {scan.layout for scan in new}}
         for scan in new:
             meta = {"layout": layout_ids[scan.layout], "map": zlib.crc32(scan.map or b"")}

@@ -39,7 +39,10 @@ class MapMinutes(TypedDict):
 
 
 def placed(station: Station, minute: int) -> tuple[dict[str, list[Place]], dict[str, Place]]:
-    """Return the links and the gauges that have a place, if that makes more than one point."""
+    """Return the links and the gauges that have a place, if that makes more than one point.
+
+    A radar's picture makes a map by itself.
+    """
     links = {
         id_: ends for id_, d in station.links.items() if (ends := link_ends(station, d.at(minute)))
     }
@@ -49,13 +52,13 @@ def placed(station: Station, minute: int) -> tuple[dict[str, list[Place]], dict[
         if (place := gauge_place(station, dated.at(minute), minute))
     }
     points = {*gauges.values(), *(end for ends in links.values() for end in ends)}
-    return (links, gauges) if len(points) > 1 else ({}, {})
+    return (links, gauges) if len(points) > 1 or station.radar else ({}, {})
 
 
 def longest_span_min(station: Station, minute: int) -> int:
     """Return how many minutes one map may hold: 0 for a station that has no map."""
     links, gauges = placed(station, minute)
-    owners = len(links) + len(gauges)
+    owners = max(len(links) + len(gauges), bool(station.radar))
     return owners and max(min(MAX_OWNER_MINUTES // owners, DAY_MINUTES), 1)
 
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 from importlib.resources import files
 
 from rainfade.archive import Archive
@@ -24,6 +25,7 @@ def map_sections(
         raise RainfadeError(
             f"--map-at must lie within the record, {iso_minute(start)} to {iso_minute(end)}."
         )
+    station = replace(station, radar=None)  # the report has no radar picture
     if not (count := min(longest_span_min(station, end - 1), _LONGEST_MIN)):
         return []
     middle = wettest_hour(station, archive, start, end) + 30 if at is None else at

@@ -46,6 +46,11 @@ class Workers:
             from rainfade.publish.notices import Notifier  # no other station loads it
 
             self.notifier = Notifier(station, live, clock)
+        self._radar = {}
+        if station.radar:
+            from rainfade.service.radar import radar_loops  # no other station loads it
+
+            self._radar = radar_loops(station, clock)
         self.deriving = Deriving(station, clock, alarms, self.announce, self._dead_sources)
         self.storing = Storing(
             station, inbox, recorder, pollers.values(), clock, self.deriving.minutes_due
@@ -82,6 +87,7 @@ class Workers:
         storing = [Worker("storing", self.storing, clock, self._inbox.urgent)]
         # Servers and browsers live in real time, whatever clock the station runs on.
         rest = [Worker(each.id, each, Clock(), each.signal) for each in self.publishers]
+        rest += [Worker(name, loop, Clock()) for name, loop in self._radar.items()]
         if self.hosting:
             self.hosting.attempt()
             rest.append(Worker("web", self.hosting, Clock()))
@@ -120,6 +126,7 @@ class Workers:
         if self.hosting and self.hosting.error:
             found["web"] = f"The dashboard is down. {self.hosting.error}"
         alarms = [Alarm("worker", name, message) for name, message in found.items()]
+        alarms += [alarm for loop in self._radar.values() for alarm in loop.alarms()]
         return alarms + (self.notifier.alarms() if self.notifier else [])
 
     def devices(self) -> Iterable[Device]:

@@ -68,6 +68,10 @@ def load_station(path: Path | str) -> Station:
     mqtt = read_sinks(MqttSettings, "mqtt", tables, sink_ids, mistakes)
     web, notify = optional(WebSettings, "web"), optional(NotifySettings, "notify")
     radar = optional(RadarSettings, "radar")
+    if radar and radar.maps_bus and groups["buses"].get(radar.maps_bus, {}).get("kind") != "mqtt":
+        mistakes.add("radar.maps_bus", f"there is no bus `{radar.maps_bus}` of kind mqtt")
+    if radar and radar.maps_from and not (radar.maps_bus or "mqtt" in tables):
+        mistakes.add("radar.maps_from", "needs a broker. Add [mqtt], or name a bus in `maps_bus`")
     if site is None or mistakes.found:
         raise StationFileError(path, mistakes.found)
     station = Station(

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rainfade.station.fields import Id
 from rainfade_drivers.contract import Settings
@@ -12,9 +12,17 @@ Band = Annotated[Literal["X", "C", "S"], BeforeValidator(lambda value: str(value
 Unit = Literal["mm/h", "mm", "dBZ"]
 
 
+def _check_pattern(pattern: str) -> str:
+    parts = pattern.split("/")
+    if any(part in ("", ".", "..") or ("**" in part and part != "**") for part in parts):
+        raise ValueError('write it like "*.h5", or like "**/*.h5" to look in subfolders too')
+    return pattern
+
+
 class RadarSettings(Settings):
     folder: FilePath | None = None  # the daemon takes in each file that appears here
-    pattern: Name = "*"
+    pattern: Annotated[Name, AfterValidator(_check_pattern)] = "*"
+    silent_min: float = Field(default=60.0, gt=0)  # with no scan for this long, it is an alarm
 
     # Reading
     variable: Name | None = None
@@ -34,7 +42,8 @@ class RadarSettings(Settings):
     # Maps
     map_cell_km: float = Field(default=1.0, ge=0.05, le=10)
     keep_maps_mb: float = Field(default=500.0, ge=0)
-    maps_from: Id | None = None  # another station, whose maps come through the broker
+    # Another station's id, after its `topic_prefix` and a slash if that is not ours.
+    maps_from: str | None = Field(default=None, pattern=r"^([\w.-]+/)*[a-z0-9_-]+$")
     maps_bus: Id | None = None  # the bus that leads to that broker. None: the one of `[mqtt]`
 
     @model_validator(mode="after")

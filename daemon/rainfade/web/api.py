@@ -11,9 +11,10 @@ from starlette.responses import PlainTextResponse, Response
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.export.series import Selection, known_series, resolve_series, select
+from rainfade.series.quantities import RADAR_MAPS
 from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.web import latest, metrics, ranges
-from rainfade.web.answers import JSON, ConcurrencyLimit, Streamed, to_json
+from rainfade.web.answers import JSON, ConcurrencyLimit, Streamed, refusal, to_json
 from rainfade.web.backend import Backend
 from rainfade.web.describe import describe_series, describe_station
 from rainfade.web.query import MAX_SERIES, Query
@@ -35,7 +36,10 @@ class Api:
 
     async def station(self, query: Query) -> Response:
         """The station's gauges, links, weather sensors and devices, as they are set now."""
-        return _json(to_json(describe_station(self._station, self._minute())))
+        radar = bool(self._station.radar)
+        with suppress(HTTPException):  # the page must load even if the archive cannot be read
+            radar = radar or bool(await self._backend.read(lambda a: a.blobs.span_ms(RADAR_MAPS)))
+        return _json(to_json(describe_station(self._station, self._minute()) | {"radar": radar}))
 
     async def series(self, query: Query) -> Response:
         """Every series, with its unit and meaning."""
@@ -96,6 +100,21 @@ class Api:
             return map_minutes(self._station, archive, end - 1, end)
 
         return await self._read(("map", query.start, query.end), job)
+
+    async def radar(self, query: Query) -> Response:
+        """The radar's maps of a span, and the last one before it. By default, the newest."""
+        from rainfade.web.radar import list_maps  # most stations have none
+
+        span = query.start, query.end
+        return await self._read(("radar", *span), lambda a: list_maps(self._station, a, *span))
+
+    async def radar_png(self, query: Query) -> Response:
+        """A radar map. A cell is 0 for no echo, 255 for no data, and otherwise 2 (dBZ + 32)."""
+        from rainfade.web.radar import map_png
+
+        if png := await self._backend.read(lambda archive: map_png(archive, query.id)):
+            return Response(png, media_type="image/png")
+        return refusal(404, "There is no such radar map. /api/v1/radar lists those that are kept.")
 
     async def events(self, query: Query) -> Response:
         """The newest 2,000 fades that touch a span, oldest first, and the count of all."""
@@ -175,6 +194,8 @@ ENDPOINTS = (
     Endpoint("/api/v1/plot", Api.plot, ("series", *_SPAN, "points")),
     Endpoint("/api/v1/correlation", Api.correlation, ("link", *_SPAN, "points")),
     Endpoint("/api/v1/map", Api.map, _SPAN),
+    Endpoint("/api/v1/radar", Api.radar, _SPAN),
+    Endpoint("/api/v1/radar.png", Api.radar_png, ("id",), "image/png"),
     Endpoint("/api/v1/events", Api.events, _SPAN),
     Endpoint("/api/v1/statistics", Api.statistics, _SPAN),
     Endpoint("/api/v1/stream", Api.stream, (), "text/event-stream"),

@@ -68,6 +68,7 @@ class Station(Named):
     altitude_m: float | None
     timezone: str
     version: str
+    radar: bool  # it has radar maps, or will have
     map_minutes: int  # the longest span of one map, or 0 if there is no map
     gauges: list[Gauge]
     links: list[Link]

@@ -13,6 +13,7 @@ from rainfade.web.answers import JSON
 from rainfade.web.api import ENDPOINTS, Endpoint
 from rainfade.web.child import Events, Statistics
 from rainfade.web.query import MAX_POINTS
+from rainfade.web.radar import RadarMaps
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,7 @@ _MODELS: dict[str, Any] = {
     "plot": models.Plot,
     "correlation": models.Correlation,
     "map": MapMinutes,
+    "radar": RadarMaps,
     "events": Events,
     "statistics": Statistics,
     "error": models.Error,
@@ -48,6 +50,7 @@ _PARAMETERS = {
         {"type": "integer", "minimum": 10, "maximum": MAX_POINTS, "default": 1000},
         "The most points that a series may have.",
     ),
+    "id": ({"type": "integer"}, "The id of a radar map. By default, the newest."),
     "link": (_TEXT, "The id of a link."),
 }
 

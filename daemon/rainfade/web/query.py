@@ -51,6 +51,12 @@ class Query:
         return int(text)
 
     @property
+    def id(self) -> int | None:
+        if not re.fullmatch(r"[0-9]{1,18}", self._given.get("id", "0")):
+            raise RainfadeError("`id` must be a whole number.")
+        return int(self._given["id"]) if "id" in self._given else None
+
+    @property
     def link(self) -> str:
         return self._given.get("link", "")
 

@@ -19,8 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from rainfade.publish.mqtt.refusals import Refusals
 from rainfade.publish.sink import DeniedError, SinkError, network_error
-from rainfade.station.sinks import MqttSettings
-from rainfade_drivers.login import LoginError
+from rainfade_drivers.login import BrokerSettings, LoginError
 
 _KEEPALIVE_S = 30
 _MOST_IN_FLIGHT = 100
@@ -41,7 +40,7 @@ _ADVICE = {
 
 class Message(NamedTuple):
     topic: str
-    payload: str  # ASCII, as JSON is written here
+    payload: str | bytes  # text is ASCII, as JSON is written here
     retain: bool = False
 
     @property
@@ -93,7 +92,7 @@ class Broker:
     That is no outage, so this class logs in again at once, and goes on with the other topics.
     """
 
-    def __init__(self, settings: MqttSettings, login: Login, refusals: Refusals) -> None:
+    def __init__(self, settings: BrokerSettings, login: Login, refusals: Refusals) -> None:
         self.limits = Limits()
         self.logins = 0
         self._settings = settings
@@ -132,6 +131,12 @@ class Broker:
                 self._send(place, message)
         self._wait_for_answers(0, timeout_s)
         return self._accepted
+
+    def subscribe(self, topic: str, on_message: Callable[[bytes], None]) -> None:
+        """Have `poll` hand over a topic's messages, until the connection ends."""
+        client = self._connected()
+        client.on_message = lambda _client, _data, message: on_message(message.payload)
+        client.subscribe(topic, self.limits.qos)
 
     def poll(self, wait_s: float = 0.0) -> None:
         """Exchange what is due, pings included."""
@@ -302,5 +307,5 @@ def _properties(packet_type: int, name: str, value: int) -> Properties:
     return properties
 
 
-def broker_name(settings: MqttSettings) -> str:
+def broker_name(settings: BrokerSettings) -> str:
     return f"the broker at {settings.address}"

@@ -31,6 +31,7 @@ WHAT_TO_DO = {
     "archive_damaged": "Check the disk, and restore the last backup.",
     "clock_behind": "Set the clock, or check the time server.",
     "clock_stepped": "If it happens often, check the time server and the clock's battery.",
+    "radar": "Check the program that fetches the radar files, or the station that sends maps.",
     "worker": "Read the log: `journalctl -u rainfade`. If it goes on, restart the service.",
     "station_file": "Run `rainfade check STATION`, correct the file, and reload the service.",
 }

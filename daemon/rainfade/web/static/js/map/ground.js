@@ -3,7 +3,7 @@
 
 import { svg } from "../dom.js";
 
-const KM_PER_DEGREE = 111.2;
+export const KM_PER_DEGREE = 111.2;
 const GRID_STEP_PX = 150;
 
 /** Returns the plane that is centred on some [latitude, longitude] places. x is east, y north. */

@@ -3,10 +3,11 @@
 import { html, put, svg } from "../dom.js";
 import { grid, plane, scaleAndNorth } from "./ground.js";
 import { labels } from "./labels.js";
-import { classOf } from "./scales.js";
+import { RAIN, classOf } from "./scales.js";
 
 const MARGIN_PX = 44;
 const MOST_ZOOM = 64;
+const LEAST_SHARE_SHOWN = 0.3; // of the width of a picture that lies under the map
 
 /**
  * A link is { id, name, ends }, and a point (a gauge or a site) is { id, name, place }.
@@ -14,8 +15,10 @@ const MOST_ZOOM = 64;
  */
 export function networkMap(links, points, onPick) {
   const places = [...links.flatMap(({ ends }) => ends), ...points.map(({ place }) => place)];
-  const ground = plane(places);
-  const reachKm = [0, 1].map((axis) => Math.max(...places.map((p) => ground.km(p)[axis]), 0.05));
+  const reachOf = (some) =>
+    [0, 1].map((axis) => Math.max(...some.map((p) => Math.abs(ground.km(p)[axis])), 0.05));
+  let ground = plane(places.length ? places : [[0, 0]]);
+  let [reachKm, leastZoom, under] = [reachOf(places), 1, null];
   const layers = ["grid", "links", "points", "labels", "aids"].map((name) =>
     svg("g", { class: name }),
   );
@@ -33,7 +36,8 @@ export function networkMap(links, points, onPick) {
     zoomButton("+", "Zoom in", 2),
     zoomButton("−", "Zoom out", 0.5),
   );
-  const frame = html("div", { class: "map-frame" }, picture, zoomButtons, tip);
+  const [floor, caption] = [html("div", { class: "underlay" }), html("div")];
+  const frame = html("div", { class: "map-frame" }, floor, picture, caption, zoomButtons, tip);
   const many = links.length > 100;
   const shapes = [...lanes(links), ...points].map((item) => ({
     item,
@@ -70,6 +74,11 @@ export function networkMap(links, points, onPick) {
     picture.setAttribute("viewBox", `0 0 ${view.width} ${view.height}`);
     frame.classList.toggle("zoomed", zoom > 1);
     frame.style.setProperty("--line", `${many && zoom < 3 ? 0.6 : 1}px`);
+    if (under) {
+      const [[left, top], [right, bottom]] = under.map(view.pixel);
+      floor.style.inset = `${top}px ${view.width - right}px ${view.height - bottom}px ${left}px`;
+    }
+    picture.style.visibility = places.length || under ? "" : "hidden";
     put(gridLayer, grid(view));
     put(aidLayer, scaleAndNorth(view));
     for (const { item, node } of shapes) {
@@ -81,7 +90,7 @@ export function networkMap(links, points, onPick) {
   const label = () => put(labelLayer, labels(shapes, view));
 
   function zoomBy(factor, towardsKm = centreKm) {
-    zoom = Math.min(Math.max(zoom * factor, 1), MOST_ZOOM);
+    zoom = Math.min(Math.max(zoom * factor, leastZoom), MOST_ZOOM);
     moveTo(towardsKm);
   }
 
@@ -142,11 +151,27 @@ export function networkMap(links, points, onPick) {
       pointLayer,
       ordered.filter(({ item }) => item.place).map(({ node }) => node),
     );
-    put(legend, scales.map(legendOf));
+    const all = caption.firstChild ? new Set([...scales, RAIN]) : scales;
+    put(legend, [...all].map(legendOf));
     if (view) label();
   }
 
-  return { element: html("div", { class: "map" }, frame, legend), paint };
+  /** Lays a picture between a north-west and a south-east corner, or with none takes it away. */
+  function underlay(image, corners) {
+    put(floor, (under = corners) && image);
+    if (corners) {
+      if (!places.length) ground = plane(corners);
+      // The rain around a small network is shown too. Zooming out shows all of it.
+      const [northWest, southEast] = corners.map(ground.km);
+      const halfKm = (northWest[1] - southEast[1]) / 2;
+      const leastKm = halfKm * (places.length ? LEAST_SHARE_SHOWN : 1);
+      reachKm = reachOf(places).map((km) => Math.max(km, leastKm));
+      leastZoom = Math.min(1, ...reachOf(corners).map((km, axis) => reachKm[axis] / km));
+    }
+    layOut();
+  }
+
+  return { element: html("div", { class: "map" }, frame, legend), caption, paint, underlay };
 }
 
 /** Links on one path are drawn side by side. `lane` counts from the path's own line. */

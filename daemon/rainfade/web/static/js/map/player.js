@@ -29,7 +29,7 @@ export const legendsFor = (scale, gauges) => [
 ];
 
 /** `minutes` is an answer of api/v1/map. `spell(timeS)` gives the words for a time. */
-export function mapPlayer(minutes, spell, { onPick, onMove } = {}) {
+export function mapPlayer(minutes, spell, { onPick, onMove, onPaint } = {}) {
   const map = networkMap(minutes.links, minutes.gauges, onPick);
   const choice = scaleChoice(paint);
   const timeS = () => minutes.start_s + 60 * slider.valueAsNumber;
@@ -59,6 +59,7 @@ export function mapPlayer(minutes, spell, { onPick, onMove } = {}) {
     };
     map.paint(read, legendsFor(choice.scale, minutes.gauges));
     put(time, spell(timeS()));
+    onPaint?.(timeS());
   }
 
   /** Shows other minutes. With no time given, it starts at the wettest one. */
@@ -69,7 +70,8 @@ export function mapPlayer(minutes, spell, { onPick, onMove } = {}) {
     const rain = Array.from(
       { length: minutes.count },
       (_, at) =>
-        all.reduce((sum, owner) => sum + Math.sqrt(owner.rain_mm_h[at] ?? 0), 0) / all.length,
+        all.reduce((sum, owner) => sum + Math.sqrt(owner.rain_mm_h[at] ?? 0), 0) /
+        (all.length || 1),
     );
     const top = Math.max(...rain, 0.5);
     const edge = rain.map((value, at) => `L${at} ${(1 - value / top).toFixed(3)}`).join("");
@@ -81,5 +83,5 @@ export function mapPlayer(minutes, spell, { onPick, onMove } = {}) {
     paint();
   }
 
-  return { element: html("div", { class: "map-player" }, controls, map.element), show };
+  return { element: html("div", { class: "map-player" }, controls, map.element), map, show };
 }

@@ -4,6 +4,7 @@ import { get } from "../api.js";
 import { html, put } from "../dom.js";
 import { loader } from "../loader.js";
 import { mapPlayer } from "../map/player.js";
+import { radarLayer } from "../map/radar.js";
 import { choice } from "../parts.js";
 import { between, go, route, spanOf, utcSeconds } from "../route.js";
 import { fromWall, iso, moment, seconds, wall } from "../time.js";
@@ -35,7 +36,7 @@ export function mapView(station) {
   const newest = html("div", { class: "group" });
   const steps = html("div", { class: "group" }, step("‹", "Earlier", -1), step("›", "Later", 1));
   const content = html("section", { class: "card map-view" });
-  let player, endS;
+  let player, radar, endS;
 
   /** The slider keeps its span while the chosen minute lies within it. */
   function span() {
@@ -45,11 +46,16 @@ export function mapView(station) {
     return { from: iso(endS - widthS), to: iso(endS) };
   }
 
-  function draw(minutes) {
+  async function draw(minutes, asked) {
     const onPick = (link) =>
       go("history", { link, ...(chosenS() && between(atS() - AROUND_S, atS() + AROUND_S)) });
-    if (!player)
-      put(content, (player = mapPlayer(minutes, moment, { onPick, onMove: moveTo })).element);
+    const onPaint = (timeS) => radar?.show(chosenS() || timeS < newestS() ? timeS : null);
+    if (!player) {
+      player = mapPlayer(minutes, moment, { onPick, onMove: moveTo, onPaint });
+      if (station.radar) radar = radarLayer(player.map, moveTo);
+      put(content, player.element);
+    }
+    await radar?.load(asked);
     player.show(minutes, atS());
   }
 
@@ -76,6 +82,7 @@ export function mapView(station) {
           choice("Newest", !chosenS(), () => go("map")),
         );
       if (document.activeElement !== input) input.value = wall(atS()).slice(0, 16);
+      if (!chosenS()) radar?.follow();
       hear(news);
     },
   };

@@ -5,6 +5,7 @@ import { counted, fixed, whole } from "../format.js";
 import { live, nowS } from "../live.js";
 import { networkMap } from "../map/map.js";
 import { legendsFor, scaleChoice } from "../map/player.js";
+import { radarLayer } from "../map/radar.js";
 import { RAIN } from "../map/scales.js";
 import { go, href } from "../route.js";
 import { clock, moment, seconds } from "../time.js";
@@ -25,6 +26,7 @@ export function mapCard(station) {
   const links = station.links.filter(({ ends }) => ends.length);
   const gauges = station.gauges.filter(({ place }) => place);
   const map = networkMap(links, gauges, (link) => go("history", { link }));
+  const radar = station.radar ? radarLayer(map) : null;
   const [title, choice] = [html("h2"), scaleChoice(refresh)];
 
   function refresh() {
@@ -50,8 +52,9 @@ export function mapCard(station) {
     map.paint(read, legendsFor(choice.scale, gauges));
   }
 
-  const header = html("header", {}, title, choice.element);
-  return { element: html("section", { class: "card network-map" }, header, map.element), refresh };
+  const header = html("header", {}, title, links.length > 0 && choice.element);
+  const element = html("section", { class: "card network-map" }, header, map.element);
+  return { element, refresh, tick: radar?.follow };
 }
 
 export function linkTable(station) {

@@ -15,6 +15,9 @@ const AGEING_MS = 5000; // between minutes, only the ages of a network's values 
 export function nowView(station) {
   if (isNetwork(station)) return networkView(station);
   const panels = panelsOf(station, [rainPanel, attenuationPanel]);
+  const map = station.radar && station.map_minutes > 0 ? mapCard(station) : null;
+  const hearMap = () => (map?.refresh(), map?.tick());
+  if (!panels.length && map) return { element: map.element, hear: hearMap };
   if (!panels.length) {
     const advice = "Add a gauge, a link or a weather sensor to the station file, and restart.";
     return { element: card(null, empty(advice)), hear() {} };
@@ -43,9 +46,13 @@ export function nowView(station) {
     update(weather, weatherList(station.weather));
     for (const part of [row, gauges]) part.hidden = !part.childElementCount;
     chart.hear(news);
+    hearMap();
   }
 
-  return { element: html("div", { class: "stack" }, row, site, chart.elements), hear };
+  const rest = [site, chart.elements];
+  const beside = () =>
+    html("div", { class: "beside-radar" }, html("div", { class: "stack" }, rest), map.element);
+  return { element: html("div", { class: "stack" }, row, map ? beside() : rest), hear };
 }
 
 function networkView(station) {
@@ -68,6 +75,7 @@ function networkView(station) {
   let shownMs = 0;
 
   function hear(news) {
+    for (const part of parts) part.tick?.();
     if (news === "tick" && performance.now() - shownMs < AGEING_MS) return;
     shownMs = performance.now();
     for (const part of parts) part.refresh();

@@ -29,6 +29,7 @@ NAMES = (
         "notices",
     ),
     "plan",
+    "radar",
 )
 PAGE = CHECKOUT / "docs/measurements.md"
 

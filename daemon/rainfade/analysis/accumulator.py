@@ -12,6 +12,7 @@ import numpy as np
 from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
 from rainfade.analysis.histograms import FadeHistograms
 from rainfade.analysis.periods import MonthlyTally, months
+from rainfade.analysis.radar import RadarAccumulator
 from rainfade.analysis.record import Rain, Record, recorded_span, records
 from rainfade.archive import Archive
 from rainfade.derive.link.rain import rain_rate_mm_h, wet_antenna
@@ -101,8 +102,8 @@ class LinkAccumulator:
         empty = np.empty((3 + len(self.weights), 0))
         return interval_min, np.hstack([empty, *self._rain_fades.get(interval_min, [])])
 
-    def add(self, record: Record, parts: list[tuple[str, slice]], others: list[str]) -> None:
-        """Count a record. `others` are the links to compare this one with."""
+    def add(self, record: Record, parts: list[tuple[str, slice]], others: list[str]) -> Bools:
+        """Count a record, and return its minutes of rain fades. `others` are links to compare."""
         link, fades = record.links[self.name], find_fades(record, self.name)
         self._add_fades(record, fades, parts)
         raining = minutes_of((f for f in fades if f.cause == "rain"), record.end - record.start)
@@ -114,6 +115,7 @@ class LinkAccumulator:
         self.missed_mm += float(np.nansum(covered[np.isnan(link.attenuation_db)])) / 60
         self.link_rain_mm += float(np.nansum(link.rain_mm_h[~np.isnan(link.measured_db)])) / 60
         self.path.add(Rain(covered, link.path.interval_min), parts)
+        return raining
 
     def _add_fades(self, record: Record, fades: list[Fade], parts: list[tuple[str, slice]]) -> None:
         link = record.links[self.name]
@@ -180,6 +182,7 @@ class StatisticsAccumulator:
         self.start, self.end = recorded_span(station, archive, start, end) or (0, 0)
         self.gauges = {name: RainAccumulator() for name in station.gauges}
         self.links = {name: LinkAccumulator(station, name, self.end - 1) for name in station.links}
+        self.radar = RadarAccumulator(station, self.end - 1)
         self.integrated = {minutes: MonthlyTally() for minutes in INTEGRATION_MIN}  # all gauges
         self._last_hour = {name: np.full(59, np.nan) for name in station.gauges}
         self.valid_by_day: dict[str, Counter[int]] = defaultdict(Counter)
@@ -199,6 +202,8 @@ class StatisticsAccumulator:
             self.gauges[name].add(rain, parts)
             self._add_days(name, rain.rate_mm_h, record.start)
             self._add_integrated(name, rain.over(1), parts)
+            if record.radar:
+                self.radar.add_gauge(record, name)
         current = {}
         for name, link in record.links.items():
             if geometry(link.settings) == geometry(self.links[name].settings):
@@ -208,7 +213,10 @@ class StatisticsAccumulator:
         for name, link in current.items():
             self._add_days(name, link.attenuation_db, record.start)
             others = [other for other in record.sharing[name] if other in current]
-            self.links[name].add(record, parts, others)
+            raining = self.links[name].add(record, parts, others)
+            if record.radar:
+                on_path_db = without_antennas_db(link.settings, link.measured_db)
+                self.radar.add_link(record, name, raining, on_path_db)
 
     def _add_integrated(self, gauge: str, rates: Floats, parts: list[tuple[str, slice]]) -> None:
         """Count the mean of the window that ends at each minute. Windows span the pieces."""

@@ -22,6 +22,8 @@ SHORTEST_MULTIPATH_KM = 5.0  # ITU-R P.530 neglects multipath on shorter paths
 _NEAR_MIN = 10  # rain takes about this long to drift from the path to a gauge
 _WET_ANTENNA_DB = 2.0  # a fade this deep may be no more than wet antennas
 _LEAST_SHARE_SEEN = 0.05  # of the rain that a fade implies
+_LEAST_SHARE_BY_RADAR = 0.25  # it sees the whole path. This allows it to read 10 dB too low.
+_RADAR_RAIN_MM_H, _RADAR_DRY_MM_H = 0.5, 0.1  # 18 and 7 dBZ. Insects and clutter lie between.
 _DISTINCT_FREQUENCIES = 1.3  # their rain fades differ by a factor of about 1.7
 # Twice the power, or half. That is beyond the noise, the steps and the baseline's error.
 _SWING_DB = 3.0
@@ -62,23 +64,30 @@ def farthest_from_gauge_km(link: Link, places_km: list[float]) -> float:
 
 
 class _Evidence:
-    """What the gauges, the other frequencies and the link's own level say about its fades."""
+    """What the gauges, the radar, the other frequencies and its level say of a link's fades."""
 
     def __init__(self, record: Record, name: str) -> None:
         self._link, self._gauges = record.links[name], record.gauges
         self._wettest_mm_h = np.zeros(record.end - record.start)
         for gauge in self._link.weights:
             np.fmax(self._wettest_mm_h, record.gauges[gauge].rate_mm_h, out=self._wettest_mm_h)
+        self._radar_mm_h = self._radar_held_mm_h = np.full(record.end - record.start, np.nan)
+        if radar := record.radar.get(name):
+            self._radar_mm_h = radar.rain_mm_h
+            self._radar_held_mm_h = radar.held(radar.measured_mm_h, _NEAR_MIN)
         twins = (record.links[other] for other, whole in record.sharing[name].items() if whole)
         self._twins = [twin for twin in twins if _differ_in_frequency(self._link, twin)]
 
     def fade(self, start: int, end: int) -> Fade:
         part = slice(start, end)
-        if self._gauges_saw_it(part) or any(self._agrees(twin, part) for twin in self._twins):
+        seen = self._gauges_saw_it(part) or self._radar_saw_it(part)
+        if seen or any(self._agrees(twin, part) for twin in self._twins):
             return Fade(start, end, "rain")
-        if self._wettest_mm_h[_widened(part, CONTEXT_MIN)].any():
+        around = _widened(part, CONTEXT_MIN)
+        if self._wettest_mm_h[around].any() or (self._radar_mm_h[around] >= _RADAR_RAIN_MM_H).any():
             return Fade(start, end, "unknown")
         dry = self._gauges_surround_it(part) or any(self._denies(t, part) for t in self._twins)
+        dry = dry or bool(np.mean(self._radar_held_mm_h[part] < _RADAR_DRY_MM_H) >= COVERED)
         long_enough = (self._link.settings.length_km or 0) >= SHORTEST_MULTIPATH_KM
         if long_enough and self._swings(part) and (dry or self._is_enhanced(part)):
             return Fade(start, end, "multipath", dry=True)
@@ -90,6 +99,14 @@ class _Evidence:
         return bool(seen > 0) and bool(
             seen >= _LEAST_SHARE_SEEN * np.nansum(_implied_mm_h(self._link, part, _WET_ANTENNA_DB))
         )
+
+    def _radar_saw_it(self, part: slice) -> bool:
+        # The air that causes multipath also bends a radar's beam to the ground, for a weak echo.
+        scans_mm_h = self._radar_mm_h[_widened(part, _NEAR_MIN // 2)]
+        if not (scans_mm_h >= _RADAR_RAIN_MM_H).any():
+            return False
+        implied_mm_h = np.nan_to_num(_implied_mm_h(self._link, part, _WET_ANTENNA_DB))
+        return bool(np.nanmax(scans_mm_h) >= _LEAST_SHARE_BY_RADAR * implied_mm_h.mean())
 
     def _gauges_surround_it(self, part: slice) -> bool:
         """Tell whether the gauges that worked stand so close that no shower fits between them."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, NotRequired
 
 import numpy as np
 from typing_extensions import TypedDict
 
 from rainfade.analysis.classify import Cause, Fade, find_fades
+from rainfade.analysis.radar import LEAST_SCANS
 from rainfade.analysis.record import (
     CONTEXT_MIN,
     Rain,
@@ -54,6 +55,8 @@ Event = TypedDict(
         "interval_min": int,
         "r2_path": float | None,
         "r2_gauges": dict[str, float | None],
+        "r2_radar": NotRequired[float | None],
+        "radar_scans": NotRequired[int],
         "links": dict[str, Comparison],
         "provisional": bool,
         "ongoing": bool,
@@ -140,7 +143,7 @@ def _describe(
     rates = np.array([means(link.path), *(means(record.gauges[gauge]) for gauge in link.weights)])
     r2 = fades.r_squared_by_row(interval.means(link.measured_db[part], start), rates)
     r2_path, *r2_gauges = (number(each, 4) for each in r2.tolist())
-    return {
+    event: Event = {
         "id": f"{name}/{iso_minute(start)}",
         "link": name,
         "start": iso_minute(start),
@@ -162,6 +165,11 @@ def _describe(
         "provisional": bool(link.provisional[part].any()),
         "ongoing": newest < end + max(link.settings.event_pause_min, 1),
     }
+    if radar := record.radar.get(name):
+        scans = fades.paired(link.measured_db[part], radar.measured_mm_h[part])
+        event["r2_radar"] = number(fades.r_squared(*scans, LEAST_SCANS), 4)
+        event["radar_scans"] = len(scans[0])
+    return event
 
 
 class _Neighbours:

@@ -12,6 +12,7 @@ from rainfade.analysis.rows import Row, heading, number
 from rainfade.archive import Archive
 from rainfade.derive.link.rain import insensitivity, rain_rate_mm_h, wet_antenna
 from rainfade.propagation.arrays import Bools, Floats, Ints
+from rainfade.series.quantities import RADAR_SCANS
 from rainfade.series.times import iso_minute
 from rainfade.station import Link, Station
 from rainfade.station.geometry import geometry
@@ -19,6 +20,7 @@ from rainfade.station.geometry import geometry
 LEAST_RAIN_MM = 5.0  # each half then has a dozen tips of a common 0.2 mm bucket
 _AMPLE_RAIN_MM = 50.0  # several storms, so that no single one decides the fit
 _CLEARLY_WORSE_PCT = 5.0  # about the error of a gauge
+_LONGEST_SCAN_STEP_MIN = 60
 _HIGHEST_CEILING_DB = 100.0  # the most that `wet_antenna_max_db` takes
 OUTDATED = "The stored rain is from other settings or an earlier release. Run rainfade reprocess."
 
@@ -39,7 +41,13 @@ def _gauges_mm_h(record: Record, name: str) -> Floats:
     return np.where(link.coverage >= COVERED, link.path.rate_mm_h, np.nan)
 
 
-GAUGES = Reference("gauges", _gauges_mm_h)
+def _radar_mm_h(record: Record, name: str) -> Floats:
+    if radar := record.radar.get(name):
+        return radar.held(radar.measured_mm_h, _LONGEST_SCAN_STEP_MIN)
+    return np.full(record.end - record.start, np.nan)
+
+
+GAUGES, RADAR = Reference("gauges", _gauges_mm_h), Reference("radar", _radar_mm_h)
 
 
 @dataclass(frozen=True)
@@ -110,15 +118,20 @@ def calibrate(
     archive: Archive,
     start: int | None = None,
     end: int | None = None,
-    reference: Reference = GAUGES,
+    reference: Reference | None = None,
     progress: Callable[[float], None] = lambda share: None,
 ) -> dict[str, Any]:
-    """Return the result of `calibrate_link` for each link, under `links`."""
+    """Return the result of `calibrate_link` for each link, under `links`.
+
+    By default, a link takes its gauges. If they gave it too little rain, it takes the radar.
+    """
     start, end = recorded_span(station, archive, start, end) or (0, 0)
-    links = {
-        name: calibrate_link(station.links[name].at(end - 1), rain, reference.name)
-        for name, rain in read_rain(station, archive, start, end, reference, progress).items()
-    }
+    usual = [GAUGES, RADAR] if archive.blobs.span_ms(RADAR_SCANS) else [GAUGES]
+    links: dict[str, Row] = {}
+    for each in [reference] if reference else usual:
+        for name, rain in read_rain(station, archive, start, end, each, progress).items():
+            if name not in links or links[name]["rain_mm"] < min(LEAST_RAIN_MM, rain.reference_mm):
+                links[name] = calibrate_link(station.links[name].at(end - 1), rain, each.name)
     return heading(station, start, end) | {"links": links}
 
 
@@ -203,6 +216,8 @@ def _notes(link: Link, rain: RainMinutes, ceiling_db: float, result: Row) -> Ite
         yield f"The link reads {missing_pct:.0f} % too low even with a ceiling of 0 dB."
     if constant_db := wet_antenna(link).constant_db:
         yield f"The fit adds to the link's wet_antenna_db = {constant_db:g}. Keep that line."
+    if result["reference"] == RADAR.name:
+        yield "The reference is the radar, so the fit also takes in the radar's own bias."
     if link.kind == "satellite":
         yield "On a slant path, the fit also takes in any error of rain_height_km."
     if warning := insensitivity(link):

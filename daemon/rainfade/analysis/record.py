@@ -13,6 +13,7 @@ from rainfade.derive.link.rain import wet_antenna
 from rainfade.propagation.arrays import Bools, Floats
 from rainfade.propagation.exceedance import block_means
 from rainfade.series.flags import Flag
+from rainfade.series.quantities import RADAR_SCANS
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Link, Station
 from rainfade.station.geometry import gauge_weights, geometry, links_sharing_path, power_law
@@ -23,6 +24,7 @@ PIECE_MINUTES = 60 * DAY_MINUTES
 _SEARCH_MINUTES = 6 * 60
 _LONGEST_EVENT_MIN = 14 * DAY_MINUTES
 _LINK_COLUMNS = ("path_rain_rate_mm_h", "xpd_db", "link_rain_rate_mm_h")
+_MOST_FROZEN = 0.25  # of a path. A radar may also lack data for this much of it.
 _NO_RATE = Flag.MARKED | Flag.LOWER_BOUND | Flag.GAP
 
 
@@ -93,6 +95,24 @@ class LinkMinutes:
         return np.where(self.at_least, np.nan, self.attenuation_db)
 
 
+class RadarMinutes(NamedTuple):
+    """What the radar saw of a link or a gauge. The minutes between its scans are NaN."""
+
+    rain_mm_h: Floats  # also where it is a lower bound, or fell as snow at the beam's height
+    measured_mm_h: Floats  # without those scans
+    attenuation_db: Floats  # likewise
+
+    def held(self, series: Floats, longest_min: int) -> Floats:
+        """Let each scan stand for the usual time between two, unless that is over a limit."""
+        scans = np.flatnonzero(~np.isnan(self.rain_mm_h))
+        if len(scans) < 2 or (step := np.median(np.diff(scans))) > longest_min:
+            return series
+        minute = np.arange(len(series))
+        last = scans[np.maximum(np.searchsorted(scans, minute, "right") - 1, 0)]
+        # One minute more, since the scans of a radar do not keep to whole minutes.
+        return np.where((last <= minute) & (minute - last <= step), series[last], np.nan)
+
+
 @dataclass(frozen=True)
 class Record:
     """The minutes of [start, end), under one set of paths. Marked minutes are missing."""
@@ -102,6 +122,7 @@ class Record:
     gauges: dict[str, Rain]
     links: dict[str, LinkMinutes]
     sharing: dict[str, dict[str, bool]]  # see `links_sharing_path`
+    radar: dict[str, RadarMinutes]  # empty unless the archive has scans
 
 
 def recorded_span(
@@ -208,4 +229,13 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
         along = station.gauges_along(link, start)
         own = *attenuation, columns["xpd_db"], columns["link_rain_rate_mm_h"]
         links[name] = LinkMinutes(link, weights, along, *own, path, coverage)
-    return Record(start, end, gauges, links, links_sharing_path(station, start))
+    scanned = [*gauges, *links] if archive.blobs.span_ms(RADAR_SCANS) else []
+    radar = {owner: _radar(archive, owner, start, end) for owner in scanned}
+    return Record(start, end, gauges, links, links_sharing_path(station, start), radar)
+
+
+def _radar(archive: Archive, owner: str, start: int, end: int) -> RadarMinutes:
+    names = ["radar_rain_rate_mm_h", "radar_attenuation_db", "radar_capped", "radar_frozen"]
+    rain_mm_h, depth_db, capped, frozen = archive.minutes.read(owner, names, start, end).values()
+    doubtful = (capped > 0) | (frozen > _MOST_FROZEN)
+    return RadarMinutes(rain_mm_h, *np.where(doubtful, np.nan, [rain_mm_h, depth_db]))

@@ -34,6 +34,8 @@ def tabulate(totals: StatisticsAccumulator) -> dict[str, Any]:
     """Return each of TABLES by its name, beside `station`, `from`, `to` and `notes`."""
     series = list(_series(totals))
     tables = {name: list(build(totals, series)) for name, build in TABLES.items()}
+    if not (tables["radar"] or totals.station.radar):
+        del tables["radar"]  # it appears in no output of a station that has none
     return (
         heading(totals.station, totals.start, totals.end) | {"notes": record_notes(totals)} | tables
     )
@@ -161,4 +163,5 @@ TABLES: dict[str, _Table] = {
     "coefficients": lambda totals, _: fits.coefficients(totals),
     "scaling": lambda totals, _: fits.frequency_scaling(totals),
     "xpd": lambda totals, _: fits.cross_polar(totals),
+    "radar": lambda totals, _: totals.radar.rows([*totals.links, *totals.gauges]),
 }

@@ -91,6 +91,7 @@ def command(
         results.print_json(stats)
         return
     table = table or "exceedance"
+    stats.setdefault(table, [])
     if as_json:
         results.print_json(stats[table])
     elif as_csv:
@@ -106,5 +107,5 @@ def _keep_only(stats: dict[str, Any], key: str, wanted: tuple[str, ...]) -> None
     for name in wanted:
         if known and name not in known:
             raise RainfadeError(f"There is no {key} {name!r}. Choose from: {', '.join(known)}.")
-    for table in TABLES if wanted else ():
+    for table in TABLES.keys() & stats.keys() if wanted else ():
         stats[table] = [row for row in stats[table] if key not in row or row[key] in wanted]

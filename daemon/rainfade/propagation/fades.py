@@ -25,19 +25,19 @@ def slopes_db_min(attenuation_db: Floats) -> Floats:
     return slopes
 
 
-def r_squared(first: Floats, second: Floats) -> float:
-    """Return Pearson's r squared: NaN on fewer than 10 pairs, or if either series is constant."""
-    return float(r_squared_by_row(*paired(first, second)))
+def r_squared(first: Floats, second: Floats, least: int = MIN_PAIRS) -> float:
+    """Return Pearson's r squared: NaN on fewer than `least` pairs, or if a series is constant."""
+    return float(r_squared_by_row(*paired(first, second), least))
 
 
-def r_squared_by_row(first: Floats, second: Floats) -> Floats:
+def r_squared_by_row(first: Floats, second: Floats, least: int = MIN_PAIRS) -> Floats:
     """Return `r_squared` for each row of two matrices, or of a series and a matrix."""
     both = ~(np.isnan(first) | np.isnan(second))
     pairs = np.maximum(both.sum(axis=-1, keepdims=True), 1)
     x, y = (np.where(both, series, 0.0) for series in (first, second))
     x, y = (both * (series - series.sum(axis=-1, keepdims=True) / pairs) for series in (x, y))
     xx, yy, xy = ((one * two).sum(axis=-1) for one, two in ((x, x), (y, y), (x, y)))
-    known = (pairs[..., 0] >= MIN_PAIRS) & (np.minimum(xx, yy) > 1e-18 * pairs[..., 0])
+    known = (pairs[..., 0] >= least) & (np.minimum(xx, yy) > 1e-18 * pairs[..., 0])
     return floats(xy**2 / np.where(known, xx * yy, np.nan))
 
 

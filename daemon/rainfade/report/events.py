@@ -25,6 +25,8 @@ def events_table(events: list[Event], caption: str) -> Block | None:
     if gauged := any(event["r2_gauges"] for event in events):
         columns += ["Rain (mm)", "r² path", "r² gauges"]
         caption += " The r² of single gauges is given as a range."
+    if scanned := any(event.get("radar_scans") for event in events):
+        columns += ["r² radar"]
     paired = any(event["links"] for event in events)
     if paired:
         columns += ["r² link", "N", "Loop (dB)"]
@@ -32,7 +34,7 @@ def events_table(events: list[Event], caption: str) -> Block | None:
         caption += " N is the frequency exponent, and the loop is the hysteresis."
     if any(event["provisional"] or event["ongoing"] for event in events):
         caption += " An event with * is provisional, or not yet over."
-    return table(caption, columns, (_cells(event, gauged, paired) for event in events))
+    return table(caption, columns, (_cells(event, gauged, scanned, paired) for event in events))
 
 
 def largest_events(
@@ -52,7 +54,7 @@ def largest_events(
             drawn.append(event)
 
 
-def _cells(event: Event, gauged: bool, paired: bool) -> list[object]:
+def _cells(event: Event, gauged: bool, scanned: bool, paired: bool) -> list[object]:
     singles = [r2 for r2 in event["r2_gauges"].values() if r2 is not None]
     ends = dict.fromkeys(fixed(pick(singles, default=None), 2) for pick in (min, max))
     cells = [
@@ -64,6 +66,7 @@ def _cells(event: Event, gauged: bool, paired: bool) -> list[object]:
     ]
     if gauged:
         cells += [fixed(event["rain_mm"]), fixed(event["r2_path"], 2), "–".join(ends)]
+    cells += [fixed(event.get("r2_radar"), 2)] * scanned
     other: Mapping[str, Any] = event["links"].get(_closest(event) or "", {})
     return cells + [
         fixed(other.get(key), 2) for key in ("r2", "exponent", "hysteresis_db") if paired

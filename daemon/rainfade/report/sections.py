@@ -15,6 +15,7 @@ from rainfade.report.blocks import Section, name_of, note, section
 from rainfade.report.events import largest_events
 from rainfade.report.link_rain import link_rain
 from rainfade.report.network import all_links, choice_text, in_detail, merged_notes
+from rainfade.report.radar import radar_bias
 from rainfade.station import Station
 
 
@@ -64,6 +65,8 @@ def totals_sections(
             section("shapes", "Fade durations and slopes", fades.shapes(totals, stats)),
             section("multipath", "Multipath", fades.multipath(totals, stats)),
         ]
+    bias = radar_bias(totals.station, stats.get("radar", []))
+    sections.append(section("radar", "The radar against links and gauges", bias))
     sections.append(section("laws", "Fitted laws", fades.laws(totals, stats)))
     sections.append(section("periods", "By year, season and month", curves.periods(totals, stats)))
     sections.append(section("links", "All links", [choice and all_links(whole)]))

@@ -135,7 +135,7 @@ class Broker:
     def subscribe(self, topic: str, on_message: Callable[[bytes], None]) -> None:
         """Have `poll` hand over a topic's messages, until the connection ends."""
         client = self._connected()
-        client.on_message = lambda _client, _data, message: on_message(message.payload)
+        client.on_message = lambda _client, _data, message: on_message(bytes(message.payload))
         client.subscribe(topic, self.limits.qos)
 
     def poll(self, wait_s: float = 0.0) -> None:

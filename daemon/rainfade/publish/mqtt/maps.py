@@ -14,7 +14,7 @@ from rainfade.archive import Archive
 from rainfade.common.clock import Clock
 from rainfade.errors import UnavailableArchiveError
 from rainfade.health import Alarm
-from rainfade.publish.mqtt.broker import Broker, Message, broker_name
+from rainfade.publish.mqtt.broker import Broker, Login, Message, broker_name
 from rainfade.publish.mqtt.refusals import Refusals
 from rainfade.publish.sink import DeniedError, SinkError
 from rainfade.radar.scan import settings_of
@@ -63,11 +63,10 @@ class MapLine:
         self.beat_s = time.monotonic()
         self._station = station
         self._clock = clock
-        self._client_id = client_id
         self._topic = topic
         self._peer = peer
         self._refusals = Refusals(broker_name(settings))
-        self._broker = Broker(settings, self._refusals)
+        self._broker = Broker(settings, Login(client_id, None, _TIMEOUT_S / 3), self._refusals)
         self._connected = False
         self._error = ""
         self._well_s = clock.monotonic_s()
@@ -100,7 +99,7 @@ class MapLine:
 
     def _connect(self, on_message: Callable[[bytes], None] | None = None) -> None:
         if not self._connected:
-            self._broker.connect(self._client_id, None, _TIMEOUT_S / 3)
+            self._broker.connect()
             if on_message:
                 self._broker.subscribe(self._topic, on_message)
             self._connected = True

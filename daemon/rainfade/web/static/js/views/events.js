@@ -47,9 +47,10 @@ export function eventsView(station) {
     const deepestDb = Math.max(...events.map((event) => event.peak_db), 1);
     const rows = events.toSorted(ORDERS[order]).map((event) => cells(station, event, deepestDb));
     const part = count > events.length && `the newest ${whole(events.length)} are listed`;
+    const columns = station.radar ? COLUMNS.toSpliced(-1, 0, "r², radar") : COLUMNS;
     const list = card(
       heading(counted(count, "fade"), part),
-      table(COLUMNS, rows, [3, 4, 6, 7, 8, 9]),
+      table(columns, rows, [3, 4, 6, 7, 8, 9, ...(station.radar ? [10] : [])]),
     );
     put(
       orders,
@@ -90,6 +91,7 @@ function cells(station, event, deepestDb) {
     fixed(event.peak_rain_mm_h),
     fixed(event.r2_path, 2),
     fixed(gauges.length ? Math.max(...gauges) : null, 2),
+    ...(station.radar ? [fixed(event.r2_radar ?? null, 2)] : []),
     html("span", { class: "soft" }, event.ongoing ? "ongoing" : event.provisional && "provisional"),
   ];
 }

@@ -87,7 +87,11 @@ class Daemon:
 class Answer(NamedTuple):
     status: int
     headers: http.client.HTTPMessage
-    text: str
+    body: bytes
+
+    @property
+    def text(self):
+        return self.body.decode()
 
     @property
     def json(self):
@@ -144,7 +148,7 @@ class Site:
         with self.connect() as connection:
             connection.request(method, path, body, headers or {})
             response = connection.getresponse()
-            return Answer(response.status, response.headers, response.read().decode())
+            return Answer(response.status, response.headers, response.read())
 
     def api(self, path):
         answer = self.get(f"/api/v1/{path}")

@@ -55,8 +55,8 @@ export function mapView(station) {
       if (station.radar) radar = radarLayer(player.map, moveTo);
       put(content, player.element);
     }
-    await radar?.load(asked);
     player.show(minutes, atS());
+    await radar?.load(asked);
   }
 
   const fetchData = (query) => get("map", query);

@@ -260,3 +260,45 @@ def test_reads_that_come_in_pieces_and_in_any_order_give_the_same_minutes(rig, s
         split.record(channel, values[pieces[place]], at=at[pieces[place]])
         split.derive()
     assert_same(whole.derive().everything(0, LATER), split.everything(0, LATER))
+
+
+def test_a_weighing_gauge_rains_only_above_its_highest_total(rig):
+    site = rig('[gauges.g]\nsource = "io.total"')
+    site.record("total", [10, 9.9, 10, 10.5, 10.4, 10.6])
+    assert_allclose(site.derive().series("g.rain_mm", 0, 5), [0, 0, 0.5, 0, 0.1])
+
+
+@pytest.mark.parametrize(("hours", "rain_mm"), [(5, 0), (6, 0.2)])
+def test_a_high_total_is_remembered_for_six_hours_even_if_it_comes_late(rig, hours, rain_mm):
+    site = rig('[gauges.g]\nsource = "io.total"')
+    site.record("total", [9.8] * 60 * hours + [10] * 9, start=1)
+    assert site.derive().total_mm() == 0.2
+    site.record("total", [10])
+    assert site.derive().total_mm() == rain_mm
+
+
+def test_the_read_after_a_long_outage_judges_those_before_it(rig):
+    site = rig(GAUGE)
+    site.record("tips", [830, 830, 840, 840, 840])
+    assert site.derive().total_mm() == 2
+    site.record("tips", [830, 830], start=9 * DAY)
+    assert site.derive().total_mm() == 0
+
+
+@pytest.mark.parametrize("off_s", [-5, 5])
+def test_slow_polls_a_few_seconds_off_the_minute_cover_whole_minutes(rig, off_s):
+    site = rig(GAUGE)
+    site.record("tips", [0, 5], start=off_s / 60, every_s=300)
+    assert_allclose(site.derive().series("g.rain_mm", -1, 6), [nan, *[0.2] * 5, nan])
+
+
+def test_an_hours_outage_does_not_cut_short_the_minute_before_it(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 1, 2], at=[0, 0.2, 60.2])
+    assert site.derive().flags("g", 0, 1) == ["coarse"]
+
+
+def test_a_correction_follows_each_point_of_its_curve(rig):
+    site = rig(GAUGE + "correction = [[12, 12], [24, 36], [48, 60]]")
+    site.record("tips", np.cumsum([0, 1, 3, 8]))
+    assert_allclose(site.derive().series("g.rain_rate_mm_h", 0, 3), [12, 48, 120])

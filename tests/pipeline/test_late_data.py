@@ -218,3 +218,40 @@ def test_files_of_any_interval_keep_a_live_gauges_total(rig, seed):
         site.undo(number)
         assert site.derive().total_mm() == total_mm
     assert_same(live_only, site.everything(0, length))
+
+
+@pytest.mark.parametrize(("step_mm", "total_mm"), [(710, 712), (715, 2)])
+def test_two_files_of_a_total_are_joined_across_a_day_by_up_to_713_mm(rig, step_mm, total_mm):
+    site = rig(GAUGE)
+    site.take_in("g.total_mm", [1000, 1001])
+    site.take_in("g.total_mm", [1001 + step_mm, 1002 + step_mm], start=DAY + 1)
+    assert site.derive().total_mm() == total_mm
+
+
+def test_a_hole_in_a_newer_file_of_a_count_leaves_the_older_files_read(rig):
+    site = rig(GAUGE)
+    site.take_in("g.count", [0, 1, 4, 5, 6])
+    site.take_in("g.count", [0, 1, nan, 5, 7])
+    assert_allclose(site.derive().series("g.rain_mm", 0, 4), [0.2, 0.6, 0.2, 0.4])
+
+
+def test_several_tips_between_two_logs_of_a_count_have_no_known_time(rig):
+    site = rig(GAUGE)
+    site.take_in("g.count", [0, 1], at=[0, 1], tip_log=True)
+    site.take_in("g.count", [11, 12], at=[11, 12], tip_log=True)
+    assert_allclose(site.derive().series("g.rain_mm", 2, 11), 0.2)
+
+
+def test_tip_logs_that_are_cut_within_one_second_keep_all_its_tips(rig):
+    site = rig(GAUGE)
+    site.take_in("g.tip_mm", [0.2] * 4, at=[0, 5, 5, 5], tip_log=True)
+    site.take_in("g.tip_mm", [0.2] * 2, at=[5, 9], tip_log=True)
+    assert site.derive().total_mm() == 1.0
+
+
+@pytest.mark.parametrize("shift", [-4, 4])
+def test_a_newer_file_replaces_the_amounts_that_it_mostly_covers(rig, shift):
+    site = rig(GAUGE)
+    site.take_in("g.rain_mm", [1.0], start=10, interval_s=600)
+    site.take_in("g.rain_mm", [3.0], start=10 + shift, interval_s=600)
+    assert site.derive().total_mm() == 3

@@ -189,3 +189,43 @@ def test_rain_is_conserved_across_wraps_and_garbage(first, tips, garbage):
         if 3 * place + 2 < len(reads):
             reads[3 * place + 1] += offset
     assert steps(reads % 65536).rain_mm.sum() == pytest.approx(0.2 * sum(tips))
+
+
+@pytest.mark.parametrize(
+    ("reads", "tips", "bad"),
+    [
+        ([830, 829, 830], 0, 1),
+        ([8, 8, 4, 4, 4], 4, 0),  # just half of the old count
+        ([65498, 0, 65498, 65498, 0, 0, 0], 0, 1),  # not a wrap to 0, and two bad reads
+        ([830, *[0] * 16, 830, 830], 0, 16),
+        ([830, *[0] * 17, 830, 830], 0, 0),
+    ],
+)
+def test_the_limits_between_a_bad_read_and_a_reset(reads, tips, bad):
+    found = steps(reads)
+    assert (found.rain_mm.sum(), len(found.bad_ms)) == (pytest.approx(0.2 * tips), bad)
+
+
+def test_a_total_with_no_tip_size_has_three_tips_of_a_hundredth_inch_to_spare():
+    assert steps([0, 10.76, 10.76], TOTAL).rain_mm.sum() == pytest.approx(10.76)
+    assert steps([0, 10.77, 10.77], TOTAL).rain_mm.sum() == 0
+
+
+def test_a_tip_log_may_crowd_100_mm_more_into_a_step():
+    log = Counter(False, 0.2, tip_log=True)
+    assert steps([0, 553, 553], log).rain_mm.sum() == pytest.approx(110.6)
+    assert steps([0, 554, 554], log).rain_mm.sum() == 0
+
+
+def test_each_leap_is_judged_by_itself():
+    found = steps([0, 0, 100, 100, 150, 210, 260, 260, 9000, 9000])
+    assert found.rain_mm.tolist() == pytest.approx([0, 0, 0, 10, 12, 10, 0, 0, 0])
+    assert found.doubt_mm.tolist() == pytest.approx([0, 20, 0, 0, 0, 0, 0, 0, 0])
+    assert np.flatnonzero(found.flags & Flag.RESET).tolist() == [7]
+
+
+@pytest.mark.parametrize(("before_s", "is_wrap"), [(240, True), (360, False)])
+def test_rain_speaks_for_a_wrap_for_five_minutes(before_s, is_wrap):
+    at_s = np.append(np.arange(-420, 1, 60), [600, 660])
+    reads = np.where(at_s > 0, 0, 210 + 20 * (at_s > -before_s))
+    assert steps(reads, BYTE, at_s=at_s).rain_mm[-2] == pytest.approx(5.2 * is_wrap)

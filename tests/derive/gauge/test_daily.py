@@ -145,3 +145,17 @@ def test_a_random_daily_total_never_gives_too_much_and_flags_what_it_loses():
         lost_mm = (np.diff(fallen_mm[at]) - found.rain_mm).round(6)
         assert (lost_mm >= 0).all(), seed
         assert (found.flags[lost_mm > 0] & Flag.LOWER_BOUND).all(), seed
+
+
+@pytest.mark.parametrize(
+    ("dropped_at", "reset_at"), [([-1, 4], [-1]), ([-4, 2], [2]), ([2, 4], [2]), ([-6, 7], [])]
+)
+def test_of_several_drops_the_nearest_is_the_daily_reset(dropped_at, reset_at):
+    minutes = np.arange(-10, 10) + 0.5
+    totals_mm = 9.0 - np.searchsorted(dropped_at, minutes)
+    drops = DailyReset.parse("00:00").drops(times_ms(minutes), totals_mm)
+    assert (minutes[drops] + 0.5).tolist() == reset_at
+
+
+def test_a_reset_in_the_days_last_hour_is_recognised():
+    assert daily_reset_seen(*hourly_totals(23, days=3)) == "23:00"

@@ -141,7 +141,8 @@ class _Verdicts:
         rise = reads.total[at + 1] - reads.total[at]
         alone = ~np.isin(at - 1, at) & ~np.isin(at + 1, at)
         replaced = alone & (rise > _REPLACED * self._counter.most(reads.duration_ms(at, at + 1)))
-        is_rain = self._accounts_for(rise, self._expected(at))
+        # A cloudburst may last only minutes, so the very next one speaks for it too.
+        is_rain = self._accounts_for(rise, np.maximum(self._expected(at), self._expected(at, 1)))
         self.flags[at[replaced]] |= _RESET
         self._doubt(at[~replaced & ~is_rain], rise[~replaced & ~is_rain], NOT_RAIN)
         self.step[at[is_rain]] = rise[is_rain]
@@ -206,14 +207,14 @@ class _Verdicts:
     def _accounts_for(self, step: Floats, expected: Floats) -> Bools:
         return step <= _MARGIN * expected + self._counter.spare
 
-    def _expected(self, at: Ints) -> Floats:
+    def _expected(self, at: Ints, minutes: int = BESIDE_MINUTES) -> Floats:
         """Return what some steps would be at the rate before or after them, the higher of the two.
 
-        A rate is taken over five minutes, or over one step if that is longer. It holds for an hour.
+        A rate is taken over some minutes, or over one step if that is longer. It holds for an hour.
         """
         time_ms, last = self.reads.time_ms, len(self.step)
         total = running_total(np.rint(self._plain * _NANO))
-        beside_ms = BESIDE_MINUTES * MINUTE_MS
+        beside_ms = minutes * MINUTE_MS
         first = np.searchsorted(time_ms, time_ms[at] - beside_ms).clip(at - BESIDE_READS, at - 1)
         end = np.searchsorted(time_ms, time_ms[at + 1] + beside_ms, "right") - 1
         end = end.clip(at + 2, at + 1 + BESIDE_READS)

@@ -98,6 +98,15 @@ def test_a_weak_beacon_can_really_be_at_a_sentinels_value(rig):
     assert_allclose(site.series("l.level_dbm", 0, 30)[::5], levels)
 
 
+@pytest.mark.parametrize(
+    ("before_dbm", "minutes", "level_dbm"), [(-97, 15, -99.9), (-97, 16, nan), (-96.8, 1, nan)]
+)
+def test_only_a_near_and_recent_level_vouches_for_a_code(rig, before_dbm, minutes, level_dbm):
+    site = rig(BEACON)
+    site.record("level", [before_dbm, -99.9], at=[0, minutes])
+    assert_allclose(site.derive().series("l.level_dbm", minutes, minutes + 1), level_dbm)
+
+
 @pytest.mark.parametrize("key", ["clear_air_dbm = -99", "floor_dbm = -99.9"])
 def test_a_stated_level_is_no_sentinel(rig, key):
     site = rig(BEACON + key)
@@ -162,6 +171,16 @@ def test_check_names_a_link_too_insensitive_for_light_rain(rig, ghz, km, warned)
     result = rainfade("check", site.path)
     assert result.exit_code == 0
     assert ("links.l: too insensitive for light rain" in result.stderr) == warned
+
+
+def test_check_merges_the_warnings_of_many_links(rig):
+    link = LINK.replace("= 23", "= 6").replace('source = "io.level"', "")
+    site = rig("".join(link.replace("links.l", f"links.l{n}") for n in range(4)))
+    (warning,) = (
+        line for line in rainfade("check", site.path).stderr.splitlines() if "rain" in line
+    )
+    assert warning.startswith("Warning: 4 links are too insensitive")
+    assert warning.endswith("l0, l1, l2, l3")
 
 
 def test_a_level_that_flips_between_whole_decibels_is_no_rain(rig):

@@ -51,3 +51,9 @@ def test_slow_polls_share_one_record_of_their_settings(rig):
         site.record("a", [15], start=minute)
         site.derive(now=minute + 1)
     assert len(site.archive.provenance.spans("w")) == 1
+
+
+def test_one_reading_makes_a_minute(rig):
+    site = rig('[weather.w]\ntemperature_c = "io.a"')
+    site.record("a", [18.5, nan], quality=[0, Quality.FAULT])
+    assert site.derive().flags("w", 0, 3) == ["", "fault+missing", "missing"]

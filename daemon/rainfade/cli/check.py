@@ -11,6 +11,8 @@ from rainfade.errors import ArchiveError, RainfadeError
 from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
 
+_MOST_LINK_WARNINGS = 3  # more are merged into one
+
 
 @click.command("check")
 @station_argument
@@ -45,7 +47,13 @@ def _link_warnings(station: Station) -> list[str]:
     from rainfade.derive.link.rain import insensitivity
 
     found = {name: insensitivity(link.latest) for name, link in station.links.items()}
-    return [f"links.{name}: {warning}" for name, warning in found.items() if warning]
+    names = [name for name, warning in found.items() if warning]
+    if len(names) <= _MOST_LINK_WARNINGS:
+        return [f"links.{name}: {found[name]}" for name in names]
+    return [
+        f"{len(names)} links are too insensitive for light rain. Their attenuation holds, but do "
+        f"not rely on their rain totals: {', '.join(names)}"
+    ]
 
 
 def _archive_warnings(station: Station) -> list[str]:

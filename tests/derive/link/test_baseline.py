@@ -101,10 +101,35 @@ def test_a_baseline_takes_one_dry_hour(hours, has_baseline):
     assert np.isfinite(found[0]) == has_baseline
 
 
+@pytest.mark.parametrize("dry_h", [1.2, 1.4])
+def test_three_hours_with_a_storm_take_the_baseline_from_before_it(dry_h):
+    storm_db = 8 * np.abs(np.sin(MINUTE / 7)) * during(dry_h, 1) + 0.8 * during(dry_h, 9)
+    found = baseline(np.where(during(0, 3), -45 - storm_db, np.nan))
+    assert worst(found[during(0, 1)] + 45) < 0.1
+
+
+def test_hours_of_restless_rain_give_no_baseline():
+    level_dbm = np.where(during(0, 5), -50 + 2 * np.sin(MINUTE / 7) + noise(0.1), np.nan)
+    assert np.isnan(baseline(level_dbm)).all()
+
+
+def test_one_minute_at_the_floor_spoils_its_block():
+    level_dbm = np.where(during(0, 1), -45.0, np.nan)
+    assert np.isnan(baseline(level_dbm, clear=MINUTE != 25)).all()
+
+
+@pytest.mark.parametrize(("db_an_hour", "is_steady"), [(0.05, True), (-0.5, True), (0.6, False)])
+def test_a_slope_is_steady_up_to_the_drift_plus_the_noise(db_an_hour, is_steady):
+    """Over 70 minutes, 0.3 dB an hour beyond the drift of 0.25 deviates by the noise of 0.1 dB."""
+    level_dbm = -45 + db_an_hour * (MINUTE / 60 - 24).clip(0)
+    error_db = (baseline(np.where(during(0, 48), level_dbm, np.nan)) - level_dbm)[during(36, 4)]
+    assert (worst(error_db) < 0.25) == is_steady
+
+
 def test_a_dry_level_reaches_three_days_each_way():
     found = baseline(np.where(during(94, 2), -45.0, np.nan))
-    assert np.isnan(found[during(0, 22) | during(169, 99)]).all()
-    assert (found[during(24, 143)] == -45).all()
+    assert np.isnan(found[during(0, 21) | during(169, 99)]).all()
+    assert (found[during(22, 145)] == -45).all()
 
 
 def test_across_rain_the_baseline_runs_straight():
@@ -174,9 +199,10 @@ def test_nothing_beyond_the_stated_reach_matters(seed):
         return find_baseline(Levels(*own), GaugeWetness(rain, seen))
 
     whole, start, end = over(0, count), 9 * DAY, 14 * DAY
-    enough = whole.known_from[start:] >= start - 3 * DAY
-    late = over(start - 3 * DAY, count).baseline_dbm[3 * DAY :]
-    np.testing.assert_array_equal(late[enough], whole.baseline_dbm[start:][enough])
+    for cut in range(DAY, 20 * DAY, 2 * DAY):
+        late = over(cut, count)
+        sure = late.known_from >= 0
+        np.testing.assert_array_equal(late.baseline_dbm[sure], whole.baseline_dbm[cut:][sure])
     part = over(start - BACK_MINUTES, end + -(-AHEAD_MINUTES // 60) * 60)
     found = part.baseline_dbm[BACK_MINUTES:][: end - start]
     np.testing.assert_array_equal(found, whole.baseline_dbm[start:end])

@@ -52,7 +52,7 @@ _HOLD = 72 * _HOUR  # outlasts a long rain, or a weekend's power cut
 # `_HOLD` further back, and as far ahead as its next dry block needs to be judged.
 VERDICT_MINUTES = (2 * _LASTING + _LONGEST_DIP + (NOISE_HOURS + 4) * _HOUR) * _BLOCK
 BACK_MINUTES = _HOLD * _BLOCK + VERDICT_MINUTES
-AHEAD_MINUTES = (_HOLD + _LONGEST_DIP + 3 * _HOUR) * _BLOCK
+AHEAD_MINUTES = (_HOLD + _LASTING + _LONGEST_DIP + 3 * _HOUR) * _BLOCK
 
 
 class _Quiet(NamedTuple):
@@ -64,7 +64,7 @@ class _Quiet(NamedTuple):
 
 
 _QUIET = _Quiet(3, 4, 2)  # antennas take longer to dry than a cell takes to arrive
-_BETWEEN_SHOWERS = _Quiet(1, 1, 1)  # where the gauges never rest for as long as that
+_BETWEEN_SHOWERS = _Quiet(1, 1, 1)  # where nothing is ever quiet for as long as that
 
 
 class GaugeWetness(NamedTuple):
@@ -133,8 +133,8 @@ def _follow(
 
     watched = 2 * _sums(gauges.watched & measured) >= _sums(measured)
     baseline_db, known_from, known_at = where_quiet(_QUIET, watched)
-    if (lacking := np.isnan(baseline_db) & measured & gauges.watched).any():
-        # Showers, or a gauge that drips, must not leave a link without a baseline.
+    if (lacking := np.isnan(baseline_db) & measured).any():
+        # Showers, a gauge that drips, or a short record must not leave a link without a baseline.
         spare_db, _, spare_at = where_quiet(_BETWEEN_SHOWERS, np.zeros_like(watched))
         baseline_db = np.where(lacking, spare_db, baseline_db)
         known_at = np.maximum(known_at, spare_at * lacking)
@@ -186,7 +186,10 @@ def _through_dry_blocks(
     anchor = dry & (window_sum(dry, _LASTING, 0) >= _HOUR)
     dry_db = -window_quantile(np.where(dry, -steady_db, np.nan), _SMOOTH, _SMOOTH, _ABOVE)
     latest, following = last_true(anchor), np.append(next_true(anchor)[1:], FAR)
-    baseline_db = _between_anchors(dry_db, latest, following)
+    # When a record's first dry hour is complete, its earlier blocks count too, unless they are low.
+    first = np.flatnonzero(dry & (block - latest > _LONGEST_DIP) & (following - block <= _LASTING))
+    anchor[first] = steady_db[first] >= dry_db[following[first]] - fall_db[first]
+    baseline_db = _between_anchors(dry_db, anchor)
     _sharpen_steps(baseline_db, level_db, np.where(anchor, dry_db, np.nan), fall_db)
     known_from = np.maximum(latest, block - _HOLD) * _BLOCK - VERDICT_MINUTES
     known_at = _known_at(judged, following) * _BLOCK
@@ -215,9 +218,10 @@ def _dips(steady_db: Floats, fall_db: Floats, longest: int, lasting: int) -> tup
     return low, judged
 
 
-def _between_anchors(dry_db: Floats, before: Ints, after: Ints) -> Floats:
+def _between_anchors(dry_db: Floats, anchor: Bools) -> Floats:
     """Return a level for each minute. An anchor stands at the first minute of its block."""
     block = np.arange(len(dry_db))
+    before, after = last_true(anchor), np.append(next_true(anchor)[1:], FAR)
     before_db = np.where(block - before <= _HOLD, dry_db[before.clip(0)], np.nan)
     after_db = np.where(after - block <= _HOLD, dry_db[after.clip(0, block[-1])], np.nan)
     slope_db = np.nan_to_num((after_db - before_db) / (after - before))
@@ -252,7 +256,7 @@ def _known_at(judged: Ints, following: Ints) -> Ints:
     the noise of their hour.
     """
     block = np.arange(len(following))
-    last = np.minimum(following, block + _HOLD + 1) + _SMOOTH
+    last = np.minimum(following, block + _HOLD + _LASTING + 1) + _SMOOTH
     last = np.maximum(last, np.maximum.accumulate(judged)[last.clip(0, block[-1])])
     known: Ints = np.maximum(last + _QUIET.level, last // _HOUR * _HOUR + _HOUR - 1) + 1
     return known

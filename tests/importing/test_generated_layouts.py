@@ -17,6 +17,7 @@ import pytest
 import rainfade
 
 CASES = int(os.environ.get("RAINFADE_LAYOUTS", "120"))
+ONCE_WRONG = [126, 143, 328, 474, 515, 719]
 ROWS = 48
 ZONE = dt.timezone(dt.timedelta(hours=2))
 
@@ -159,14 +160,14 @@ def generate(seed):
     rows, interleaved = [], rng.random() < 0.5
     for number, span in enumerate(downloads(rng)):
         rows += header * (again or not number)
-        zero = values[span[0]] * (rezero and again and target == "total_mm")
+        zero = values[span[0]] * (rezero and target == "total_mm")
         pairs = [(row, site) for site in sites or [""] for row in span]
         rows += [cells(*pair, zero) for pair in (sorted(pairs) if interleaved else pairs)]
     case.text = "".join(f"{line}\n" for line in [*legend, *map(separator.join, rows)])
     return case
 
 
-@pytest.mark.parametrize("seed", range(CASES))
+@pytest.mark.parametrize("seed", [*ONCE_WRONG, *range(CASES)])
 def test_a_generated_layout_gives_the_true_values(site, seed):
     case = generate(seed)
     owner = "w" if case.target == "temperature_c" else "g"

@@ -107,6 +107,7 @@ def test_a_trace_is_dry_and_not_missing(site, mark, option):
         ("l.level_dbm", table([45, 46]), "-1 dBm", -45),
         ("g.rain_mm", table([0, 280, 0, 0, 0, 0, 0, 0, 0, 0] * 36, hours=24), "0.1 mm", 0),
         ("g.rain_mm", table([0.01, 0, 0.35, 0, 0, 0] * 20, hours=24), "in", 0.254),
+        ("g.rain_mm", table([0, 0, 508] * 6), "0.1 mm", 0),
         ("g.rain_mm", table([0.3, 1.2], "time,rain (0.1 mm)", hours=24), "mm", 0.3),
     ],
 )
@@ -114,6 +115,10 @@ def test_unlikely_values_bring_a_question_that_the_unit_answers(site, target, te
     assert f"2={unit}" in refuse(site, text, f"--map 2={target}")
     take(site, text, f"--map 2={target} --unit '2={unit}'")
     assert next(iter(site.values(target).values())) == first
+
+
+def test_a_total_that_always_rises_too_fast_brings_the_question_too(site):
+    assert "2=0.01 mm" in refuse(site, table(range(0, 30_000, 1000)), "--map 2=g.total_mm")
 
 
 def test_a_stated_unit_is_not_asked_for_again(site):

@@ -113,6 +113,10 @@ def _count_downloads(reads: Column) -> list[Column]:
                 set_back = 0 < reads.time_ms[row - 1] - time_ms <= _CLOCK_STEP_MS
                 goes_on = set_back and value > reads.value[row - 1]
             starts[row] = not goes_on or time_ms in reads.time_ms[:row][reads.value[:row] == value]
+        # Downloads out of order, with no header: another one fills the time before a fall.
+        falls, every_ms = np.flatnonzero(np.diff(reads.value) < 0), np.sort(reads.time_ms)
+        after = np.searchsorted(every_ms, reads.time_ms[falls], "right")
+        starts[falls + 1] |= np.searchsorted(every_ms, reads.time_ms[falls + 1]) > after
     else:
         starts[1:] = False
     edges = [*np.flatnonzero(starts).tolist(), len(reads)]

@@ -32,6 +32,8 @@ class Header:
     def upper(self) -> list[str]:
         """Return the row over the names, if it holds their first halves: `Hi` over `Temp`."""
         row = self.titles[-1] if self.titles and self.rows else []
+        if self.separator == " " or re.search("[=:]", _cell(row, 0)):
+            return []  # the words of a title, or a legend
         cells = [cell for cell in row if cell.strip()]
         # A title starts at the left and has no gaps. This row leaves out names of one word.
         aligned = not all(map(str.strip, row[: len(cells)])) or len(cells) >= max(self.width - 1, 3)
@@ -188,6 +190,10 @@ def _data_rows(spelled: list[list[Spelling]]) -> list[int]:
             return dated
     # A time that needs a format leaves only the value to go by.
     valued_places = [place for place, row in enumerate(spelled) if Spelling.NUMBER in row]
+    widths = Counter(len(spelled[place]) for place in valued_places)
+    valued_places = [
+        place for place in valued_places if 10 * widths[len(spelled[place])] >= widths.total()
+    ]
     return numeric if 10 * len(numeric) > len(valued_places) else valued_places
 
 
@@ -231,7 +237,7 @@ def _header(above: list[list[str]], spellings: list[Spelling], *, spaced: bool) 
 
     def merit(place: int) -> tuple[bool, bool, bool, int, int]:
         names = [tidy(_cell(above[place], column)) for column in filled]
-        wide = sum(map(bool, names)) >= min(2, len(filled))
+        wide = sum(map(bool, names)) >= min(2, len(filled)) and "=" not in names  # as in a legend
         named = any(TIME_WORD.search(tidy(_cell(above[place], column))) for column in timed)
         # Among spaces, the words of any title look like names. But a header has one a column.
         fits = spaced and len([cell for cell in above[place] if cell != "#"]) == len(spellings)

@@ -22,6 +22,7 @@ from rainfade_drivers.contract import Quality
 _YEAR_MS = 365 * DAY_MS
 _WET_YEAR_MM = 5000.0  # in a unit that is only assumed; a shorter span may hold sqrt(years) of it
 _WETTEST_YEAR_MM = 9000.0  # in a unit that the file states
+_FEW = 4  # this many odd values may be faults of the instrument
 _WET_DAY_MM = 500.0  # any span may hold this
 _DESERT_YEAR_MM = 80.0  # 2000 mm, written in inches
 # Where the median of a column usually lies. It only chooses the units that a message suggests.
@@ -36,7 +37,9 @@ def check_values(job: ColumnJob, column: Column) -> None:
     if outside.any():
         first = column.value[outside][0]
         where = f"such as {_amount(first, feed)} ({line_list(column.lines[outside])})"
-        if outside.sum() > column.good.sum():
+        wet = np.sum(column.good & (column.value > 0))  # dry rows are possible in any unit
+        too_wet = feed.traces is not None and first > 0 and outside.sum() > max(wet, _FEW)
+        if outside.sum() > column.good.sum() or too_wet:
             doubt = f"most values in {feed.label} are impossible for {feed.name}, {where}"
             raise RainfadeError(f"{doubt}. {_remedy(feed, column.value[outside])}")
         trace = feed.traces is not None and bool(first < 0)
@@ -59,17 +62,21 @@ def check_rain(job: ColumnJob, rain_mm: float, column: Column) -> None:
         return
     span_ms = int(np.ptp(column.time_ms) + column.length_ms[0])
     steps = np.diff(value)
+    rises, falls = steps[steps > 0], int(np.sum(steps < 0))
+    if feed.target == "total_mm" and len(rises) > 5 * max(falls, _FEW):
+        # The derivation books no step that is too fast for rain. In a wrong unit, most are.
+        rain_mm = max(rain_mm, float(np.median(rises)) * len(rises))
     years, what = span_ms / _YEAR_MS, f"{rain_mm:,.0f} mm in {span_ms / DAY_MS:,.1f} days"
     most_mm = max(_WET_YEAR_MM * max(years, years**0.5), _WET_DAY_MM)
     stated = unit.source not in ("", "the legend")  # a legend's words may have been misread
     if rain_mm > (_WETTEST_YEAR_MM * max(years, 1) if stated else most_mm):
-        running = feed.target == "rain_mm" and 50 * np.sum(steps < 0) < np.sum(steps > 0)
+        running = feed.target == "rain_mm" and 50 * falls < len(rises)
         fix = f" If it is a running total, map it to {feed.owner}.total_mm." * bool(running)
         raise _question(feed, unit, f"gives {what}", ["0.1 mm", "0.01 mm"], fix)
     if not unit.source and years > 0.25 and 0 < rain_mm < _DESERT_YEAR_MM * years:
         # A desert's rain is little, but it still comes in tips of 0.1 mm or more.
         finest_mm = np.diff(np.unique(np.append(value, 0).round(9))).min()
-        if finest_mm < 0.011 and np.sum(steps > 0) >= 10:
+        if finest_mm < 0.011 and len(rises) >= 10:
             unlikely = f"gives only {what}, in steps as fine as {finest_mm:.1g}"
             raise _question(feed, unit, unlikely, ["in", "m"])
 

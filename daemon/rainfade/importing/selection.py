@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, combinations, islice
+from itertools import chain, combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -50,21 +50,28 @@ def wanted_values(header: Header, options: Options) -> dict[int, list[str]]:
 def selected_rows(
     rows: Iterable[Row], header: Header, wanted: Mapping[int, list[str]]
 ) -> Iterator[Row]:
-    """Yield the rows that hold one of the wanted values in each of these columns."""
+    """Yield the rows that hold one of the wanted values in each of these columns.
+
+    After the first of them, also yield the header where it comes again: it starts a download.
+    """
     seen: dict[int, dict[str, bool]] = {column: {} for column in wanted}
 
-    def fits(column: int, cell: str) -> bool:
-        if (known := seen[column].get(cell)) is None:
-            known = any(same_value(cell, value) for value in wanted[column])
-            if len(seen[column]) < MAX_KEY_VALUES:
-                seen[column][cell] = known
-        return known
+    def is_wanted(cells: list[str]) -> bool:
+        for column, values in wanted.items():
+            cell = cells[column] if column < len(cells) else ""
+            if (fits := seen[column].get(cell)) is None:
+                fits = any(same_value(cell, value) for value in values)
+                if len(seen[column]) < MAX_KEY_VALUES:
+                    seen[column][cell] = fits
+            if not fits:
+                return False
+        return True
 
-    found = (
-        row for row in rows if all(fits(c, row[1][c] if c < len(row[1]) else "") for c in wanted)
-    )
-    if first := list(islice(found, 1)):
-        return chain(first, found)
+    rows, name = iter(rows), header.name(min(wanted))
+    if first := next((row for row in rows if is_wanted(row[1])), None):
+        return chain(
+            [first], (row for row in rows if is_wanted(row[1]) or (name and name in row[1]))
+        )
     # A later column is looked at only in the rows that the earlier ones let pass.
     column = next((c for c, cells in seen.items() if not any(cells.values())), max(seen))
     raise no_such_value(header.describe(column), wanted[column], list(seen[column]))

@@ -19,6 +19,7 @@ NAMES = (
     *(
         "backlog",
         "size",
+        "drops",
         "ageing",
         "commands",
         "network",

@@ -11,7 +11,9 @@ from rainfade_drivers.registry import driver_names
 from tests.drivers.kit import build, transcript, values
 
 DOCS = Path(__file__).parents[2] / "docs"
-TEXT = "".join((DOCS / name).read_text("utf-8") for name in ("instruments.md", "drivers.md"))
+TEXT = "".join(
+    (DOCS / name).read_text("utf-8") for name in ("instruments.md", "disdrometers.md", "drivers.md")
+)
 
 
 def blocks(language, start):

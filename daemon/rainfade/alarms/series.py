@@ -25,7 +25,7 @@ _LINK_SHARE = 0.5  # a link averages the whole path, so it sees less rain than a
 _RECENT_HOURS = 24  # a whole day, so that the daily swing of the level cancels
 _FEWEST_HOURS = 12
 _NO_VALUE = Flag.FAULT | Flag.NO_READING | Flag.OUT_OF_RANGE
-_NOT_MEASURED = Flag.UNLOCKED | Flag.FLOOR | Flag.MARKED
+_NOT_MEASURED = Flag.UNLOCKED | Flag.FLOOR | Flag.MARKED | Flag.SNOW
 
 # Pairs of a minute's lowest and highest value. Humidity stands still in fog, and wind in a calm.
 _MUST_VARY = {

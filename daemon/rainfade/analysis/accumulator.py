@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from rainfade.analysis.classify import COVERED, Fade, find_fades, minutes_of
+from rainfade.analysis.drops import rainy_minutes
 from rainfade.analysis.histograms import FadeHistograms
 from rainfade.analysis.periods import MonthlyTally, months
 from rainfade.analysis.radar import RadarAccumulator
@@ -107,6 +108,7 @@ class LinkAccumulator:
         link, fades = record.links[self.name], find_fades(record, self.name)
         self._add_fades(record, fades, parts)
         raining = minutes_of((f for f in fades if f.cause == "rain"), record.end - record.start)
+        raining &= ~link.snow
         self._add_rain_fades(record, raining)
         for other in others:
             pair = [link.measured_db[raining], record.links[other].measured_db[raining]]
@@ -121,7 +123,7 @@ class LinkAccumulator:
         link = record.links[self.name]
         depth_db, valid = link.attenuation_db, ~np.isnan(link.attenuation_db)
         multipath = minutes_of((f for f in fades if f.cause == "multipath"), len(depth_db))
-        dry = minutes_of((fade for fade in fades if fade.dry), len(depth_db))
+        dry = minutes_of((fade for fade in fades if fade.dry), len(depth_db)) | link.snow
         rain_db, at_least = np.where(dry & valid, 0.0, depth_db), link.at_least & ~dry
         self.attenuation.add(depth_db, parts, link.at_least)
         self.rain_attenuation.add(rain_db, parts, at_least)
@@ -186,6 +188,8 @@ class StatisticsAccumulator:
         self.integrated = {minutes: MonthlyTally() for minutes in INTEGRATION_MIN}  # all gauges
         self._last_hour = {name: np.full(59, np.nan) for name in station.gauges}
         self.valid_by_day: dict[str, Counter[int]] = defaultdict(Counter)
+        found = {name: rainy_minutes(archive, name, self.start, self.end) for name in self.gauges}
+        self.drops = {name: minutes for name, minutes in found.items() if minutes}
         for record in records(station, archive, self.start, self.end, spread=spread):
             self._add(record)
             progress((record.end - self.start) / (self.end - self.start))

@@ -13,7 +13,7 @@ from rainfade.propagation.path import link_rain_rate_mm_h
 from rainfade.station import Link
 from rainfade.station.geometry import power_law, rain_length_km
 
-Cause = Literal["rain", "multipath", "unknown"]
+Cause = Literal["rain", "multipath", "snow", "unknown"]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
 
 COVERED = 0.75  # of the path, by gauges that give a rate
@@ -80,6 +80,8 @@ class _Evidence:
 
     def fade(self, start: int, end: int) -> Fade:
         part = slice(start, end)
+        if self._was_snow(part):
+            return Fade(start, end, "snow", dry=True)
         seen = self._gauges_saw_it(part) or self._radar_saw_it(part)
         if seen or any(self._agrees(twin, part) for twin in self._twins):
             return Fade(start, end, "rain")
@@ -92,6 +94,15 @@ class _Evidence:
         if long_enough and self._swings(part) and (dry or self._is_enhanced(part)):
             return Fade(start, end, "multipath", dry=True)
         return Fade(start, end, "unknown", dry)
+
+    def _was_snow(self, part: slice) -> bool:
+        """Tell whether snow fell for as long as rain did. A storm with some hail is still rain.
+
+        Wet snow stays on an antenna, so the snow may have fallen well before the fade.
+        """
+        around = _widened(part, CONTEXT_MIN)
+        snow = self._link.snow[around]
+        return bool(snow.any() and snow.sum() >= (self._wettest_mm_h[around][~snow] > 0).sum())
 
     def _gauges_saw_it(self, part: slice) -> bool:
         # A stray tip of dew must not turn a deep multipath fade into rain.

@@ -23,9 +23,9 @@ SHALLOWEST_DB = 3.0  # the least depth whose durations are counted
 PIECE_MINUTES = 60 * DAY_MINUTES
 _SEARCH_MINUTES = 6 * 60
 _LONGEST_EVENT_MIN = 14 * DAY_MINUTES
-_LINK_COLUMNS = ("path_rain_rate_mm_h", "xpd_db", "link_rain_rate_mm_h")
+_LINK_COLUMNS = ("path_rain_rate_mm_h", "xpd_db", "link_rain_rate_mm_h", "flags")
 _MOST_FROZEN = 0.25  # of a path. A radar may also lack data for this much of it.
-_NO_RATE = Flag.MARKED | Flag.LOWER_BOUND | Flag.GAP
+_NO_RATE = Flag.MARKED | Flag.LOWER_BOUND | Flag.GAP | Flag.SNOW
 
 
 class Interval(NamedTuple):
@@ -88,6 +88,7 @@ class LinkMinutes:
     rain_mm_h: Floats  # from the link itself
     path: Rain
     coverage: Floats
+    snow: Bools  # snow, sleet or hail fell on the path. Then neither rain rate has a value.
 
     @cached_property
     def measured_db(self) -> Floats:
@@ -220,6 +221,8 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
         weights = gauge_weights(station, link, start)
         columns = archive.minutes.read(name, _LINK_COLUMNS, start, end)
         path = Rain(columns["path_rain_rate_mm_h"], np.ones(end - start, np.uint8))
+        snow = columns["flags"] & int(Flag.SNOW) != 0
+        path.rate_mm_h[snow] = columns["link_rain_rate_mm_h"][snow] = np.nan
         coverage = np.zeros(end - start)
         for gauge in (gauge for gauge, weight in weights.items() if weight):
             path.rate_mm_h[bounded[gauge]] = np.nan
@@ -228,7 +231,7 @@ def _read(station: Station, archive: Archive, start: int, end: int, quantity: st
         attenuation = _attenuation(archive, name, start, end)
         along = station.gauges_along(link, start)
         own = *attenuation, columns["xpd_db"], columns["link_rain_rate_mm_h"]
-        links[name] = LinkMinutes(link, weights, along, *own, path, coverage)
+        links[name] = LinkMinutes(link, weights, along, *own, path, coverage, snow)
     scanned = [*gauges, *links] if archive.blobs.span_ms(RADAR_SCANS) else []
     radar = {owner: _radar(archive, owner, start, end) for owner in scanned}
     return Record(start, end, gauges, links, links_sharing_path(station, start), radar)

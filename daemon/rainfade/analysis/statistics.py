@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from rainfade.analysis import fits
 from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.analysis.climate import one_minute_rates, pool, poolable
+from rainfade.analysis.drops import drop_coefficients
 from rainfade.analysis.histograms import FadeHistograms
 from rainfade.analysis.notes import record_notes
 from rainfade.analysis.periods import WORST_MONTH, Period, record_periods, with_worst_month
@@ -161,6 +162,9 @@ TABLES: dict[str, _Table] = {
     "settling": lambda totals, _: fits.settling(totals),
     "agreement": lambda totals, _: fits.agreement(totals),
     "coefficients": lambda totals, _: fits.coefficients(totals),
+    "drop_coefficients": lambda totals, _: drop_coefficients(
+        totals.drops, {name: link.settings for name, link in totals.links.items()}
+    ),
     "scaling": lambda totals, _: fits.frequency_scaling(totals),
     "xpd": lambda totals, _: fits.cross_polar(totals),
     "radar": lambda totals, _: totals.radar.rows([*totals.links, *totals.gauges]),

@@ -95,6 +95,7 @@ def _to_time_of_day(ctx: click.Context, param: click.Parameter, text: str | None
 @click.option("--trace", "traces", multiple=True, metavar="TEXT", help="A cell that means a trace.")
 @click.option("--decimal", type=click.Choice(["point", "comma"]), help="The decimal mark.")
 @click.option("--encoding", metavar="NAME", help="Such as cp1250.")
+@click.option("--telegram", metavar="FORMAT", help="A Parsivel's cells, such as time;%01;%02;%93.")
 @click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
 @click.option("--allow-future", is_flag=True, help="Accept rows dated in the future.")
 def command(

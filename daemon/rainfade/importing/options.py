@@ -35,6 +35,7 @@ class Options:
     decimal: Literal["point", "comma"] | None = None
     encoding: str | None = None
     sheet: str | None = None
+    telegram: str | None = None
     allow_future: bool = False
 
     def map_pairs(self) -> list[tuple[str, str]]:

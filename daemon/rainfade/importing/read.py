@@ -23,6 +23,7 @@ from rainfade.importing.sensors import is_opensense
 from rainfade.importing.streams import REPEATED, ColumnJob, NewStream, instant_streams, marked_spans
 from rainfade.importing.table import Table, is_export, read_table
 from rainfade.importing.targets import Feed
+from rainfade.importing.telegrams import open_telegrams
 from rainfade.importing.text import open_text
 from rainfade.importing.times import RowTimes, check_has_clock, row_times
 from rainfade.series.flags import Flag
@@ -45,6 +46,7 @@ class Measured(NamedTuple):
     stamped: str = ""  # which end of an interval its time marks
     rain: Rain | None = None
     traces: int = 0
+    words: str = ""  # what it holds, if that is neither rain nor single values
 
 
 @dataclass(frozen=True)
@@ -78,10 +80,14 @@ def _read(
 ) -> LoggerFile:
     content = inspect_file(path)
     remarks = Remarks(read_as=["gzip"] * content.zipped)
+    log = None
     if is_opensense(content):
         table = opensense_table(content, station, options, remarks)
     else:
-        source = open_binary(content, options.sheet) or open_text(content, options)
+        source = open_binary(content, options.sheet)
+        if not source and (log := open_telegrams(content, station, options, remarks)):
+            source, options = log.table, log.options
+        source = source or open_text(content, options)
         remarks.read_as.append(source.description)
         table = read_table(source, station, options, remarks, progress)
     times, feeds = row_times(table, options, now_ms, remarks), list(table.numbers)
@@ -102,6 +108,11 @@ def _read(
         labels = " or ".join(feed.label for feed in feeds[:3])
         raise RainfadeError(f"there is no value in {labels}. {table.header.listing()}")
     true_ms = times.time_ms + times.correction_ms
+    if log:
+        spectra, words = log.spectra(table.lines[times.rows], true_ms)
+        feed = replace(feeds[0], label="the telegrams", unit=None)
+        measured = [measured[0]._replace(feed=feed)]
+        measured.append(Measured(replace(feed, target="spectrum"), [spectra], [], words=words))
     span_ms = (int(true_ms.min()), int(true_ms.max()))
     rows = len(times.rows) - len(remarks.skipped.get(REPEATED, ()))
     return LoggerFile(path, content.digest, rows, *span_ms, measured, remarks)

@@ -44,7 +44,7 @@ def _columns(every: Sequence[Measured]) -> Iterator[str]:
         name = f"{feed.target} of {len(others) + 1:,} owners" if others else feed.name
         label = f"{feed.label} and {len(others):,} more" if others else feed.label
         streams = [stream for each in (first, *others) for stream in each.streams]
-        amount = _amount(first._replace(streams=streams))
+        amount = first.words or _amount(first._replace(streams=streams))
         yield f"  {name}: {amount}, from {label}{_unit(feed.unit)}"
 
 

@@ -118,7 +118,7 @@ def _whole_lines(lines: Iterator[str], separator: str) -> Iterator[tuple[int, st
 def _find_encoding(content: Content, stated: str | None) -> tuple[str, int]:
     """Return an encoding that decodes the whole file, and the count of lines."""
     marked = marked_encoding(content.head)
-    known = _checked(stated) if stated and not marked else marked or _unmarked_utf16(content.head)
+    known = _checked(stated) if stated and not marked else marked or unmarked_utf16(content.head)
     encodings = [known] if known else ["utf-8", _FALLBACK]
     for encoding in encodings:
         line, whole = _decodable_lines(content, encoding)
@@ -153,7 +153,7 @@ def _checked(encoding: str) -> str:
     return encoding
 
 
-def _unmarked_utf16(head: bytes) -> str | None:
+def unmarked_utf16(head: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if abs(even - odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -56,7 +56,12 @@ def minutes(inputs: Inputs, gauge: str, work: Work) -> Iterator[tuple[int, Colum
             if contested := contested_spans(read, read.span):
                 read = _read(inputs, gauge, hull([read.span, *contested]))
         columns = gauge_minutes(read, inputs.history(gauge, context), context, work.now)
-        yield span[0], cut(columns, context[0], span)
+        columns = cut(columns, context[0], span)
+        if inputs.has_drops(gauge):
+            from rainfade.pipeline.drops import with_drops  # only a disdrometer loads it
+
+            columns = with_drops(inputs, gauge, span[0], columns)
+        yield span[0], columns
 
 
 def _with_context(span: Span) -> Span:

@@ -15,7 +15,7 @@ from rainfade.pipeline.provenance import Frozen, SettingsHistory
 from rainfade.propagation.arrays import Bools
 from rainfade.series.columns import Columns, cut, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import INTERVAL
+from rainfade.series.quantities import DROP_ATTENUATION, DROP_RATE, INTERVAL
 from rainfade.series.spans import Span, joined, within
 from rainfade.series.times import MINUTE_MS
 from rainfade.station import Station
@@ -43,6 +43,7 @@ class Inputs:
         self._frozen: dict[str, list[Frozen]] = {}
         self._strikes: list[Mark] = []
         self._gauge_minutes: dict[tuple[str, ...], tuple[Span, Columns]] = {}
+        self._gauge_columns: dict[str, set[str]] = {}
         self._readings = archive.readings
         self._live: dict[str, Stream] = {}
         self._imported: dict[str, list[Stream]] = {}
@@ -75,6 +76,28 @@ class Inputs:
     def forget_stored(self) -> None:
         """Call it when a gauge's minutes may have changed."""
         self._gauge_minutes.clear()
+        self._gauge_columns.clear()
+
+    def columns(self, gauge: str) -> set[str]:
+        """Return the name of every column that a gauge has."""
+        if gauge not in self._gauge_columns:
+            self._gauge_columns[gauge] = self._archive.minutes.column_names(gauge, "gauge")
+        return self._gauge_columns[gauge]
+
+    def has_drops(self, owner: str) -> bool:
+        """Say whether a gauge is a disdrometer. An owner with stored series of drops counts too.
+
+        Those series must go when the import that gave them is taken back.
+        """
+        if (key := ("drops", owner)) not in self.cache:
+            kind, dated = self.station.kinds()[owner], self.station.gauges.get(owner)
+            stored = {each.name for each in self._archive.minutes.quantities(owner, kind)}
+            self.cache[key] = bool(
+                stored & {DROP_RATE, DROP_ATTENUATION}
+                or self.imported(owner, "spectrum")
+                or (dated and any(period.settings.spectrum for period in dated.periods))
+            )
+        return bool(self.cache[key])
 
     def history(self, owner: str, span: Span) -> History:
         marked, frozen = within(self._archive.marks.spans(owner), *span), self.frozen(owner, span)

@@ -16,7 +16,12 @@ def minutes(inputs: Inputs, owner: str, work: Work) -> Iterator[tuple[int, Colum
     """Yield all the minutes that a change bears on."""
     for choices in windows(inputs.station.links[owner], work.changed, work.now):
         tries = (link_minutes(_read(inputs, owner, work, window), window) for window in choices)
-        yield next(filter(None, tries))
+        start, columns = next(filter(None, tries))
+        if inputs.has_drops(owner) or any(map(inputs.has_drops, inputs.station.gauges)):
+            from rainfade.pipeline.drops import with_drop_attenuation  # only a disdrometer loads it
+
+            columns = with_drop_attenuation(inputs, owner, start, columns)
+        yield start, columns
 
 
 def _read(inputs: Inputs, owner: str, work: Work, window: Window) -> LinkInputs:

@@ -19,11 +19,11 @@ from rainfade.propagation.arrays import Bools
 from rainfade.propagation.events import runs
 from rainfade.series.columns import Columns, cut, differs, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import INTERVAL, QUANTITIES, Kind
+from rainfade.series.quantities import DROP_ATTENUATION, INTERVAL, QUANTITIES, Kind
 from rainfade.series.spans import Span, hull, span_of, within
 from rainfade.series.times import iso_minute
 
-_FROM_GAUGES = ("path_rain_rate_mm_h", "path_coverage", "modelled_attenuation_db")
+_FROM_GAUGES = ("path_rain_rate_mm_h", "path_coverage", "modelled_attenuation_db", DROP_ATTENUATION)
 _NOTES = {
     "replaced": "The minutes below had been derived under other settings, or by an older "
     "release. They now follow the station file. `rainfade reprocess` does so for the rest.",

@@ -46,7 +46,7 @@ def availability(totals: StatisticsAccumulator, stats: Results) -> Iterator[Bloc
             holds = "fades: " + (", ".join(f"{n} {c}" for c, n in causes.most_common()) or "none")
         rows.append([names[owner], what, valid_min, fixed(available_pct, 2), holds])
     columns = ["Instrument", "Kind", "Valid minutes", "Available (%)", "Recorded"]
-    caption = "The record. Marked minutes, and rain that is only a lower bound, are not valid."
+    caption = "The record. Marked minutes, snow, and rain that is only a lower bound are not valid."
     yield table(caption, columns, rows)
     if rows:
         shown = {*_gauges_in_detail(totals), *totals.links}

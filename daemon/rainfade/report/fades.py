@@ -26,6 +26,13 @@ _FITS = {
         {"link": "Link", "a": "a", "b": "b", "stated_a": "a in use", "stated_b": "b in use"}
         | {"wet_antenna_max_db": "Ceiling (dB)", "wet_antenna_db": "Constant (dB)"},
     ),
+    "drop_coefficients": (
+        "The law a R^b of the site's own drops, beside that of ITU-R P.838. The drops are taken as "
+        "spheres, so their law has no polarisation. The ratio is their attenuation over P.838's.",
+        {"link": "Link", "gauge": "Disdrometer", "a": "a", "b": "b", "p838_a": "a, P.838"}
+        | {"p838_b": "b, P.838", "ratio": "Ratio", "minutes": "Minutes"}
+        | {"highest_mm_h": "Up to (mm/h)"},
+    ),
     "scaling": (
         "Scaling between links: A2/A1 = m A1^−n, and the frequency exponent N.",
         {"link": "A1", "to_link": "A2", "m": "m", "n": "n", "exponent": "N"}

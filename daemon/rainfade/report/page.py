@@ -22,7 +22,8 @@ _METHODS = (
     "the receiver's range counts as at least that deep. A fade is rain if the gauges saw rain that "
     "can explain it, or if two frequencies imply the same rain; and multipath if the level swings "
     "quickly on a path of 5 km or more, while the gauges, a second frequency or a rise above clear "
-    "air rule out rain. Any other fade is unknown. Rain attenuation leaves out the fades in which "
+    "air rule out rain. It is snow if a disdrometer saw mostly snow, sleet or hail. "
+    "Any other fade is unknown. Rain attenuation leaves out the fades in which "
     "rain is ruled out. The fitted a and b, and the models' scores, also leave out the loss of wet "
     "antennas: a ceiling times 1 − exp(−0.1 R^0.55), after Pastorek and others (2021).",
     "The formulas follow A. Kawecki's papers on the Miedzeszyn–Piaseczno testbed (Institute of "

@@ -27,6 +27,7 @@ class Flag(IntFlag):
     ASSUMED_TX = 1 << 17
     WITHDRAWN = 1 << 18
     SENTINEL = 1 << 19
+    SNOW = 1 << 22
     STRUCK = 1 << 24
     PARTIAL = 1 << 30
 
@@ -52,6 +53,7 @@ MEANINGS = {
     Flag.FLOOR: "The receiver sat at its floor. The fade was at least this deep.",
     Flag.SENTINEL: "The radio gave a code such as -99.9 in place of a level. It was left out.",
     Flag.MARKED: "A person marked the minute. It stays out of paths, baselines and statistics.",
+    Flag.SNOW: "A disdrometer saw snow, sleet or hail. It stays out of r2 and rain statistics.",
     Flag.DOUBTFUL_TIME: "The clock stepped, so the minute's time is in doubt.",
     Flag.NO_BASELINE: "There is too little dry history for a baseline.",
     Flag.ASSUMED_BASELINE: "The baseline is the link's `clear_air_dbm`.",

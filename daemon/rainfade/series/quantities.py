@@ -4,6 +4,7 @@ To add a quantity, declare it here, and compute it in its owner's function in `r
 """
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 Kind = Literal["gauge", "link", "weather", "device"]
@@ -25,7 +26,15 @@ class Quantity:
     optional: bool = False  # it appears in an owner's outputs only once it has had a value there
 
 
+DROP_RATE, DROP_ATTENUATION = "drop_rain_rate_mm_h", "drop_attenuation_db"
+
 _RAIN_RATE = "rainfall_rate"
+_of_drops = partial(Quantity, when_missing=True, optional=True)
+_GAUGE_DROPS = (
+    _of_drops(DROP_RATE, "mm/h", "Rain rate of the filtered drops", 4, cf_name=_RAIN_RATE),
+    _of_drops("drop_median_diameter_mm", "mm", "Their median diameter by volume", sparse=True),
+    _of_drops("drop_reflectivity_dbz", "dBZ", "Their radar reflectivity", 2, sparse=True),
+)
 _COMMON = (
     Quantity("samples", "", "Readings that the minute rests on", 0, "sum"),
     Quantity("flags", "", "Words joined by `+` that qualify the minute", 0, "union"),
@@ -71,6 +80,7 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
             4,
             cf_name=_RAIN_RATE,
         ),
+        *_GAUGE_DROPS,
         *_GAUGE_RADAR,
         *_COMMON,
     ),
@@ -95,6 +105,7 @@ QUANTITIES: dict[Kind, tuple[Quantity, ...]] = {
         ),
         Quantity("path_coverage", "", "Share of the path whose gauges gave a rate", 4),
         Quantity("modelled_attenuation_db", "dB", "Attenuation that the gauges' rain predicts"),
+        _of_drops(DROP_ATTENUATION, "dB", "Attenuation that the disdrometers' drops predict", 4),
         Quantity(
             "link_rain_rate_mm_h",
             "mm/h",

@@ -2,7 +2,7 @@
 
 from typing import ClassVar, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from rainfade.series.quantities import Kind
 from rainfade.station.fields import Curve, Latitude, Longitude, Positive, TimeOfDay
@@ -26,7 +26,7 @@ class Owner(Settings):
 
 class Gauge(Owner):
     series_kind = "gauge"
-    source_keys = ("source",)
+    source_keys = ("source", "spectrum")
 
     source: str | None = None
     mm_per_tip: float | None = Field(default=None, gt=0, le=10)
@@ -37,6 +37,25 @@ class Gauge(Owner):
     max_rate_mm_h: Positive = 600.0
     daily_reset: TimeOfDay | None = None  # when its total returns to 0
     correction: Curve | None = None  # [counted mm/h, true mm/h]
+
+    spectrum: str | None = None  # it is a disdrometer
+    drop_min_mm: float | None = Field(default=None, ge=0, le=5)
+    drop_max_mm: float | None = Field(default=None, gt=5, le=26)
+    drop_speed_tolerance: float | None = Field(default=None, gt=0, le=100)  # 0.5 is 50 %
+    beam_area_mm2: float | None = Field(default=None, ge=1000, le=10_000)  # None: the maker's
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_own_total(cls, table: object) -> object:
+        """A disdrometer's rain is its own running total, unless `source` names another."""
+        if isinstance(table, dict) and isinstance(spectrum := table.get("spectrum"), str):
+            return {"source": f"{spectrum.partition('.')[0]}.total", **table}
+        return table
+
+    def drop_filter(self) -> tuple[float, float, float]:
+        """Return the smallest and the largest raindrop, and how far its speed may be off."""
+        smallest_mm = 0.25 if self.drop_min_mm is None else self.drop_min_mm
+        return smallest_mm, self.drop_max_mm or 8.0, self.drop_speed_tolerance or 0.5
 
 
 class Link(Owner):

@@ -18,7 +18,7 @@ Faults = Iterator[tuple[str, str]]
 
 _GEOMETRY = {"terrestrial": ("length_km",), "satellite": ("elevation_deg", "rain_height_km")}
 _CALIBRATIONS = {"source": "calibration", "cross_source": "cross_calibration"}
-_KNOWN_UNITS = {"count", "mm", "mm/h", "dBm", "V", "°C", "%", "hPa", "m/s", "°"}
+_KNOWN_UNITS = {"count", "mm", "mm/h", "dBm", "V", "°C", "%", "hPa", "m/s", "°", "drops"}
 _UNITS = {
     ("gauge", "source"): ("count", "mm"),
     ("link", "source"): ("dBm", "V"),
@@ -79,7 +79,9 @@ def _find_channel(source: str, known: KnownIds) -> Channel | None:
 def _unit_faults(model: type[Owner], key: str, channel: Channel) -> Faults:
     # A plain unsigned register passes for a count, whatever it holds.
     units = _UNITS.get((model.series_kind, key))
-    if units and channel.unit in _KNOWN_UNITS - {"count", *units}:
+    if key == "spectrum" and channel.unit != "drops":
+        yield key, "that channel gives no drops. Choose the `spectrum` of a disdrometer"
+    elif units and channel.unit in _KNOWN_UNITS - {"count", *units}:
         yield key, f"that channel gives {channel.unit}. Choose one that gives {' or '.join(units)}"
 
 

@@ -78,13 +78,21 @@ class Api:
         def job(archive: Archive) -> object:
             from rainfade.web.correlation import correlate  # most daemons are never asked
 
-            end = query.end if query.end is not None else self._minute()
-            start = query.start if query.start is not None else end - DAY_MINUTES
-            end = max(end, start + 1)
-            return correlate(self._station, archive, query.link, start, end, query.points)
+            span = self._span_or_day(query)
+            return correlate(self._station, archive, query.link, *span, query.points)
 
         key = (query.link, query.start, query.end, query.points, self._minute())
         return await self._read(key, job)
+
+    async def drops(self, query: Query) -> Response:
+        """Each disdrometer's spectrum, through a span and as its mean. By default, a day."""
+
+        def job(archive: Archive) -> object:
+            from rainfade.web.drops import drop_spectra  # most daemons are never asked
+
+            return drop_spectra(self._station, archive, *self._span_or_day(query), query.points)
+
+        return await self._read(("drops", *self._span_or_day(query), query.points), job)
 
     async def map(self, query: Query) -> Response:
         """Each link's rain and fade, and each gauge's rain, with places. By default, one minute."""
@@ -146,6 +154,11 @@ class Api:
     def _minute(self) -> int:
         return int(self._backend.clock.now_s() // 60)
 
+    def _span_or_day(self, query: Query) -> tuple[int, int]:
+        end = query.end if query.end is not None else self._minute()
+        start = query.start if query.start is not None else end - DAY_MINUTES
+        return start, max(end, start + 1)
+
     async def _read(self, key: object, job: Callable[[Archive], object]) -> Response:
         return _json(await self._backend.document(key, job))
 
@@ -193,6 +206,7 @@ ENDPOINTS = (
     Endpoint("/api/v1/range.csv", Api.range_csv, ("series", *_SPAN, "every"), "text/csv"),
     Endpoint("/api/v1/plot", Api.plot, ("series", *_SPAN, "points")),
     Endpoint("/api/v1/correlation", Api.correlation, ("link", *_SPAN, "points")),
+    Endpoint("/api/v1/drops", Api.drops, (*_SPAN, "points")),
     Endpoint("/api/v1/map", Api.map, _SPAN),
     Endpoint("/api/v1/radar", Api.radar, _SPAN),
     Endpoint("/api/v1/radar.png", Api.radar_png, ("id",), "image/png"),

@@ -64,7 +64,8 @@ def _records(station: Station, archive: Archive, start: int, end: int) -> Iterat
 def _wet_minutes(record: Record, name: str) -> Columns:
     link = record.links[name]
     fading = link.measured_db >= link.settings.event_threshold_db
-    wet = np.flatnonzero(fading | ((link.path.rate_mm_h > 0) & ~np.isnan(link.measured_db)))
+    raining = (link.path.rate_mm_h > 0) & ~np.isnan(link.measured_db)
+    wet = np.flatnonzero((fading | raining) & ~link.snow)
     return {
         "minute": record.start + wet,
         "path": link.path.rate_mm_h[wet],

@@ -162,3 +162,21 @@ class Correlation(TypedDict):
     time_s: Values
     path_rain_rate_mm_h: Values
     attenuation_db: dict[str, Values]
+
+
+class Spectrum(TypedDict):
+    """Minutes that are marked, or had snow, are left out of the drops and the rates."""
+
+    diameter_mm: list[float]
+    width_mm: list[float]
+    drops_m3_mm: list[Values]  # for each diameter, the mean of each step
+    rain_rate_mm_h: Values
+    snow_minutes: Values
+    rainy_minutes: int
+    mean_drops_m3_mm: Values  # over the rainy minutes, as is the next
+    mean_rain_rate_mm_h: float | None
+
+
+class Drops(_From):
+    step_s: int
+    gauges: dict[str, Spectrum]

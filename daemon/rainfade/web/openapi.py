@@ -29,6 +29,7 @@ _MODELS: dict[str, Any] = {
     "range_json": models.Range,
     "plot": models.Plot,
     "correlation": models.Correlation,
+    "drops": models.Drops,
     "map": MapMinutes,
     "radar": RadarMaps,
     "events": Events,

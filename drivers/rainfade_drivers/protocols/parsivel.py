@@ -94,15 +94,19 @@ def find_layout(cells: Sequence[str], named: Mapping[int, int] | None = None) ->
         return None
     text = "".join(f"{cell.replace(';', ' ')};" for cell in others)
     shape, has_zeros = text.translate(_SHAPES), _LEADING_ZERO.search(text)
-    patterns = {TOTAL: _TOTAL_SHAPE if has_zeros else _SHORT_TOTAL_SHAPE, **_FIELD_SHAPES}
-    # Once a logger has dropped the leading zeros, any small number looks like a weather code.
-    patterns[WEATHER] = _CODE_SHAPE if has_zeros and _CODE_SHAPE.search(shape) else _METAR_SHAPE
-    places = {
-        field: shape.count(";", 0, match.start(match.lastindex or 0))
-        for field, pattern in patterns.items()
-        if (match := pattern.search(shape))
-    }
-    places |= {field: at for field, at in (named or {}).items() if at < len(others)}
+    places = {}
+    if total := (_TOTAL_SHAPE if has_zeros else _SHORT_TOTAL_SHAPE).search(shape):
+        # A row's number may look like a weather code, and so may any number that lost its zeros.
+        code = _CODE_SHAPE.search(shape, total.end() - 1) if has_zeros else None
+        found = {field: pattern.search(shape) for field, pattern in _FIELD_SHAPES.items()}
+        found |= {TOTAL: total, WEATHER: code or _METAR_SHAPE.search(shape)}
+        places = {
+            field: shape.count(";", 0, match.start(match.lastindex or 0))
+            for field, match in found.items()
+            if match
+        }
+    if named and max(named.values()) < len(others):
+        places = {**named, **places} if has_zeros else dict(named)
     places |= {} if start is None else {SPECTRUM: start}
     return Layout(places, len(cells)) if TOTAL in places else None
 
@@ -183,7 +187,9 @@ class TelegramReader:
         self._fields = {}
         if "TYP OP4" in line or len(cells := cells_of(line)) < 2:
             return None  # the first opens a numbered telegram
-        return read_cells(cells, self._stated or self._agreed_layout(cells))
+        telegram = read_cells(cells, layout := self._stated or self._agreed_layout(cells))
+        self._accepted = layout
+        return telegram
 
     def _agreed_layout(self, cells: Sequence[str]) -> Layout:
         layout, previous = find_layout(cells, self.named), self._previous
@@ -192,7 +198,6 @@ class TelegramReader:
             raise DeviceError("the line is damaged, or its running total cannot be found")
         if self._accepted and layout not in (self._accepted, previous):
             raise DeviceError("the line has other fields than those before it")
-        self._accepted = layout
         return layout
 
     def _add(self, field: int, value: str) -> Telegram | None:

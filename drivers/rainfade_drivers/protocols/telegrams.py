@@ -3,7 +3,8 @@
 A spectrum is many numbers, and a reading is one. So a spectrum becomes several readings with one
 time, and is then dated, stored, moved and deleted like any other. Each value has the digits
 SSVVNNNNN: a size class and a speed class, counted from 1, and their count. Empty cells are left
-out. Size class 0 describes the telegram, and its sum of the counts comes last.
+out. Size class 0 describes the telegram, and its sum of the counts comes last. A telegram with
+no spectrum names no model, and still has its weather code.
 
 A Parsivel's minute of light rain, with 3 drops in one cell and 1 in another:
 
@@ -53,10 +54,10 @@ class Telegram(NamedTuple):
 
 def spectrum_values(telegram: Telegram, interval_s: int) -> list[int]:
     """Return the values that store a spectrum. `interval_s` is for a telegram that states none."""
-    if telegram.counts is None:
-        return []
-    cells = {size * SIZE_STEP + speed: n for (size, speed), n in sorted(telegram.counts.items())}
-    about = {MODEL_KEY: int(telegram.model), INTERVAL_KEY: telegram.interval_s or interval_s}
+    counts = sorted((telegram.counts or {}).items())
+    cells = {size * SIZE_STEP + speed: count for (size, speed), count in counts}
+    about = {} if telegram.counts is None else {MODEL_KEY: int(telegram.model)}
+    about[INTERVAL_KEY] = telegram.interval_s or interval_s
     if telegram.weather_code is not None:
         about[WEATHER_KEY] = telegram.weather_code
     about[SUM_KEY] = sum(cells.values()) % COUNT_LIMIT

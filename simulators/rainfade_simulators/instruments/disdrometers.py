@@ -116,14 +116,14 @@ class OttParsivel(_Disdrometer):
         return command == "CS/PA"
 
     def _reply(self, command: str) -> str:
-        lines = [f"{number:02}:{text}" for number, text in self._fields().items()]
+        lines = [f"{number:02}:{text}" for number, text in self._by_number().items()]
         return self.line_end.join(["TYP OP4A", *lines[:-1], f"{lines[-1]};", "99:;", "\x03"])
 
     def _message(self) -> str:
-        fields = self._fields()
+        fields = self._by_number()
         return "".join(f"{fields[number]};" for number in self._telegram)
 
-    def _fields(self) -> dict[int, str]:
+    def _by_number(self) -> dict[int, str]:
         total_mm, rate_mm_h, code, counts = self._measure()
         cells = [counts[size, speed] for speed in range(32) for size in range(32)]
         cells[-1] = 256 * (self._false_count and self.replies % 2 == 0)

@@ -73,6 +73,7 @@ def test_real_telegrams_of_a_thies_pass_their_checksums(folder, name, last_mm, p
     ("line", "interval_s", "code"),
     [
         (f"0000.616;0006.37;61;22.495;18451;00010;15095;00004;000;{SPECTRUM};", 10, 61),
+        (f"2027-05-01 10:00:00;71;0000.616;0006.37;61;{SPECTRUM};", None, 61),
         (f"0006.37;{SPECTRUM};", None, None),
         (f"0000.616;0006.37;71;{SPECTRUM};1433952005;17", None, 71),
         (f"0000.616,0006.37,61,{','.join(COUNTS)},", None, 61),
@@ -83,7 +84,7 @@ def test_real_telegrams_of_a_thies_pass_their_checksums(folder, name, last_mm, p
         (f"06.08.2021;00:00:00;0,750;6,37;73;RA;{TAGGED}", None, 61),
         (f"2021-02-08 20:09\t0.837\t6.37\t+RASN\t0\t0\t{chr(9).join(SHORT)}", None, 67),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_parsivels_fields_are_found_in_any_layout(line, interval_s, code):
     assert read([line])[0][:5] == (Model.PARSIVEL, 6.37, DROPS, interval_s, code)

@@ -196,7 +196,8 @@ def _fades(own: Columns, path: Columns, link: Link, start: int) -> Columns:
     wet = is_wet(baseline_dbm - level_dbm, own["noise_db"])
 
     unmarked_db = np.where(has(flags, Flag.MARKED), np.nan, fade_db)
-    rain_mm_h = np.where(has(path["flags"], Flag.LOWER_BOUND), np.nan, path["path_rain_rate_mm_h"])
+    no_rate = has(path["flags"], Flag.LOWER_BOUND | Flag.SNOW)
+    rain_mm_h = np.where(no_rate, np.nan, path["path_rain_rate_mm_h"])
     events = find_events(
         unmarked_db, link.event_threshold_db, link.event_length_min, link.event_pause_min
     )

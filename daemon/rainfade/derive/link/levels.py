@@ -19,7 +19,7 @@ from rainfade.station import Link, Period
 
 # The flags that come from other minutes or from the gauges, and not from the link's own readings.
 BASELINE_FLAGS = int(Flag.NO_BASELINE | Flag.ASSUMED_BASELINE | Flag.ASSUMED_TX)
-PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND)
+PATH_FLAGS = int(Flag.COARSE | Flag.LOWER_BOUND | Flag.SNOW)
 DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
 
 # What radios and loggers give when they have no level.

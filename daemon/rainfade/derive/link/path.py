@@ -80,20 +80,27 @@ def _stacked(part: Stretch, gauges: Mapping[str, Columns], origin: int) -> list[
     return stacked
 
 
+def ground_km(link: Link) -> float:
+    """Return the length of ground under a link's rain."""
+    length_km = link.length_km or path.ground_projection_km(
+        link.rain_height_km or 0.0, link.elevation_deg or 90.0
+    )
+    return max(length_km, 1e-3)  # a path to the zenith still passes over its own gauge
+
+
 def _path(part: Stretch, gauges: Mapping[str, Columns], origin: int) -> Columns:
     link, positions_km = part.link, np.array(list(part.gauges_km.values()))
     rates_mm_h, flags, interval_min = _stacked(part, gauges, origin)
-    ground_km = link.length_km or path.ground_projection_km(
-        link.rain_height_km or 0.0, link.elevation_deg or 90.0
-    )
-    ground_km = max(ground_km, 1e-3)  # a path to the zenith still passes over its own gauge
-    rate_mm_h, coverage = path.path_rain(rates_mm_h, positions_km, ground_km)
-    used = (positions_km <= ground_km)[:, None] & ~np.isnan(rates_mm_h)
+    rate_mm_h, coverage = path.path_rain(rates_mm_h, positions_km, ground_km(link))
+    on_path = (positions_km <= ground_km(link))[:, None]
+    used = on_path & ~np.isnan(rates_mm_h)
+    # Snow counts even where the gauge has no rate.
+    snow = on_path * (flags & int(Flag.SNOW)) * ~has(flags, Flag.MARKED)
     return {
         "path_rain_rate_mm_h": rounded("path_rain_rate_mm_h", rate_mm_h),
         "path_coverage": coverage,
         "modelled_attenuation_db": _modelled_db(part, rates_mm_h, positions_km),
-        "flags": np.bitwise_or.reduce(used * (flags & PATH_FLAGS), axis=0),
+        "flags": np.bitwise_or.reduce(used * (flags & PATH_FLAGS) | snow, axis=0),
         INTERVAL: np.fmax.reduce(used * interval_min, axis=0, initial=1).astype(int),
     }
 

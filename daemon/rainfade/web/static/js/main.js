@@ -6,6 +6,7 @@ import { href, route } from "./route.js";
 import { day, useZone, wall, year, zoneLabel } from "./time.js";
 import { verdict } from "./verdict.js";
 import { correlationView } from "./views/correlation.js";
+import { disdrometers, dropsView } from "./views/drops.js";
 import { eventsView } from "./views/events.js";
 import { healthView } from "./views/health.js";
 import { historyView } from "./views/history.js";
@@ -19,6 +20,7 @@ const VIEWS = {
   map: { title: "Map", make: mapView, needsMap: true },
   history: { title: "History", make: historyView, scale: "storm" },
   correlation: { title: "Correlation", make: correlationView, scale: "storm", needsLink: true },
+  drops: { title: "Drops", make: dropsView, scale: "storm", needsDrops: true },
   events: { title: "Events", make: eventsView, scale: "season", needsLink: true },
   statistics: { title: "Statistics", make: statisticsView, scale: "season" },
   health: { title: "Health", make: healthView },
@@ -53,8 +55,10 @@ function open() {
 
 function showView() {
   const offered = Object.entries(VIEWS).filter(
-    ([, { needsLink, needsMap }]) =>
-      (!needsLink || live.station.links.length) && (!needsMap || live.station.map_minutes),
+    ([, { needsLink, needsMap, needsDrops }]) =>
+      (!needsDrops || disdrometers(live.station).length) &&
+      (!needsLink || live.station.links.length) &&
+      (!needsMap || live.station.map_minutes),
   );
   const { view: asked, parameters } = route();
   const [name, { make, scale }] = offered.find(([key]) => key === asked) ?? offered[0];

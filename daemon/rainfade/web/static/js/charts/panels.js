@@ -4,8 +4,8 @@ import { linkColour } from "../parts.js";
 import { mainLink } from "../values.js";
 import { ramp } from "./plotly.js";
 
-const RAIN_MARKS = ["coarse", "lower_bound", "gap", "marked", "missing"];
-const LINK_MARKS = ["unlocked", "floor", "marked", "missing"];
+const RAIN_MARKS = ["coarse", "lower_bound", "gap", "snow", "marked", "missing"];
+const LINK_MARKS = ["unlocked", "floor", "snow", "marked", "missing"];
 
 // `keep` is the side of a thinned interval that is drawn. `least` is the smallest top of the axis,
 // so that noise in dry weather looks as small as it is.

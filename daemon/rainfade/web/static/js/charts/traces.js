@@ -11,6 +11,7 @@ export const MARKS = {
   coarse: { sign: "□", words: "coarse", symbol: "square-open" },
   lower_bound: { sign: "○", words: "at least this much rain", symbol: "circle-open" },
   gap: { sign: "◇", words: "rain of unknown time", symbol: "diamond-open" },
+  snow: { sign: "✳", words: "snow, sleet or hail", symbol: "asterisk-open" },
   marked: { sign: "×", words: "set aside", symbol: "x-thin-open" },
   missing: { sign: "▬", words: "minutes missing" },
 };

@@ -60,7 +60,8 @@ function pathTile(station, link) {
     .map((id) => current(id, "rain_rate_mm_h"))
     .filter(({ value }) => value !== null);
   const highest = rates.sort((a, b) => b.value - a.value)[0];
-  const words = RAIN_WORDS.find(([least]) => reading.value > least)?.[1] ?? "Dry";
+  const rain = RAIN_WORDS.find(([least]) => reading.value > least)?.[1] ?? "Dry";
+  const words = reading.flags.includes("snow") ? "Snow, sleet or hail" : rain;
   return tile({
     id: "path rain",
     title: [swatch("var(--rain)"), "Path rain"],
@@ -81,7 +82,7 @@ function linkTile(station, link) {
   const reading = current(link.id, "attenuation_db");
   const colour = linkColour(station, link.id);
   const fading = reading.value >= link.event_threshold_db;
-  const notes = ["unlocked", "floor", "marked", "provisional"].filter((word) =>
+  const notes = ["unlocked", "floor", "snow", "marked", "provisional"].filter((word) =>
     reading.flags.includes(word),
   );
   return tile({

@@ -1,10 +1,10 @@
 """Describes a driver to a person who is about to write its tables."""
 
 import json
-import re
 from collections.abc import Mapping
 from typing import Any
 
+from rainfade_drivers.buses.settings import line_keys
 from rainfade_drivers.contract import DeviceSettings, Driver
 
 _BUS_EXAMPLES: Mapping[str, Mapping[str, object]] = {
@@ -37,13 +37,10 @@ def optional_keys(driver: type[Driver]) -> list[str]:
 def example_tables(driver: type[Driver], name: str, device_id: str) -> str:
     """Return TOML for a device and for a bus of its own."""
     kind = driver.bus_kinds[0]
-    line = re.fullmatch(r"(\d+) ([78])([NEO])([12])", driver.factory_line)
+    line = line_keys(driver.factory_line)
     if line and "modbus-rtu" in driver.bus_kinds:
         kind = "modbus-rtu"
-    bus = {"kind": kind, **_BUS_EXAMPLES[kind]}
-    if line:
-        bus |= {"baudrate": int(line[1]), "bytesize": int(line[2])}
-        bus |= {"parity": line[3], "stopbits": int(line[4])}
+    bus = {"kind": kind, **_BUS_EXAMPLES[kind], **line}
     device = {"bus": f"{device_id}-bus", "driver": name, **driver.example}
     channels = device.pop("channels", {})
     device |= {f"channels.{channel}": spec for channel, spec in channels.items()}

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from rainfade_drivers.contract import Channel, Quality, Reading, Settings
 
@@ -20,6 +21,19 @@ _MAX_FACTOR = 1e100  # so that no exact product is too large for a float
 
 def _decimals(number: float) -> int:
     return max(0, -int(Decimal(repr(number)).normalize().as_tuple().exponent))
+
+
+def _check_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(
+            f'{name!r} is not a time zone. Use a name such as "Europe/Warsaw"'
+        ) from None
+    return name
+
+
+ZoneName = Annotated[str, AfterValidator(_check_zone)]
 
 
 class ChannelSettings(Settings):

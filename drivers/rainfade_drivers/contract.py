@@ -27,13 +27,14 @@ class Quality(IntEnum):
     LOWER_BOUND = 9  # a usable amount, but more may have fallen
     COARSE_AND_LOWER_BOUND = 10
     GAP_AND_LOWER_BOUND = 11
+    DOUBTFUL_TIME = 0x80  # a usable value that may be older than it seems
 
 
 class Reading(NamedTuple):
     channel: str
     value: float  # NaN if there is none
     quality: Quality = Quality.GOOD
-    time_s: float | None = None  # the device's own stamp, in UTC; None means now
+    time_s: float | None = None  # the device's own stamp, in UTC; None means now, NaN a wrong one
     age_s: float = 0.0  # without a stamp: it arrived about this long before now
 
 
@@ -117,7 +118,11 @@ class Bus(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Let go of the port. Never raises."""
+        """Let go of the port. Never raises.
+
+        The next use builds the connection anew from the settings: it looks up the name, resolves
+        the path and reads the secrets again. The station calls this when readings stop.
+        """
 
     def receipt(self) -> Callable[[], None] | None:
         """Return what to call, from any thread, once the readings so far are safely stored."""
@@ -152,6 +157,10 @@ class ModbusBus(Bus):
 class Line(NamedTuple):
     text: bytes  # whole, and without its terminator
     age_s: float
+
+
+class LateLine(Line):
+    """It came in a burst, and may be much older than `age_s`."""
 
 
 class SerialBus(Bus):

@@ -1,5 +1,6 @@
 """Reads a device once, for a person who is setting it up."""
 
+import math
 import time
 from dataclasses import dataclass, field
 
@@ -8,7 +9,6 @@ from rainfade_drivers.contract import (
     BusError,
     DeviceError,
     Driver,
-    ModbusBus,
     Quality,
     Reading,
     SilenceError,
@@ -33,10 +33,15 @@ class ProbeResult:
     hints: list[str] = field(default_factory=list)
 
     @property
+    def answered(self) -> bool:
+        """The device answered for every channel."""
+        return self.error is None and all(row.quality != Quality.NO_ANSWER for row in self.rows)
+
+    @property
     def ok(self) -> bool:
         """The device answered for every channel, reported no fault, and stayed in range."""
-        bad = (Quality.NO_ANSWER, Quality.FAULT, Quality.OUT_OF_RANGE)
-        return self.error is None and not any(row.quality in bad for row in self.rows)
+        bad = (Quality.FAULT, Quality.OUT_OF_RANGE)
+        return self.answered and not any(row.quality in bad for row in self.rows)
 
 
 def probe_device(driver: Driver, bus: Bus, *, listen_s: float = 6.0) -> ProbeResult:
@@ -46,10 +51,10 @@ def probe_device(driver: Driver, bus: Bus, *, listen_s: float = 6.0) -> ProbeRes
     hints = []
     try:
         try:
-            readings = _listen(driver, bus, listen_s) if driver.free_running else driver.poll(bus)
+            readings = listen(driver, bus, listen_s) if driver.free_running else driver.poll(bus)
         except DeviceError as failure:
             error = str(failure)
-            hints = bus.hints(failure) + _settings_hints(driver, bus, failure)
+            hints = bus.hints(failure) + _factory_hints(driver, bus)
         hints += [hint for hint in driver.hints(bus) if hint != error]
     except BusError as failure:
         error = error or str(failure)
@@ -64,13 +69,17 @@ def probe_device(driver: Driver, bus: Bus, *, listen_s: float = 6.0) -> ProbeRes
     return ProbeResult(rows, error, list(dict.fromkeys(hints)))
 
 
-def _listen(driver: Driver, bus: Bus, listen_s: float) -> list[Reading]:
+def listen(driver: Driver, bus: Bus, listen_s: float) -> list[Reading]:
     deadline_s = time.monotonic() + listen_s
     readings: list[Reading] = []
     failure: DeviceError = SilenceError(f"the device sent nothing in {listen_s:g} s")
     while time.monotonic() < deadline_s:
         try:
-            readings += driver.poll(bus)
+            for reading in driver.poll(bus):
+                if math.isnan(reading.time_s or 0):
+                    failure = DeviceError("messages came, but their time stamps were refused")
+                else:
+                    readings.append(reading)
         except DeviceError as error:
             failure = error
         if {reading.channel for reading in readings} >= driver.channels.keys():
@@ -83,12 +92,7 @@ def _listen(driver: Driver, bus: Bus, listen_s: float) -> list[Reading]:
     return readings
 
 
-def _settings_hints(driver: Driver, bus: Bus, failure: DeviceError) -> list[str]:
-    hints = []
-    if isinstance(failure, SilenceError) and isinstance(bus, ModbusBus):
-        hints.append("check that `unit` is the device's Modbus address")
+def _factory_hints(driver: Driver, bus: Bus) -> list[str]:
     if bus.line and driver.factory_line and bus.line != driver.factory_line:
-        hints.append(
-            f"the bus is set to {bus.line}; this instrument ships as {driver.factory_line}"
-        )
-    return hints
+        return [f"the bus is set to {bus.line}; this instrument ships as {driver.factory_line}"]
+    return []

@@ -5,12 +5,16 @@ import time
 from types import SimpleNamespace
 
 import pytest
+from click.testing import CliRunner
 from paho.mqtt.publish import multiple
 
+from rainfade.archive.readings import ReadingStore
+from rainfade.cli import main
+from rainfade.errors import UnavailableArchiveError
 from rainfade_drivers.instruments import remote
 from rainfade_simulators import instruments as sim
 from tests.support.rig import START
-from tests.support.servers import wait_until
+from tests.support.servers import Mosquitto, wait_until
 
 
 @pytest.mark.parametrize(
@@ -105,6 +109,119 @@ def test_one_message_dated_nine_hours_ahead_holds_back_no_later_one(rig, tell):
     tell("node", [{"time": 60 * (START + at), "tips": count} for at, count in reads], "n.tips", 104)
     assert rig.read("r.rain_mm", 0, 4) == [0.5] * 4
     assert rig.read("r.flags", 541, 543) == [{"missing"}] * 2
+
+
+NODE = """
+[devices.n]
+bus = "field"
+driver = "mqtt"
+topic = "node"
+channels.tips = {}
+[gauges.r]
+source = "n.tips"
+mm_per_tip = 0.2
+"""
+
+
+def test_a_count_dated_years_back_is_kept_apart_reported_and_no_rain(rig, tell):
+    def send(time_s, count, source="n.tips"):
+        tell("node", [{"time": time_s, "tips": count}], source, count)
+
+    rig.add(NODE)
+    rig.start()
+    rig.run_to(3)
+    send(60 * START, 5000)
+    send(1_451_606_400, 0, "n.tips@undated")  # 2016
+    send(60 * (START + 2), 5001)
+    assert sum(filter(None, rig.read("r.rain_mm", -5, 5))) == pytest.approx(0.2)
+    assert ("device_undated", "n") in rig.alarms()
+    raw = CliRunner().invoke(main, ["export", str(rig.path), "--raw"]).stdout
+    assert len([row for row in raw.splitlines() if "n.tips@undated,live,0" in row]) == 1
+
+
+RADIO = """
+[devices.n]
+bus = "field"
+driver = "mqtt"
+topic = "rtl_433"
+channels.rain_mm = { unit = "mm" }
+%s
+[gauges.r]
+source = "n.rain_mm"
+"""
+
+
+def test_a_total_that_is_absurd_in_every_second_message_keeps_its_rain(rig, tell):
+    """merbanan/rtl_433#2325."""
+    rig.add(RADIO % "")
+    rig.start()
+    rig.run_to(8)
+    messages = [
+        {"time": 60 * START + 12 * n, "rain_mm": 69917.6 if n % 2 else 232.8 + 0.4 * (n // 10)}
+        for n in range(35)
+    ]
+    tell("rtl_433", messages, "n.rain_mm", messages[-1]["rain_mm"])
+    assert sum(filter(None, rig.read("r.rain_mm", -1, 8))) == pytest.approx(1.2)
+
+
+def test_a_node_whose_stamps_name_no_zone_is_read_once_the_zone_is_stated(rig, tell):
+    """bellrichm/WeeWX-MQTTSubscribe#144."""
+    rig.add(RADIO % 'timezone = "Europe/Helsinki"')
+    rig.start()
+    rig.run_to(4)
+    messages = [{"time": f"2027-06-01 13:0{n}:00", "rain_mm": 162 + 0.3 * n} for n in range(3)]
+    tell("rtl_433", messages, "n.rain_mm", messages[-1]["rain_mm"])
+    assert rig.read("r.rain_mm", 0, 2) == [0.3, 0.3]
+
+
+def test_other_gauges_on_the_same_topic_neither_add_rain_nor_hide_it(rig, tell):
+    """briis/hass-weatherflow2mqtt#66: three gauges, one topic. Ours has 0.2 mm each minute."""
+    rig.add(RADIO % "only = { id = 239 }")
+    rig.start()
+    rig.run_to(8)
+    messages = [
+        {"time": 60 * (START + minute) + second, "id": sender, "rain_mm": mm}
+        for minute in range(7)
+        for second, sender, mm in [(-40, 17, 17.4), (-20, 18, 19.0), (0, 239, 15 + minute / 5)]
+    ]
+    tell("rtl_433", messages, "n.rain_mm", messages[-1]["rain_mm"])
+    assert rig.read("r.rain_mm", 0, 6) == [0.2] * 6
+
+
+def test_a_message_is_acknowledged_only_after_its_commit(rig, tmp_path, monkeypatch):
+    def acknowledged():
+        return broker.log_file.read_text().count("Received PUBACK from rainfade-rig-bus-field")
+
+    def send(count):
+        def has_come():
+            rig.clock.advance(4)
+            last = rig.daemon.last_readings().get("n.tips")
+            return last and last.value == count
+
+        message = json.dumps({"time": 60 * START + count, "tips": count})
+        multiple([("node", message, 1, True)], "127.0.0.1", broker.port)
+        wait_until(has_come, "the message")
+
+    def fail(*_):
+        raise UnavailableArchiveError("the disk is full")
+
+    monkeypatch.setattr(
+        remote, "time", SimpleNamespace(time=rig.clock.now_s, monotonic=time.monotonic)
+    )
+    with Mosquitto(tmp_path, config=["log_type all"]) as broker:
+        rig.add(
+            f'[buses.field]\nkind = "mqtt"\naddress = "{broker.address}"\ntimeout_s = 30\n{NODE}'
+        )
+        rig.start()
+        with monkeypatch.context() as patch:
+            patch.setattr(ReadingStore, "append", fail)  # the last step inside the transaction
+            for count in (1, 2, 3):  # the client writes what it owes before it reads on
+                send(count)
+                rig.clock.advance(60)
+            assert acknowledged() == 0
+        rig.clock.advance(15)
+        wait_until(lambda: acknowledged() == 3, "the acknowledgements")
+        rig.stop()
 
 
 def test_another_stations_rain_is_conserved_through_revisions_and_gaps(rig, tell):

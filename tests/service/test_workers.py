@@ -130,4 +130,4 @@ def test_a_device_that_comes_and_goes_does_not_fill_the_log(rig, caplog):
     for minute in range(1, 6):
         rig.io.fail("exception", times=2)
         rig.run_to(minute)
-    assert [message.split()[1] for message in caplog.messages] == ["unit", "answers"]
+    assert [message.split()[1] for message in caplog.messages] == ["unit", "roof", "answers"]

@@ -8,6 +8,7 @@ from typing import Self
 from rainfade.alarms import ActiveAlarms
 from rainfade.archive.files import damaged_copies
 from rainfade.common.clock import Clock
+from rainfade.common.words import counted
 from rainfade.health import Alarm, Live, SinkHealth, Status
 from rainfade.series.times import iso_time
 from rainfade.station import Station
@@ -57,11 +58,24 @@ class SystemChecks:
             del self._caught_up_s[removed]
         return [
             *_devices(status),
+            *self._undated(status, now_s),
             *(alarm for sink in status.sinks for alarm in self._sink(sink, now_s)),
             *self._storage(status, now_s),
             *self._time(status, now_s),
             *self._worker_alarms(),
         ]
+
+    def _undated(self, status: Status, now_s: float) -> Iterator[Alarm]:
+        for device in status.devices:
+            key, count = f"undated {device.id}", device.undated_readings
+            self._counts.setdefault(key, (0, now_s))  # the first poll may come before this check
+            if self._grew_lately(key, count, now_s):
+                message = (
+                    f"{device.id} sent {counted(count, 'reading')} with a time stamp that cannot "
+                    "be right. They make no minutes, and `rainfade export --raw` shows them. "
+                    "Check its clock."
+                )
+                yield Alarm("device_undated", device.id, message)
 
     def _sink(self, sink: SinkHealth, now_s: float) -> Iterator[Alarm]:
         # A backlog of a few points is the minute that is on its way.

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,12 +12,15 @@ from rainfade.errors import ArchiveError, RainfadeError
 from rainfade.health.status_socket import ask_status
 from rainfade.station import Station
 
+if TYPE_CHECKING:
+    from rainfade_drivers.probe import ProbeResult
+
 _MOST_LINK_WARNINGS = 3  # more are merged into one
 
 
 @click.command("check")
 @station_argument
-@click.option("--probe", is_flag=True, help="Also read each device once, and try each sink.")
+@click.option("--probe", is_flag=True, help="Also read each device, and try each sink.")
 @click.option("--test-notice", is_flag=True, help="Send a test notice to each URL of [notify].")
 def command(station: Station, probe: bool, test_notice: bool) -> None:
     """Check a station file, and list all its mistakes. By itself, it opens no port."""
@@ -67,6 +71,7 @@ def _archive_warnings(station: Station) -> list[str]:
 
 def _probe_devices(station: Station) -> list[str]:
     from rainfade_drivers.buses import make_bus
+    from rainfade_drivers.cures import find_cure
     from rainfade_drivers.probe import probe_device
 
     # With no client id, an MQTT bus takes nothing from the daemon's session.
@@ -78,19 +83,47 @@ def _probe_devices(station: Station) -> list[str]:
             if not settings.enabled:
                 continue
             result = probe_device(driver, buses[settings.bus])
-            _heading(f"{device} ({settings.driver} on {settings.bus})", result.ok, result.error)
-            width = max((len(row.channel) for row in result.rows), default=0)
-            for row in result.rows:
-                value = "none" if math.isnan(row.value) else f"{row.value:.10g} {row.unit}"
-                quality = row.quality.name.lower().replace("_", " ")
-                click.echo(f"  {row.channel:<{width}}  {value:<16} {quality:<13} raw {row.raw}")
-            for hint in result.hints:
+            doubts = _level_doubts(station, device, result)
+            ok = result.ok and not doubts
+            _heading(f"{device} ({settings.driver} on {settings.bus})", ok, result.error)
+            _show_rows(result)
+            for hint in result.hints + doubts:
                 click.echo(f"  Hint: {hint}")
-            failed += [] if result.ok else [device]
+            if not result.answered:
+                buses[settings.bus].close()
+                if cure := find_cure(driver, station.buses[settings.bus]):
+                    click.echo(f"  Cure: {cure.advice(settings.bus, device)}")
+            failed += [] if ok else [device]
     finally:
         for bus in buses.values():
             bus.close()
     return failed
+
+
+def _show_rows(result: "ProbeResult") -> None:
+    width = max((len(row.channel) for row in result.rows), default=0)
+    for row in result.rows:
+        value = "none" if math.isnan(row.value) else f"{row.value:.10g} {row.unit}"
+        quality = row.quality.name.lower().replace("_", " ")
+        click.echo(f"  {row.channel:<{width}}  {value:<16} {quality:<13} raw {row.raw}")
+
+
+def _level_doubts(station: Station, device: str, result: "ProbeResult") -> list[str]:
+    """Ask about each link whose received level, as this device gave it, is too high to be one."""
+    from rainfade.derive.link.levels import highest_level_dbm
+
+    values = {f"{device}.{row.channel}": row.value for row in result.rows}
+    doubts = []
+    for name, dated in station.links.items():
+        link = dated.latest
+        level_dbm = values.get(link.source or "", math.nan)
+        if not link.calibration and level_dbm > highest_level_dbm(link):
+            doubts.append(
+                f"{level_dbm:+g} dBm is too high for the received level of the link {name}. "
+                f"Is {link.source} the transmit power? Then it belongs in `tx_source`. "
+                "If the level is right, set the link's `clear_air_dbm` to match"
+            )
+    return doubts
 
 
 def _probe_sinks(station: Station) -> list[str]:

@@ -25,6 +25,7 @@ class DeviceHealth:
     missed_polls: int  # not made, because the bus was still busy
     error_rate: float  # of recent polls, 0 to 1
     last_error: str | None
+    undated_readings: int = 0  # kept apart, because their message's stamp cannot be right
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ MEANINGS = {
     Flag.SENTINEL: "The radio gave a code such as -99.9 in place of a level. It was left out.",
     Flag.MARKED: "A person marked the minute. It stays out of paths, baselines and statistics.",
     Flag.SNOW: "A disdrometer saw snow, sleet or hail. It stays out of r2 and rain statistics.",
-    Flag.DOUBTFUL_TIME: "The clock stepped, so the minute's time is in doubt.",
+    Flag.DOUBTFUL_TIME: "The time is in doubt: the clock stepped, or lines came in a burst.",
     Flag.NO_BASELINE: "There is too little dry history for a baseline.",
     Flag.ASSUMED_BASELINE: "The baseline is the link's `clear_air_dbm`.",
     Flag.ASSUMED_TX: "The transmit power was not read, so the baseline uses its last reading.",

@@ -17,7 +17,7 @@ from rainfade.station.sinks import InfluxSettings, MqttSettings, read_sinks
 from rainfade.station.site import AlarmLimits, Site
 from rainfade.station.text import read_tables, tables_by_id
 from rainfade.station.web import WebSettings
-from rainfade_drivers.buses import BUS_KINDS, BusSettings
+from rainfade_drivers.buses import BUS_KINDS, BusSettings, bus_warnings
 from rainfade_drivers.contract import Driver
 from rainfade_drivers.registry import find_driver
 
@@ -195,11 +195,7 @@ def _check_shared_ids(groups: Mapping[str, Table], mistakes: Mistakes) -> None:
 
 
 def _warnings(station: Station) -> list[str]:
-    warnings = [
-        f"buses.{id_}: {warning}"
-        for id_, bus in station.buses.items()
-        for warning in bus.warnings()
-    ]
+    warnings = bus_warnings(station.buses)
     for sinks in (station.influxdb, station.mqtt):
         warnings += [f"{id_}: {each}" for id_, sink in sinks.items() for each in sink.warnings()]
         if len(unnamed := [id_ for id_, sink in sinks.items() if not sink.id]) > 1:

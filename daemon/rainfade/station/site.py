@@ -2,23 +2,13 @@
 
 from pathlib import Path
 from typing import Annotated
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import BeforeValidator, Field
 
 from rainfade.station.fields import Id, Latitude, Longitude, Positive
+from rainfade_drivers.channels import ZoneName
 from rainfade_drivers.contract import Settings
 from rainfade_drivers.login import FilePath
-
-
-def _check_zone(name: str) -> str:
-    try:
-        ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError(
-            f'{name!r} is not a time zone. Use a name such as "Europe/Warsaw"'
-        ) from None
-    return name
 
 
 def _monthly(value: object) -> object:
@@ -39,7 +29,7 @@ class Site(Settings):
     latitude: Latitude | None = None
     longitude: Longitude | None = None
     altitude_m: float | None = Field(default=None, ge=-500, le=9000)
-    timezone: Annotated[str, AfterValidator(_check_zone)] = "UTC"  # for display, and `daily_reset`
+    timezone: ZoneName = "UTC"  # for display, and `daily_reset`
     freezing_height_km: _MonthlyHeights | None = None  # always twelve, once loaded
     keep_raw_days: int | None = Field(default=None, ge=7)  # None keeps them for ever
 

@@ -11,7 +11,7 @@ from rainfade_drivers.buses.settings import (
 )
 from rainfade_drivers.contract import Bus
 
-__all__ = ["BUS_KINDS", "BusSettings", "make_bus"]
+__all__ = ["BUS_KINDS", "BusSettings", "bus_warnings", "make_bus"]
 
 BUS_KINDS: Mapping[str, type[BusSettings]] = {
     "modbus-tcp": ModbusTcpSettings,
@@ -40,3 +40,17 @@ def make_bus(settings: BusSettings, *, client_id: str) -> Bus:
 
         return MqttBus(settings, client_id)
     raise TypeError(f"no bus takes {type(settings).__name__}")
+
+
+def bus_warnings(buses: Mapping[str, BusSettings]) -> list[str]:
+    """Name what is allowed in a station's buses, but likely to cause trouble."""
+    warnings = []
+    first_user: dict[str, str] = {}
+    for name, bus in buses.items():
+        warnings += [f"buses.{name}: {warning}" for warning in bus.warnings()]
+        if bus.target and (first := first_user.setdefault(bus.target, name)) != name:
+            warnings.append(
+                f"buses.{first} and buses.{name} both use {bus.target}. A serial port takes one "
+                "connection at a time, and so do many gateways. Put the devices on one bus"
+            )
+    return warnings

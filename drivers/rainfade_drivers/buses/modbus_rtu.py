@@ -5,8 +5,8 @@ import time
 from rainfade_drivers.buses.port import PortBus
 from rainfade_drivers.buses.settings import ModbusRtuSettings
 from rainfade_drivers.contract import DeviceError, ModbusBus, Request, SilenceError
-from rainfade_drivers.protocols.modbus import EXCEPTION_BIT, describe, reply_data
-from rainfade_drivers.protocols.rtu import OVERHEAD_BYTES, PendingRequests
+from rainfade_drivers.protocols.modbus import CHECK_UNIT, EXCEPTION_BIT, describe, reply_data
+from rainfade_drivers.protocols.rtu import OVERHEAD_BYTES, PendingRequests, is_frame, why_refused
 
 _MAX_EMPTY_READS = 4
 _MIN_GAP_S = 0.00175  # the standard's gap between frames, above 19200 baud
@@ -21,7 +21,7 @@ class ModbusRtuBus(PortBus, ModbusBus):
         # While an earlier reply could be mistaken for this one, ask for zero registers. The answer
         # is an exception, which cannot pass for data. It shows that no older reply will follow.
         for _ in range(_MAX_EMPTY_READS):
-            self._prepare()
+            self._prepare_to_send()
             if not self._pending.is_ambiguous(request, time.monotonic()):
                 return reply_data(request, self._exchange(request, request))
             self._exchange(request._replace(quantity=0), request)
@@ -43,10 +43,15 @@ class ModbusRtuBus(PortBus, ModbusBus):
                 break
         self._pending.flush()
         self._timed_out()
-        stray = self._pending.stray_bytes
-        self._heard_noise = stray > 0
-        what = f"{stray} bytes came, but no valid reply" if stray else "no answer"
-        raise SilenceError(f"{describe(purpose)}: {what} in {self._settings.timeout_s:g} s")
+        stray = bytes(self._pending.stray)
+        self._heard_noise = bool(stray) and not is_frame(stray)
+        what = f"no answer in {self._settings.timeout_s:g} s"
+        raise SilenceError(f"{describe(purpose)}: {why_refused(request, stray) if stray else what}")
+
+    def hints(self, error: DeviceError) -> list[str]:
+        if is_frame(bytes(self._pending.stray)):
+            return []  # the wiring and the serial settings are right
+        return super().hints(error) + ([CHECK_UNIT] if isinstance(error, SilenceError) else [])
 
     def _take_in(self, data: bytes) -> None:
         self._pending.feed(data)

@@ -14,12 +14,13 @@ from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from rainfade_drivers.buses.settings import MqttSettings
-from rainfade_drivers.contract import BusError, DeviceError, Message, MessageBus
+from rainfade_drivers.contract import BusError, DeviceError, Message, MessageBus, SilenceError
 from rainfade_drivers.login import LoginError
 from rainfade_drivers.protocols.messages import MAX_PAYLOAD_BYTES
 
 MAX_HELD = 4000  # messages; with 16 KiB each, at most 64 MiB
 
+_KEEPALIVE_S = 15  # a dead connection shows within twice this
 _SESSION_S = 30 * 86400
 # A broker sends a session's backlog at once, before every device has had its first poll.
 _START_S = 60.0
@@ -46,6 +47,7 @@ class MqttBus(MessageBus):
         self._topics: dict[object, str] = {}
         self._subscribing: dict[int | None, str] = {}
         self._refused: set[str] = set()
+        self._newest: dict[str, bytes] = {}  # the last payload on each topic
         self._connection = 0
         self._problem: str | None = None
         self._started_s: float | None = None
@@ -58,7 +60,7 @@ class MqttBus(MessageBus):
             self._topics[listener] = topic
             if self._client is None:
                 self._start()
-            elif is_new and self._problem is None:
+            elif (is_new or topic in self._refused) and self._problem is None:
                 self._subscribe(self._client, topic)
             fresh = [
                 held
@@ -90,6 +92,14 @@ class MqttBus(MessageBus):
         if client is not None:
             client.disconnect()
             client.loop_stop()
+
+    def hints(self, error: DeviceError) -> list[str]:
+        if not isinstance(error, SilenceError):
+            return []
+        return [
+            "check the topic's spelling and the broker's access list: "
+            "Mosquitto accepts a subscription that the list forbids, and then sends nothing"
+        ]
 
     def _is_done(self, held: _Held) -> bool:
         wanted_by = {key for key, topic in self._topics.items() if topic == held.message.topic}
@@ -161,8 +171,15 @@ class MqttBus(MessageBus):
         with self._changed:
             # Waiting here stops the reading of the socket, so the rest stays with the broker.
             self._changed.wait_for(lambda: len(self._held) < MAX_HELD or self._client is not client)
-            if self._client is client:
-                self._held.append(_Held(message, self._connection, packet.mid, packet.qos))
+            if self._client is not client:
+                return
+            held = _Held(message, self._connection, packet.mid, packet.qos)
+            # Each new connection gets the retained message again. It is no sign of life.
+            if packet.retain and self._newest.get(message.topic) == message.payload:
+                held.takers.update(self._topics)
+            if message.topic in self._topics.values():
+                self._newest[message.topic] = message.payload
+            self._held.append(held)
 
 
 def _make_client(settings: MqttSettings, client_id: str) -> Client:
@@ -190,5 +207,5 @@ def _make_client(settings: MqttSettings, client_id: str) -> Client:
         properties.SessionExpiryInterval = _SESSION_S if is_lasting else 0
         properties.ReceiveMaximum = MAX_HELD  # a broker's default is 20 between two commits
         session = {"clean_start": not is_lasting, "properties": properties}
-    client.connect_async(*settings.endpoint, keepalive=30, **session)
+    client.connect_async(*settings.endpoint, keepalive=_KEEPALIVE_S, **session)
     return client

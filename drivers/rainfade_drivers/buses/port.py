@@ -57,9 +57,18 @@ class PortBus(Bus):
         self._quiet_until_s = max(self._quiet_until_s, time.monotonic() + _OPENING_S)
         self._drain()
 
+    def _prepare_to_send(self) -> None:
+        self._prepare()
+        if self._settings.pause_s:
+            self._wire.pause()
+            self._drain()
+
     def _drain(self) -> None:
         if (rest_s := self._quiet_until_s - time.monotonic()) > 0:
             time.sleep(rest_s)
+        self._take_in_waiting()
+
+    def _take_in_waiting(self) -> None:
         for _ in range(_MAX_DRAIN_CHUNKS):
             if not (data := self._wire.receive(0.0)):
                 break
@@ -68,4 +77,3 @@ class PortBus(Bus):
     def _timed_out(self) -> None:
         """Leave room for a late reply, which would collide with the next request."""
         self._quiet_until_s = time.monotonic() + self._settings.rest_s
-        self._wire.note_silence()

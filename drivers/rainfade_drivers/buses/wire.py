@@ -1,7 +1,6 @@
 """Moves bytes over a socket or a serial port. A wire that fails closes, and opens at next use."""
 
 import errno
-import os
 import socket
 import sys
 import time
@@ -9,9 +8,8 @@ from abc import ABC, abstractmethod
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from rainfade_drivers.buses.settings import PortSettings
+from rainfade_drivers.buses.settings import BusSettings, PortSettings
 from rainfade_drivers.contract import BusError
-from rainfade_drivers.login import split_address
 
 if TYPE_CHECKING:
     from serial import Serial
@@ -26,8 +24,7 @@ else:
 
 _CHUNK_BYTES = 4096
 _SLICE_S = 0.02
-_SILENCES_BEFORE_RECONNECT = 3
-_KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}
+_KEEPALIVE = {"TCP_KEEPIDLE": 20, "TCP_KEEPINTVL": 5, "TCP_KEEPCNT": 3}  # a lost peer shows in 35 s
 _ADVICE = {
     errno.EACCES: "no permission on the port. Add this user to its group, usually dialout",
     errno.ENOENT: "no such port. Check the cable, and look under /dev/serial/by-id/",
@@ -39,8 +36,10 @@ _ADVICE = {
 
 
 class Wire(ABC):
-    name: str
-    _silences = 0
+    def __init__(self, name: str, pause_s: float) -> None:
+        self.name = name
+        self._pause_s = pause_s
+        self._heard_s = 0.0  # when it was opened, or the last byte came
 
     @property
     @abstractmethod
@@ -59,15 +58,10 @@ class Wire(ABC):
     def receive(self, deadline_s: float) -> bytes:
         """Return the first bytes that come, or none once the monotonic deadline has passed."""
 
-    def note_silence(self) -> None:
-        """Count a timeout. A peer that has rebooted or hung may never say so."""
-        self._silences += 1
-        if self._silences >= _SILENCES_BEFORE_RECONNECT and self._may_be_stale():
-            self._silences = 0
-            self.close()
-
-    def _may_be_stale(self) -> bool:
-        return True
+    def pause(self) -> None:
+        """Wait until `pause_s` has passed since the last reply, or since connecting."""
+        if self._pause_s and (left_s := self._heard_s + self._pause_s - time.monotonic()) > 0:
+            time.sleep(left_s)
 
     def _fail(self, error: Exception) -> BusError:
         self.close()
@@ -76,10 +70,10 @@ class Wire(ABC):
 
 
 class TcpWire(Wire):
-    def __init__(self, endpoint: tuple[str, int], timeout_s: float) -> None:
-        self.name = "{}:{}".format(*endpoint)
+    def __init__(self, endpoint: tuple[str, int], settings: BusSettings) -> None:
+        super().__init__("{}:{}".format(*endpoint), settings.pause_s)
         self._endpoint = endpoint
-        self._timeout_s = timeout_s
+        self._timeout_s = settings.timeout_s
         self._socket: socket.socket | None = None
 
     @property
@@ -96,6 +90,7 @@ class TcpWire(Wire):
                     self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, option), value)
         except OSError as error:
             raise self._fail(error) from error
+        self._heard_s = time.monotonic()
 
     def close(self) -> None:
         if self._socket is not None:
@@ -122,16 +117,15 @@ class TcpWire(Wire):
             raise self._fail(error) from error
         if not data:
             raise self._fail(ConnectionError("the other end closed the connection"))
-        self._silences = 0
+        self._heard_s = time.monotonic()
         return data
 
 
 class SerialWire(Wire):
     def __init__(self, settings: PortSettings) -> None:
-        self.name = settings.port
+        super().__init__(settings.port, settings.pause_s)
         self._settings = settings
         self._port: Serial | None = None
-        self._device = ""
 
     @property
     def is_open(self) -> bool:
@@ -155,7 +149,7 @@ class SerialWire(Wire):
             )
         except _PORT_ERRORS as error:
             raise self._fail(error) from error
-        self._device = os.path.realpath(self.name)
+        self._heard_s = time.monotonic()
 
     def close(self) -> None:
         if self._port is not None:
@@ -180,17 +174,12 @@ class SerialWire(Wire):
         except _PORT_ERRORS as error:
             raise self._fail(error) from error
         if data:
-            self._silences = 0
+            self._heard_s = time.monotonic()
         return data
-
-    def _may_be_stale(self) -> bool:
-        # Opening a local port again toggles DTR, which restarts some adapters. So it needs a cause.
-        return "://" in self.name or os.path.realpath(self.name) != self._device
 
 
 def port_wire(settings: PortSettings) -> Wire:
     """Return the wire for a port. pyserial's own `socket://` has no keepalive, so ours is used."""
-    if settings.port.startswith("socket://"):
-        address = settings.port.removeprefix("socket://").partition("?")[0].rstrip("/")
-        return TcpWire(split_address(address, None), settings.timeout_s)
+    if settings.endpoint and settings.port.startswith("socket://"):
+        return TcpWire(settings.endpoint, settings)
     return SerialWire(settings)

@@ -7,7 +7,16 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from rainfade_drivers.contract import Bus, Channel, DeviceSettings, Quality, Reading, SerialBus
+from rainfade_drivers.contract import (
+    Bus,
+    Channel,
+    DeviceError,
+    DeviceSettings,
+    Quality,
+    Reading,
+    SerialBus,
+    SilenceError,
+)
 from rainfade_drivers.instruments.base import LineDriver, Question
 from rainfade_drivers.modbus.driver import ModbusDriver
 from rainfade_drivers.modbus.settings import ModbusSettings, UnitSettings
@@ -20,13 +29,17 @@ _RANGES_V = {
     0x08: (-10.0, 10.0),
     0x09: (-5.0, 5.0),
     0x0A: (-1.0, 1.0),
+    0x0B: (-0.5, 0.5),
     0x0C: (-0.15, 0.15),
     0x15: (-15.0, 15.0),
     0x48: (0.0, 10.0),
+    0x49: (0.0, 5.0),
     0x4A: (0.0, 1.0),
+    0x4B: (0.0, 0.5),
     0x4C: (0.0, 0.15),
     0x55: (0.0, 15.0),
 }
+_POLLS_BETWEEN_TRIES = 100  # of a command that the module ignores, since each costs a timeout
 _MAX_VOLTS = 20.0
 _FULL_SCALE = 0xFFFF
 _RANGE_REGISTER = 200
@@ -44,7 +57,7 @@ class AdamAsciiSettings(DeviceSettings):
 
 
 class AdamAscii(LineDriver):
-    """Advantech ADAM-4017 analog input module, in ASCII."""
+    """Advantech ADAM-4017 or 4017+ analog input module, in ASCII."""
 
     settings_model = AdamAsciiSettings
     factory_line = "9600 8N1"
@@ -54,32 +67,64 @@ class AdamAscii(LineDriver):
     def __init__(self, settings: AdamAsciiSettings) -> None:
         super().__init__(settings)
         self.channels = _channels(settings.inputs)
-        self._fault: str | None = None
-        self.questions = [
-            Question(
-                dcon.frame(b"#%02X%d" % (settings.address, n), checksum=settings.checksum),
-                partial(self._parse, f"volts{n}"),
-                [f"volts{n}"],
-            )
-            for n in sorted(set(settings.inputs))
-        ]
+        self._inputs = sorted(set(settings.inputs))
+        self._faults: dict[str, str] = {}
+        self._has_input_ranges = False  # it has answered `$AA8Ci`
+        self._polls_to_wait = 0  # before it is asked that again
 
     def poll(self, bus: Bus) -> list[Reading]:
         assert isinstance(bus, SerialBus)
+        setup = self._setup(bus)
+        self._polls_to_wait -= 1
+        self._faults, questions = {}, []
+        for n in self._inputs:
+            name = f"volts{n}"
+            if not setup.in_engineering_units:
+                self._faults[name] = "the module sends percent or hex: set it to engineering units"
+            elif self._range_code(bus, n, setup.range_code) in _CURRENT_RANGES:
+                self._faults[name] = "this input measures current: set it to a voltage range"
+            else:
+                command = self._frame(b"#", b"%d" % n)
+                questions.append(Question(command, partial(self._parse, name), [name]))
+        faults = [Reading(name, math.nan, Quality.FAULT) for name in self._faults]
+        return self.ask_each(bus, questions) + faults
+
+    def _setup(self, bus: SerialBus) -> dcon.Setup:
         # A value names no module, but this reply does. So it also shows that the module is there.
         address, checksum = self.settings.address, self.settings.checksum
-        setup = bus.ask(
-            dcon.frame(b"$%02X2" % address, checksum=checksum),
-            partial(dcon.parse_setup, address=address, checksum=checksum),
-        )
-        if setup.range_code in _CURRENT_RANGES:
-            self._fault = "the module measures current: set it to a voltage range"
-        elif not setup.in_engineering_units:
-            self._fault = "the module sends percent or hex: set its format to engineering units"
-        else:
-            self._fault = None
-            return self.ask_each(bus, self.questions)
-        return [Reading(name, math.nan, Quality.FAULT) for name in self.channels]
+        parse = partial(dcon.parse_setup, address=address, checksum=checksum)
+        return bus.ask(self._frame(b"$", b"2"), parse)
+
+    def _range_code(self, bus: SerialBus, n: int, common_code: int) -> int:
+        """Return an input's range. A 4017+ or 4117 has one for each; a plain 4017 has one for all.
+
+        A plain module may refuse the question, or ignore it. One lost reply must not pass for that,
+        or milliamperes would be stored as volts. So it takes two, from one that has never answered.
+        """
+        if self._polls_to_wait > 0:
+            return common_code
+        address, checksum = self.settings.address, self.settings.checksum
+        parse = partial(dcon.parse_range, address=address, number=n, checksum=checksum)
+        for _ in range(2):
+            try:
+                code = bus.ask(self._frame(b"$", b"8C%d" % n), parse)
+            except SilenceError:
+                if self._has_input_ranges:
+                    raise
+                continue
+            if code != dcon.REFUSED:
+                self._has_input_ranges = True
+                return code
+            if self._has_input_ranges:
+                raise DeviceError(f"module {address} refused to give the range of input {n}")
+            return common_code
+        self._setup(bus)  # it ignored the question only if it is still there
+        self._polls_to_wait = _POLLS_BETWEEN_TRIES
+        return common_code
+
+    def _frame(self, lead: bytes, command: bytes) -> bytes:
+        addressed = b"%s%02X%s" % (lead, self.settings.address, command)
+        return dcon.frame(addressed, checksum=self.settings.checksum)
 
     def _parse(self, channel: str, line: bytes) -> list[Reading] | None:
         volts = dcon.parse_volts(line, self.settings.address, checksum=self.settings.checksum)
@@ -89,8 +134,8 @@ class AdamAscii(LineDriver):
         return [Reading(channel, volts, quality)]
 
     def hints(self, bus: Bus) -> list[str]:
-        if self._fault:
-            return [self._fault]
+        if self._faults:
+            return [f"{name}: {reason}" for name, reason in self._faults.items()]
         return [] if self._lines else ["a module ignores a wrong `address` or `checksum` setting"]
 
 
@@ -120,7 +165,7 @@ class Adam4117Modbus(ModbusDriver):
         channels = {name: {"register": at, "type": "uint16"} for name, at in registers.items()}
         table = settings.model_dump(exclude={"inputs"}) | {"channels": channels}
         super().__init__(ModbusSettings.model_validate(table))
-        self.channels = _channels(self._inputs)
+        self.settings, self.channels = settings, _channels(self._inputs)
 
     def poll(self, bus: Bus) -> list[Reading]:
         words = {reading.channel: reading.value for reading in super().poll(bus)}

@@ -11,6 +11,8 @@ from rainfade_drivers.contract import (
     DeviceError,
     DeviceSettings,
     Driver,
+    LateLine,
+    Line,
     Quality,
     Reading,
     SerialBus,
@@ -78,17 +80,17 @@ class LineDriver(Driver):
         readings: list[Reading] = []
         failure = None
         understood = False
-        for text, age_s in bus.listen(self, self.terminator):
+        for line in bus.listen(self, self.terminator):
             try:
-                parsed = self.parse(text)
+                parsed = self.parse(line.text)
             except DeviceError as error:
                 failure = error
                 continue
             if parsed is None:
-                failure = failure or DeviceError(f"no reading in lines such as {show(text)}")
+                failure = failure or DeviceError(f"no reading in lines such as {show(line.text)}")
                 continue
             understood = True
-            readings += [reading._replace(age_s=age_s) for reading in self._note(text, parsed)]
+            readings += [_dated(reading, line) for reading in self._note(line.text, parsed)]
         if failure and not understood:
             raise failure
         return readings
@@ -103,3 +105,9 @@ class LineDriver(Driver):
     def _note(self, line: bytes, readings: list[Reading]) -> list[Reading]:
         self._lines |= {reading.channel: line for reading in readings}
         return readings
+
+
+def _dated(reading: Reading, line: Line) -> Reading:
+    if isinstance(line, LateLine) and reading.quality is Quality.GOOD:
+        return reading._replace(age_s=line.age_s, quality=Quality.DOUBTFUL_TIME)
+    return reading._replace(age_s=line.age_s)

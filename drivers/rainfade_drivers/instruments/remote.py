@@ -7,10 +7,11 @@ from abc import abstractmethod
 from collections import deque
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator
 
-from rainfade_drivers.channels import ChannelSettings
+from rainfade_drivers.channels import ChannelSettings, ZoneName
 from rainfade_drivers.contract import (
     Bus,
     Channel,
@@ -26,6 +27,7 @@ from rainfade_drivers.protocols.lines import show
 from rainfade_drivers.protocols.messages import (
     ABSENT,
     AheadError,
+    StampError,
     as_number,
     look_up,
     parse_object,
@@ -35,6 +37,7 @@ from rainfade_drivers.protocols.messages import (
 _log = logging.getLogger(__name__)
 
 _CLOCK_IS_SET_S = 1_767_225_600  # 2026, the year of the first release
+_LONGEST_BACKLOG_S = 30 * 86400  # as long as the broker keeps our session
 _MINUTE_S = 60
 _REMEMBERED_MINUTES = 10_000
 _MAX_AHEAD_MESSAGES = 4000
@@ -58,8 +61,10 @@ class _Subscriber(Driver):
 
     def __init__(self, settings: DeviceSettings) -> None:
         super().__init__(settings)
-        self._payload = b""
+        self._payload = b""  # the last that gave readings
+        self._ignored = b""  # and the last that gave none
         self._refusals = 0
+        self._last_refusal = ""
         self._ahead: deque[bytes] = deque(maxlen=_MAX_AHEAD_MESSAGES)
         self._clock_offset_s = math.inf
 
@@ -74,10 +79,14 @@ class _Subscriber(Driver):
         failure = None
         for payload in self._to_judge_again(now_s) + fresh:
             try:
-                readings += self.parse(payload, now_s)
-                self._payload = payload
+                if parsed := self.parse(payload, now_s):
+                    readings += parsed
+                    self._payload = payload
+                else:
+                    self._ignored = payload
             except DeviceError as error:
                 failure = self._refuse(payload, error)
+                readings += self.undated(payload) if isinstance(error, StampError) else []
         if failure and not readings:
             raise failure
         return readings
@@ -97,18 +106,27 @@ class _Subscriber(Driver):
         self._refusals += 1
         if self._refusals.bit_count() == 1:  # the 1st, 2nd, 4th, 8th and so on
             _log.warning("%s: %s (%d refused so far)", self._topic, error, self._refusals)
-        return DeviceError(f"{self._topic}: {error}")
+        self._last_refusal = f"{self._topic}: {error}"
+        return DeviceError(self._last_refusal)
 
     @abstractmethod
     def parse(self, payload: bytes, now_s: float) -> list[Reading]:
         """Return one message's readings, each with its time. Raises DeviceError."""
 
+    def undated(self, payload: bytes) -> list[Reading]:
+        """Return the readings of a message with a wrong stamp, if they are worth keeping."""
+        return []
+
     def raw(self, channel: str) -> str:
         return show(self._payload)
 
     def hints(self, bus: Bus) -> list[str]:
-        if self._payload or self._refusals:
+        if self._last_refusal:
+            return [self._last_refusal]
+        if self._payload:
             return []
+        if self._ignored:
+            return [f"{show(self._ignored)} came, but no key of the device's table picks it up"]
         return [f"nothing is retained on {self._topic}, so only a new message would show"]
 
 
@@ -123,6 +141,8 @@ class KeySettings(ChannelSettings):
 class FieldNodeSettings(DeviceSettings):
     topic: str
     time_key: str = "time"
+    timezone: ZoneName | None = None  # of stamps that have no offset
+    only: dict[str, str | int] = Field(default={})  # keys that mark this node's messages
     channels: dict[ChannelName, KeySettings] = Field(min_length=1)
 
     @field_validator("topic")
@@ -148,10 +168,24 @@ class FieldNode(_Subscriber):
         self.channels = {name: spec.channel() for name, spec in specs.items()}
         self._topic, self._time_key = settings.topic, settings.time_key
         self._readers = [(spec.key or name, spec.reader(name)) for name, spec in specs.items()]
+        self._zone = ZoneInfo(settings.timezone) if settings.timezone else None
+        self._only = settings.only
+        self._earliest_s: float = _CLOCK_IS_SET_S
 
     def parse(self, payload: bytes, now_s: float) -> list[Reading]:
         message = parse_object(payload)
-        time_s = stamp_s(message, self._time_key, now_s)
+        if any(str(look_up(message, key)) != str(value) for key, value in self._only.items()):
+            return []  # another node's, on the same topic
+        # A node that restarts may date its count of 0 by its firmware's build, years back. Every
+        # tip since then would seem to have fallen in between.
+        time_s = stamp_s(message, self._time_key, now_s, self._earliest_s, self._zone)
+        self._earliest_s = max(self._earliest_s, time_s - _LONGEST_BACKLOG_S)
+        return self._readings(message, time_s)
+
+    def undated(self, payload: bytes) -> list[Reading]:
+        return self._readings(parse_object(payload), math.nan)
+
+    def _readings(self, message: dict[str, Any], time_s: float) -> list[Reading]:
         return [
             read(as_number(value))._replace(time_s=time_s)
             for key, read in self._readers

@@ -29,6 +29,7 @@ _READY_MARGIN_S = 0.1
 
 _PLUVIO_VALUES = {"intensity": 0, "total": 3, "bucket": 5, "status": 8}
 _PLUVIO_DELAY_S = 300.0
+_PLUVIO_EMPTY_MM = -10.0  # an empty bucket reads within 10 mm of zero
 _PLUVIO_FIRST_ALARM = 64  # lower bits of the status are warnings
 
 
@@ -143,6 +144,7 @@ class Pluvio2(_Sensor):
             if is_alarmed and name != "status":
                 readings.append(Reading(name, math.nan, Quality.FAULT))
             else:
-                quality = Quality.GOOD if values[at] >= 0 else Quality.OUT_OF_RANGE
+                lowest = _PLUVIO_EMPTY_MM if name == "bucket" else 0.0
+                quality = Quality.GOOD if values[at] >= lowest else Quality.OUT_OF_RANGE
                 readings.append(Reading(name, values[at], quality))
         return readings

@@ -7,7 +7,10 @@ from rainfade_drivers.contract import DeviceError
 from rainfade_drivers.protocols.lines import show
 
 _SETUP = re.compile(rb"![0-9A-F]{2}([0-9A-F]{2})[0-9A-F]{2}([0-9A-F]{2})")
+_RANGE = re.compile(rb"![0-9A-F]{2}C\dR([0-9A-F]{2})")
 _VALUE = re.compile(rb">([+-](?=[\d.]{6}$)(\d+)\.\d+)")
+
+REFUSED = -1
 
 
 class Setup(NamedTuple):
@@ -27,6 +30,18 @@ def parse_setup(line: bytes, address: int, *, checksum: bool) -> Setup | None:
     if setup is None:
         raise DeviceError(f"expected the module's setup, got {show(line)}")
     return Setup(int(setup[1], 16), int(setup[2], 16) & 0b11 == 0)
+
+
+def parse_range(line: bytes, address: int, number: int, *, checksum: bool) -> int | None:
+    """Read the reply to `$AA8Ci`: one input's range code, or REFUSED. `!01C3R07` gives 0x07."""
+    if line.startswith(b"?%02X" % address):
+        return REFUSED
+    if not line.startswith(b"!%02XC%dR" % (address, number)):
+        return None
+    reply = _RANGE.fullmatch(_checked(line, checksum))
+    if reply is None:
+        raise DeviceError(f"expected the range of input {number}, got {show(line)}")
+    return int(reply[1], 16)
 
 
 def parse_volts(line: bytes, address: int, *, checksum: bool) -> float | None:

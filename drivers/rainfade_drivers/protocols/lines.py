@@ -41,9 +41,9 @@ class LineSplitter:
             self.pending = self.pending[len(self.pending) - self._overlap :]
         return [line for line in lines if 0 < len(line) <= MAX_LINE_BYTES]
 
-    def lose_place(self) -> None:
-        """Drop all up to the next line end, because some bytes were missed."""
-        self._broken, self.pending = True, b""
+    def restart(self, *, mid_line: bool) -> None:
+        """Forget an unfinished line. With `mid_line`, also drop all up to the next line end."""
+        self._broken, self.pending = mid_line, b""
 
     @property
     def mid_line(self) -> bool:

@@ -2,7 +2,8 @@
 
 import json
 import math
-from datetime import datetime
+import re
+from datetime import datetime, tzinfo
 from typing import Any
 
 from rainfade_drivers.contract import DeviceError
@@ -15,22 +16,48 @@ ABSENT = object()
 _EARLIEST_S = 1e9  # September 2001: a clock that was never set starts in 1970, 1980 or 2000
 _MAX_AHEAD_S = 15 * 60
 _MILLISECONDS_FROM = 1e11
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"?|[^\s"{}\[\]:,]+|:(?=\s*[,}])', re.DOTALL)
+_SCALAR = re.compile(r"true|false|null|-?(0|[1-9]\d{0,99})(\.\d+)?([eE][+-]?\d+)?", re.ASCII)
 
 
-class AheadError(DeviceError):
+class StampError(DeviceError):
+    """A message has no time stamp that can be right."""
+
+
+class AheadError(StampError):
     """A stamp lies in the future. Either clock may be the wrong one."""
 
 
 def parse_object(payload: bytes) -> dict[str, Any]:
     if len(payload) > MAX_PAYLOAD_BYTES:
         raise DeviceError(f"a message is over {MAX_PAYLOAD_BYTES // 1024} KiB")
-    try:
-        message = json.loads(payload)
-    except (ValueError, RecursionError):
-        message = None
+    message = _loads(payload) or _loads(_repair(payload))
     if not isinstance(message, dict):
         raise DeviceError(f"expected a JSON object, got {show(payload)}")
     return message
+
+
+def _loads(text: bytes | str) -> object:
+    try:
+        return json.loads(text, strict=False)
+    except (ValueError, RecursionError):
+        return None
+
+
+def _repair(payload: bytes) -> str:
+    """Turn each value that is not JSON into null, so that it spoils no other. Guess at none.
+
+    Firmware prints a failed sensor's value as it comes: `{"t":-nan,"h":,"tips":7}` becomes
+    `{"t":null,"h":null,"tips":7}`. A message that is cut short stays wrong.
+    """
+
+    def repaired(match: re.Match[str]) -> str:
+        token = match[0]
+        if token.startswith('"') or _SCALAR.fullmatch(token):
+            return token
+        return ":null" if token == ":" else "null"
+
+    return _TOKEN.sub(repaired, payload.decode("utf-8-sig", errors="replace").rstrip("\0"))
 
 
 def look_up(message: dict[str, Any], key: str) -> object:
@@ -52,30 +79,47 @@ def as_number(value: object) -> float | None:
     return None
 
 
-def stamp_s(message: dict[str, Any], key: str, now_s: float) -> float:
-    """Read ISO 8601 with an offset, or seconds or milliseconds since 1970."""
+def stamp_s(
+    message: dict[str, Any],
+    key: str,
+    now_s: float,
+    earliest_s: float = _EARLIEST_S,
+    zone: tzinfo | None = None,
+) -> float:
+    """Read ISO 8601, or seconds or milliseconds since 1970. With no offset, it needs `zone`."""
     value = look_up(message, key)
     if value is ABSENT:
-        raise DeviceError(f"a message has no time stamp under {key!r}")
+        raise StampError(f"a message has no time stamp under {key!r}")
     time_s = as_number(value)
     if time_s is None:
-        time_s = _iso_s(value)
+        time_s = _iso_s(value, zone, now_s)
     elif time_s > _MILLISECONDS_FROM:
         time_s /= 1000
     if math.isnan(time_s):
-        raise DeviceError(
+        raise StampError(
             f"{value!a:.60} is no time stamp: send ISO 8601 with Z or an offset, or Unix time"
         )
-    if time_s < _EARLIEST_S:
-        raise DeviceError(f"the time stamp {value!a:.60} cannot be right: set the sender's clock")
+    if time_s < earliest_s:
+        raise StampError(f"the time stamp {value!a:.60} cannot be right: set the sender's clock")
     if time_s > now_s + _MAX_AHEAD_S:
         raise AheadError(f"the time stamp {value!a:.60} lies in the future: check both clocks")
     return time_s
 
 
-def _iso_s(value: object) -> float:
+def _iso_s(value: object, zone: tzinfo | None, now_s: float) -> float:
     try:
         moment = datetime.fromisoformat(str(value))
-    except ValueError:
+        if moment.tzinfo:
+            return moment.timestamp()
+        if zone is None:
+            raise StampError(f"the time stamp {value!a:.60} has no offset: set `timezone`")
+        first_s, second_s = (moment.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    except (ValueError, OverflowError):
         return math.nan
-    return moment.timestamp() if moment.tzinfo else math.nan
+    if first_s == second_s:
+        return first_s
+    # When summer time ends, 02:30 comes twice. Only a message that is fresh tells which is meant.
+    for time_s in (first_s, second_s):
+        if abs(time_s - now_s) <= _MAX_AHEAD_S:
+            return time_s
+    raise StampError(f"the time stamp {value!a:.60} is ambiguous, as the clocks changed then")

@@ -6,6 +6,7 @@ from rainfade_drivers.contract import DeviceError, RefusalError, Request, Silenc
 
 TABLES = {"coil": 1, "discrete": 2, "holding": 3, "input": 4}
 EXCEPTION_BIT = 0x80
+CHECK_UNIT = "check that `unit` is the device's Modbus address"
 
 _NAMES = {1: "coil", 2: "discrete input", 3: "holding register", 4: "input register"}
 _GATEWAY_CODES = (10, 11)
@@ -40,4 +41,11 @@ def reply_data(request: Request, pdu: bytes) -> bytes:
         code = pdu[1]
         message = f"{describe(request)}: exception {code}, {_EXCEPTIONS.get(code, 'unknown')}"
         raise SilenceError(message) if code in _GATEWAY_CODES else RefusalError(message, code)
-    raise DeviceError(f"{describe(request)}: the reply {pdu[:12].hex(' ')} does not fit")
+    raise DeviceError(
+        f"{describe(request)}: the reply {show_hex(pdu)} does not fit. "
+        f"It should have function {request.function} and {size} bytes of data"
+    )
+
+
+def show_hex(data: bytes) -> str:
+    return data[:16].hex(" ") + (" ..." if len(data) > 16 else "")

@@ -16,10 +16,11 @@ from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
 from rainfade_drivers.contract import Request
-from rainfade_drivers.protocols.modbus import EXCEPTION_BIT, request_pdu
+from rainfade_drivers.protocols.modbus import EXCEPTION_BIT, request_pdu, show_hex
 
 OVERHEAD_BYTES = 5  # unit, function, byte count or exception code, and the CRC
 
+_LONGEST_FRAME = 256
 _FRAMER = FramerRTU(DecodePDU(is_server=False))
 _Shape = tuple[int, int, int]
 
@@ -38,6 +39,24 @@ def _shape(request: Request) -> _Shape:
     return request.unit, request.function, request.reply_bytes
 
 
+def is_frame(data: bytes) -> bool:
+    return len(data) >= OVERHEAD_BYTES and FramerRTU.check_CRC(data[:-2], int.from_bytes(data[-2:]))
+
+
+def why_refused(request: Request, data: bytes) -> str:
+    """Say what came in place of a request's reply, and what is wrong with it."""
+    size = request.reply_bytes
+    if is_frame(data) and data[0] != request.unit:
+        reason = f"it is from unit {data[0]}"
+    elif is_frame(data):
+        reason = f"the reply should have function {request.function} and {size} bytes of data"
+    elif not data.startswith(bytes(_shape(request))[: len(data)]):
+        reason = "it is no Modbus RTU frame"
+    else:
+        reason = "it is cut short" if len(data) < OVERHEAD_BYTES + size else "its CRC is wrong"
+    return f"{show_hex(data)} came, but {reason}"
+
+
 class PendingRequests:
     def __init__(self) -> None:
         self._unanswered: list[_Unanswered] = []
@@ -45,7 +64,7 @@ class PendingRequests:
         self._unfinished = b""
         self._echo = b""
         self._damaged: _Unanswered | None = None
-        self.stray_bytes = 0  # since the last request, other than its echo
+        self.stray = bytearray()  # what came since the last request, and was no echo or reply
 
     def is_ambiguous(self, request: Request, now_s: float) -> bool:
         """Could a reply to another request be taken for this one's?"""
@@ -62,7 +81,7 @@ class PendingRequests:
         self.flush()
         self._unanswered.append(_Unanswered(request, expires_s))
         self._echo = _FRAMER.encode(request_pdu(request), request.unit, 0)
-        self.stray_bytes = 0
+        self.stray.clear()
         return self._echo
 
     def feed(self, data: bytes) -> list[Reply]:
@@ -81,22 +100,23 @@ class PendingRequests:
                 end = at + OVERHEAD_BYTES + (data[at + 2] if is_data else 0)
                 if end > len(data):
                     break
-                if FramerRTU.check_CRC(data[at : end - 2], int.from_bytes(data[end - 2 : end])):
+                if is_frame(data[at:end]):
                     replies.append(Reply(old.request, data[at + 1 : end - 2]))
                     self._mark_answered(old)
                     at = end
                     continue
                 if is_data:
                     self._damaged = old
+            self.stray.append(data[at])
             at += 1
-            self.stray_bytes += 1
+        del self.stray[_LONGEST_FRAME:]
         self._unfinished = data[at:]
         return replies
 
     def flush(self) -> None:
         """Give up on unfinished input. A cut or damaged reply still counts as the answer."""
         unfinished, self._unfinished = self._unfinished, b""
-        self.stray_bytes += len(unfinished)
+        self.stray += unfinished
         if (
             len(unfinished) >= 3
             and unfinished[1] < EXCEPTION_BIT

@@ -17,10 +17,13 @@ _RANGES = {
     0x08: (-10.0, 10.0),
     0x09: (-5.0, 5.0),
     0x0A: (-1.0, 1.0),
+    0x0B: (-0.5, 0.5),
     0x0C: (-0.15, 0.15),
     0x15: (-15.0, 15.0),
     0x48: (0.0, 10.0),
+    0x49: (0.0, 5.0),
     0x4A: (0.0, 1.0),
+    0x4B: (0.0, 0.5),
     0x4C: (0.0, 0.15),
     0x55: (0.0, 15.0),
 }
@@ -30,12 +33,14 @@ class Adam4017(TextInstrument):
     """Advantech ADAM-4017, or an ADAM-4117 in ASCII mode: the DCON protocol.
 
     States: `range` (0x09 is ±5 V), and `format`: 0 units, 1 percent, 2 hexadecimal.
+    `range<n>` gives one input a range of its own, as a 4017+ or 4117 can. `plus` at 0 makes it a
+    plain 4017, which refuses to be asked for that.
     """
 
     line_end = "\r"
 
     def __init__(self, address: int = 1, *, checksum: bool = False, now: Now = time.time) -> None:
-        states = {"range": 0x09, "format": 0}
+        states = {"range": 0x09, "format": 0, "plus": 1, **numbered("range", _INPUTS, 0)}
         super().__init__(numbered("input", _INPUTS, 0.0), states=states, now=now)
         self.checked = checksum
         self._address = f"{address:02X}"
@@ -55,16 +60,23 @@ class Adam4017(TextInstrument):
         if (lead, rest) == ("$", "2"):
             form = int(self._read("format")) | (0x40 if self.checked else 0)
             return self._summed(f"!{self._address}{int(self._read('range')):02X}06{form:02X}")
+        if lead == "$" and rest.startswith("8C"):
+            if not self._read("plus") or rest[2:] not in map(str, _INPUTS):
+                return self.error_reply
+            return self._summed(f"!{self._address}{rest[1:]}R{self._range(int(rest[2])):02X}")
         if lead != "#" or rest not in ("", *"0123456789"):
             return ""
         inputs = [int(rest)] if rest else list(_INPUTS)
         values = [self._read(f"input{n}") if n in _INPUTS else math.nan for n in inputs]
         if any(map(math.isnan, values)):
             return self.error_reply
-        return self._summed(">" + "".join(map(self._spelled, values)))
+        return self._summed(">" + "".join(map(self._spelled, inputs, values)))
 
-    def _spelled(self, value: float) -> str:
-        low, high = _RANGES[int(self._read("range"))]
+    def _range(self, n: int) -> int:
+        return int(self._read(f"range{n}") or self._read("range"))
+
+    def _spelled(self, n: int, value: float) -> str:
+        low, high = _RANGES[self._range(n)]
         value = min(max(value, low), high)
         form = self._read("format")
         if form == 1:

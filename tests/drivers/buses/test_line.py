@@ -34,7 +34,11 @@ def test_a_polled_line_that_pauses_is_whole_or_nothing(text_line, pause_s):
 
 
 def test_the_rest_of_a_line_is_not_the_next_reply(connect):
-    script = [(b"L?\r\n", b"-4"), (b"L?\r\n", b"7.3\r\n-48.1\r\n")]
+    script = [
+        (b"L?\r\n", b"-4"),
+        (b"L?\r\n", b"7.3\r\n-48.1\r\n"),
+        *[(b"L?\r\n", b"-48.1\r\n")] * 2,
+    ]
     driver = build("text", command="L?", pattern=BARE)
     with transcript(*script) as port:
         bus = connect("serial", port=port, timeout_s=1, quiet_s=0)
@@ -101,13 +105,31 @@ def test_a_spoilt_reply_gives_nothing_wrong_and_polls_resume(text_line, fault):
     assert good(poll_until(build("satnms-lbrx"), bus, bool)) == {("level", -52.31)}
 
 
-def test_a_late_line_is_not_another_commands_reply(connect):
-    script = [(b"A?\r\n", b""), (b"B?\r\n", b"215\r\n7\r\n")]
+@pytest.mark.parametrize(
+    "replies",
+    [
+        pytest.param([b"215\r\n7\r\n", b"7\r\n"], id="before its own"),
+        pytest.param([b"7\r\n215\r\n", b"7\r\n"], id="after its own"),
+        pytest.param([b"7\r\n", b"215\r\n7\r\n", b"7\r\n"], id="at the second asking"),
+        pytest.param([b"215\r\n", b"7\r\n"], id="in place of its own"),
+    ],
+)
+def test_a_late_line_is_not_another_commands_reply(connect, replies):
+    script = [(b"A?\r\n", b""), *((b"B?\r\n", reply) for reply in replies)]
     first, second = (build("text", command=command, pattern=BARE) for command in ("A?", "B?"))
     with transcript(*script) as port:
         bus = connect("serial", port=port, timeout_s=1, quiet_s=0)
         assert attempt(first, bus) == []
         assert values(second.poll(bus)) == {"level": 7}
+
+
+@pytest.mark.parametrize("between", [b"", b"ERROR\r\n"], ids=["at once", "after another line"])
+def test_the_rest_of_one_devices_line_is_not_anothers_value(connect, between):
+    script = [(b"$012\r", b"!0109"), (b"B?\r\n", between + b"0600\r"), (b"B?\r\n", b"7\r\n")]
+    with transcript(*script) as port:
+        bus = connect("serial", port=port, timeout_s=1, quiet_s=0)
+        assert attempt(build("adam-4017"), bus) == []
+        assert values(build("text", command="B?", pattern=BARE).poll(bus)) == {"level": 7}
 
 
 def test_a_dead_neighbour_with_the_same_kind_of_reply_costs_no_reading(bench, connect):
@@ -121,9 +143,12 @@ def test_a_dead_neighbour_with_the_same_kind_of_reply_costs_no_reading(bench, co
 def test_a_late_dcon_value_is_not_another_modules(connect):
     script = [
         (b"$012\r", b"!01090600\r"),
+        (b"$018C0\r", b"?01\r"),
         (b"#010\r", b""),
         (b"$022\r", b"!02090600\r"),
+        (b"$028C0\r", b"?02\r"),
         (b"#020\r", b">+1.1111\r>+2.2222\r"),
+        (b"#020\r", b">+2.2222\r"),
     ]
     with transcript(*script) as port:
         bus = connect("serial", port=port, timeout_s=1, quiet_s=0)
@@ -137,7 +162,7 @@ def test_a_dead_dcon_module_is_asked_once_and_delays_no_other(bench, connect):
     bus = connect("serial", port=bench.serial(dead, alive).port, timeout_s=0.5, quiet_s=0)
     assert attempt(build("adam-4017", address=1, inputs=[0, 1, 2]), bus) == []
     assert values(build("adam-4017", address=2).poll(bus)) == {"volts0": 2.5}
-    assert (len(dead.requests), len(alive.requests)) == (1, 2)
+    assert (len(dead.requests), len(alive.requests)) == (1, 3)
 
 
 def test_a_prompt_after_each_reply_is_harmless(connect):

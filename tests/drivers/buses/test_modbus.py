@@ -1,5 +1,6 @@
 """Modbus through real ptys and sockets, with devices that misbehave."""
 
+import subprocess
 import time
 
 import pytest
@@ -7,6 +8,8 @@ import pytest
 from rainfade_drivers.contract import BusError, DeviceError, RefusalError, SilenceError
 from rainfade_simulators import ModbusDevice, Register
 from tests.drivers.kit import attempt, build, good, poll_until, transcript, values
+from tests.support.servers import free_port
+from tests.support.shared import program
 
 TIMEOUT_S = 0.1
 TRUTH = {"ten": 215, "twenty": 7}
@@ -95,6 +98,18 @@ def test_noise_ahead_of_an_rtu_reply_costs_no_reading(bench, connect):
     assert values(driver.poll(connect("modbus-rtu", port=bench.serial(device).port))) == TRUTH
 
 
+def test_zero_bytes_around_an_rtu_reply_cost_no_reading(bench, connect):
+    """eModbus/eModbus#40."""
+
+    class Padded(ModbusDevice):
+        def hear(self, heard):
+            return [each._replace(data=b"\0" + each.data + b"\0") for each in super().hear(heard)]
+
+    device = Padded([Register("ten", 10), Register("twenty", 20)]).set(**TRUTH)
+    driver, bus = two_registers()[1], connect("modbus-rtu", port=bench.serial(device).port)
+    assert [values(driver.poll(bus)) for _ in range(3)] == [TRUTH] * 3
+
+
 def test_a_refused_block_leaves_the_others(modbus_line):
     device, _ = two_registers()
     _, bus = modbus_line(device)
@@ -151,27 +166,6 @@ def test_a_reboot_between_two_polls_costs_no_reading(modbus_line):
     assert values(driver.poll(bus)) == TRUTH
 
 
-def test_a_link_that_moves_to_another_port_is_followed(bench, connect, tmp_path):
-    device, driver = two_registers()
-    link = tmp_path / "by-id"
-    link.symlink_to(bench.serial().port)
-    bus = connect("modbus-rtu", port=str(link), timeout_s=TIMEOUT_S)
-    assert attempt(driver, bus) == []
-    link.unlink()
-    link.symlink_to(bench.serial(device).port)
-    assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
-
-
-def test_a_hung_connection_is_replaced(bench, connect):
-    device, driver = two_registers()
-    line = bench.device_server(device)
-    bus = connect("modbus-rtu", port=line.port, timeout_s=TIMEOUT_S)
-    poll_until(driver, bus, is_whole)
-    for client in list(line._clients):
-        client._listen = lambda data: None
-    assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
-
-
 def test_a_timeout_does_not_follow_the_wall_clock(modbus_line, monkeypatch):
     device, driver = two_registers()
     _, bus = modbus_line(device, timeout_s=TIMEOUT_S)
@@ -190,8 +184,8 @@ ASK = bytes.fromhex("000100000006 0103000a0001")
     [
         ("000100000005 01 040200d7", "does not fit"),
         ("000100000007 01 030400d70000", "does not fit"),
-        ("000100000005 02 030200d7", "no answer"),
-        ("000000000005 01 030200d7", "no answer"),
+        ("000100000005 02 030200d7", "came, but it is from unit 2"),
+        ("000000000005 01 030200d7", "came, but its transaction id is 0, not 1"),
         ("000100000003 01 830b", "did not answer the gateway"),
         (b"HTTP/1.1 400 Bad Request".hex(), "not Modbus TCP"),
     ],
@@ -200,9 +194,55 @@ ASK = bytes.fromhex("000100000006 0103000a0001")
 def test_a_tcp_reply_must_fit_its_request(connect, reply, says):
     driver = build("modbus", channels={"ten": {"register": 10, "type": "int16"}})
     with transcript((ASK, bytes.fromhex(reply)), over="tcp") as address:
-        bus = connect("modbus-tcp", address=address, timeout_s=0.3 if says == "no answer" else 10)
+        bus = connect("modbus-tcp", address=address, timeout_s=1 if "came" in says else 10)
         with pytest.raises(DeviceError, match=says):
             driver.poll(bus)
+
+
+@pytest.mark.parametrize(
+    ("reply", "says"),
+    [
+        ("02030200d7bc1a", "02 03 02 00 d7 bc 1a came, but it is from unit 2"),
+        ("01030200d7f81b", "its CRC is wrong"),
+        ("01030200", "it is cut short"),
+        ("01040200d7f96e", "the reply should have function 3 and 2 bytes of data"),
+        ("f8801b00fe", "it is no Modbus RTU frame"),
+    ],
+)
+def test_a_refused_rtu_reply_is_shown_with_the_reason(connect, reply, says):
+    driver = build("modbus", channels={"ten": {"register": 10, "type": "int16"}})
+    script = (bytes.fromhex("0103000a0001a408"), bytes.fromhex(reply))
+    with transcript(script) as port, pytest.raises(SilenceError, match=says):
+        driver.poll(connect("modbus-rtu", port=port, timeout_s=1))
+
+
+def test_without_transaction_ids_a_late_reply_is_still_never_another_registers(bench, connect):
+    device, driver = two_registers()
+    address = bench.modbus_tcp(device).address
+    bus = connect("modbus-tcp", address=address, timeout_s=TIMEOUT_S, transaction_ids=False)
+    device.fail("late", times=1, seconds=1.5 * TIMEOUT_S)
+    assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning:serial.rfc2217")
+def test_a_port_behind_an_rfc2217_server_is_read(bench, connect, tmp_path):
+    device, driver = two_registers()
+    port = free_port()
+    (tmp_path / "ser2net.yaml").write_text(
+        "connection: &line\n"
+        f"  accepter: telnet(rfc2217),tcp,127.0.0.1,{port}\n"
+        f"  connector: serialdev(nouucplock),{bench.serial(device).port},9600n81,local\n"
+    )
+    command = [program("ser2net", "ser2net"), "-n", "-c", tmp_path / "ser2net.yaml"]
+    with subprocess.Popen(command) as server:
+        try:
+            # A pseudo-terminal has no modem lines to set.
+            bus = connect("modbus-rtu", port=f"rfc2217://127.0.0.1:{port}?ign_set_control")
+            assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
+            bus.close()
+            assert good(poll_until(driver, bus, is_whole)) == set(TRUTH.items())
+        finally:
+            server.kill()
 
 
 def test_a_second_program_cannot_take_the_port(bench, connect):

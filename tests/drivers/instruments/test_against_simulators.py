@@ -8,7 +8,7 @@ import pytest
 from rainfade_drivers.registry import driver_names
 from rainfade_simulators import ModbusDevice, Register
 from rainfade_simulators import instruments as sim
-from tests.drivers.kit import attempt, build, good, poll_until, values
+from tests.drivers.kit import attempt, build, good, poll_until, transcript, values
 from tests.support.shared import program
 
 AIR = {"temperature": 16.1, "humidity": 79.3}
@@ -174,7 +174,7 @@ def test_faults_give_no_wrong_value(wire_up, name):
         ("waveshare-ai8", {}, sim.WaveshareAnalog8().set(mode0=3), "volts0"),
         ("adam-4117-modbus", {}, sim.Adam4117().set(range0=0x07), "volts0"),
         ("adam-4017", {}, sim.Adam4017().set(format=1), "volts0"),
-        ("adam-4017", {}, sim.Adam4017().set(range=0x07), "volts0"),
+        ("adam-4017", {}, sim.Adam4017().set(range=0x07, plus=0), "volts0"),
         (
             "gill-windsonic",
             {"node": "Q", "free_running": False},
@@ -194,6 +194,54 @@ def test_an_instruments_mark_for_no_reading_is_not_a_number(wire_up, name):
     device = next(make for case, _, make, _ in CASES if case == name)()
     device.fail("sentinel")
     assert set(values(build(name).poll(wire_up(name, device))).values()) == {"NO_READING"}
+
+
+@pytest.mark.parametrize(("code", "volts"), [(0x49, 4.0), (0x0B, -0.3), (0x4B, 0.4)])
+def test_an_adam_4117_is_read_in_its_one_sided_and_millivolt_ranges(wire_up, code, volts):
+    bus = wire_up("adam-4117-modbus", sim.Adam4117().set(range0=code, input0=volts))
+    assert values(build("adam-4117-modbus").poll(bus)) == {"volts0": volts}
+
+
+def test_an_adams_current_input_is_not_read_as_volts_beside_a_voltage_input(wire_up):
+    device = sim.Adam4017().set(input0=2.5, input1=12, range1=0x07)
+    read = build("adam-4017", inputs=[0, 1]).poll(wire_up("adam-4017", device))
+    assert values(read) == {"volts0": 2.5, "volts1": "FAULT"}
+
+
+class IgnoresRanges(sim.Adam4017):
+    ignores = True
+
+    def _reply(self, command):
+        return "" if self.ignores and command[3:5] == "8C" else super()._reply(command)
+
+
+def test_a_plain_adam_that_ignores_the_question_of_its_ranges_is_not_asked_at_each_poll(wire_up):
+    device, driver = IgnoresRanges().set(input0=2.5), build("adam-4017")
+    bus = wire_up("adam-4017", device, timeout_s=0.3, quiet_s=0)
+    assert good(poll_until(driver, bus, bool)) == {("volts0", 2.5)}
+    device.requests.clear()
+    poll_until(driver, bus, bool)
+    assert set(device.requests) == {b"$012", b"#010"}
+
+
+def test_a_lost_range_reply_does_not_turn_a_current_into_volts(wire_up):
+    device, driver = IgnoresRanges().set(input0=12, range0=0x07), build("adam-4017")
+    bus = wire_up("adam-4017", device, timeout_s=0.3, quiet_s=0)
+    device.ignores = False
+    poll_until(driver, bus, bool)
+    device.ignores = True
+    assert attempt(driver, bus) == []
+
+
+@pytest.mark.parametrize(("bucket_mm", "read"), [(-9.5, -9.5), (-25, "OUT_OF_RANGE")])
+def test_an_empty_weighing_bucket_may_read_a_little_below_zero(connect, bucket_mm, read):
+    script = [
+        (b"0M!\r\n", b"00009\r\n"),
+        (b"0D0!\r\n", b"0+0+0+0+41.25%+.2f%+.2f+15.5+0+0\r\n" % (bucket_mm, bucket_mm)),
+    ]
+    with transcript(*script) as port:
+        readings = build("ott-pluvio2", crc=False).poll(connect("serial", port=port))
+    assert values(readings)["bucket"] == read
 
 
 @pytest.mark.parametrize("mode", ["tcp", "rtu"])

@@ -1,7 +1,9 @@
 """Remote gauges, through a real Mosquitto."""
 
 import json
+import math
 import time
+from datetime import datetime
 
 import pytest
 from paho.mqtt.publish import multiple
@@ -137,7 +139,7 @@ def test_tls_verifies_and_the_password_stays_secret(tmp_path, connect, monkeypat
 def test_bad_messages_cost_no_good_ones(mosquitto, connect, caplog):
     driver = node()
     bus = subscribed(mosquitto, driver, connect("mqtt", address=mosquitto.address))
-    bad = [b"\xff\x00", b"[" * 9000, b" " * 20000 + b"{}", b'{"time": 5, "gauge": {"count": 9}}']
+    bad = [b"\xff\x00", b"[" * 9000, b" " * 20000 + b"{}", b'{"time": 5']
     multiple([("field/a", payload, 1, False) for payload in bad], "127.0.0.1", mosquitto.port)
     send(mosquitto, [1])
     assert collect(driver, bus, 1) == [1]
@@ -160,7 +162,8 @@ def test_stamps_refused_by_a_clock_two_days_behind_count_once_it_is_set(
     driver, bus = node(), connect("mqtt", address=mosquitto.address)
     with monkeypatch.context() as patch:
         patch.setattr(time, "time", lambda: START_S - 2 * 86400)
-        wait_until(lambda: attempt(driver, bus) or not driver.hints(bus), "the refusal")
+        (undated,) = wait_until(lambda: attempt(driver, bus), "the refusal")
+        assert math.isnan(undated.time_s)
         assert driver.raw("tips") == "''"
     assert collect(driver, bus, 1) == [1]
 
@@ -183,6 +186,67 @@ def test_a_stamp_is_iso_8601_or_unix_seconds_or_milliseconds(stamp):
 def test_absurd_and_zoneless_stamps_are_refused(stamp):
     with pytest.raises(DeviceError, match="stamp"):
         parse(node(), time=stamp, gauge={"count": 1})
+
+
+@pytest.mark.parametrize(
+    "unused",
+    [
+        b"nan",
+        b"-nan",
+        b"NaN",
+        b"inf",
+        b"-inf",
+        b"ovf",
+        b"1.#QNAN",
+        b"",
+        b"007",
+        b'"\xb0C"',
+        b"[nan, 1]",
+    ],
+)
+def test_a_field_that_is_not_json_spoils_no_other(unused):
+    payload = b'{"note":"a: nan,","t":%s,"time":%d,"gauge":{"count":7}}\0' % (unused, START_S)
+    assert values(node().parse(payload, NOW_S)) == {"tips": 7}
+
+
+@pytest.mark.parametrize("count", [b"-nan", b"", b"7x", b"0x10"])
+def test_a_used_field_that_is_not_json_is_no_reading(count):
+    payload = b'{"time":%d,"gauge":{"count":%s}}' % (START_S, count)
+    assert values(node().parse(payload, NOW_S)) == {"tips": "NO_READING"}
+
+
+@pytest.mark.parametrize("end", [b"12", b"12}", b"1 2}}", b"1,5}}"])
+def test_a_cut_or_ambiguous_message_is_not_repaired(end):
+    with pytest.raises(DeviceError, match="expected a JSON object"):
+        node().parse(b'{"time":%d,"gauge":{"count":%s' % (START_S, end), NOW_S)
+
+
+def test_the_hour_that_comes_twice_is_told_by_the_time_of_arrival():
+    driver = build("mqtt", topic="a", timezone="Europe/Berlin", channels={"tips": {}})
+    payload = b'{"time": "2026-10-25 02:30:00", "tips": 1}'
+    first_s = datetime.fromisoformat("2026-10-25T00:30Z").timestamp()
+    for time_s in (first_s, first_s + 3600):
+        assert driver.parse(payload, time_s + 5)[0].time_s == time_s
+    with pytest.raises(DeviceError, match="ambiguous"):
+        driver.parse(payload, first_s + 7200)
+
+
+def test_a_stamp_may_be_weeks_older_than_the_nodes_newest_but_not_months():
+    driver = node()
+    parse(driver, time=START_S, gauge={"count": 5000})
+    assert values(parse(driver, time=START_S - 29 * 86400, gauge={"count": 4000})) == {"tips": 4000}
+    with pytest.raises(DeviceError, match="cannot be right"):
+        parse(driver, time=START_S - 90 * 86400, gauge={"count": 0})
+
+
+def test_a_retained_message_is_not_news_on_a_new_connection(mosquitto, connect):
+    driver = node()
+    bus = subscribed(mosquitto, driver, connect("mqtt", "site", address=mosquitto.address))
+    bus.close()
+    assert attempt(driver, bus) == []
+    wait_until(lambda: bus._held, "the retained message")
+    send(mosquitto, [1])
+    assert collect(driver, bus, 1) == [1]
 
 
 def test_another_stations_minute_is_an_amount_at_its_end_and_old_revisions_are_dropped():

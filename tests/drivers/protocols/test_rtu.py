@@ -40,9 +40,6 @@ class Model:
     def sleep(self, seconds):
         self.now_s += max(seconds, 0)
 
-    def note_silence(self):
-        pass
-
     def send(self, frame):
         unit, function, address, quantity = struct.unpack(">BBHH", frame[:6])
         fate, delay_s = self.fates.pop(0) if self.fates else ("good", 0.01)

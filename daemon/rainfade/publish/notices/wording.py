@@ -13,6 +13,7 @@ _MAX_CHARACTERS = 3500  # Telegram and ntfy take 4,096
 
 _PROBE = "stop the daemon and run `rainfade check STATION --probe`"
 WHAT_TO_DO = {
+    "device_undated": "Set the device's clock, or give it a time server.",
     "device_silent": f"Check the device's power and cable. Then {_PROBE}.",
     "no_value": f"Check the sensor and its wires. To see the raw values, {_PROBE}.",
     "value_frozen": "Check the sensor and its wires, and switch its power off and on.",

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rainfade.alarms import ActiveAlarms
 from rainfade.archive import Archive
 from rainfade.health import Alarm
-from rainfade.propagation.arrays import Floats
+from rainfade.propagation.arrays import Floats, Ints
 from rainfade.series.flags import Flag, flag_words
 from rainfade.series.quantities import DOUBT
 from rainfade.series.times import DAY_MINUTES, iso_minute
@@ -47,14 +47,17 @@ class SeriesChecks:
     def check(self, end: int, dead_sources: Collection[str] = ()) -> None:
         """Check the minutes before `end`, and the sources that their devices give no value for."""
         previous, self._end = self._end, end
-        found = [*self._no_values(dead_sources), *self._fades(), *self._rain_in_doubt()]
+        flags = {owner: self._read(owner, "flags", _HOLD_MIN) for owner in self._station.owners}
+        found = [*self._no_values(flags, dead_sources), *self._fades(flags), *self._rain_in_doubt()]
         self._alarms.update("minutes", found)
         if previous // _SLOW_EVERY_MIN != end // _SLOW_EVERY_MIN:
             self._alarms.update("hours", [*self._frozen(), *self._blocked(), *self._misaligned()])
 
-    def _no_values(self, dead_sources: Collection[str]) -> Iterator[Alarm]:
+    def _no_values(
+        self, recent: Mapping[str, Ints], dead_sources: Collection[str]
+    ) -> Iterator[Alarm]:
         for owner, dated in self._station.owners.items():
-            flags = self._read(owner, "flags", _HOLD_MIN)
+            flags = recent[owner]
             useless = (flags & _NO_VALUE > 0) & (flags & Flag.MISSING > 0)
             if useless.all():
                 words = flag_words(int(flags[-1]) & _NO_VALUE)
@@ -64,10 +67,10 @@ class SeriesChecks:
                 message = f"The instrument of {owner} answers, but with no {' or '.join(dead)}."
                 yield Alarm("no_value", owner, message)
 
-    def _fades(self) -> Iterator[Alarm]:
+    def _fades(self, recent: Mapping[str, Ints]) -> Iterator[Alarm]:
         limit_db = self._limits.fade_db
         for owner in self._station.links:
-            if (self._read(owner, "flags", _HOLD_MIN) & Flag.UNLOCKED).any():
+            if (recent[owner] & Flag.UNLOCKED).any():
                 yield Alarm("receiver_unlocked", owner, f"The receiver of {owner} has lost lock.")
             if limit_db is None:
                 continue
@@ -107,6 +110,8 @@ class SeriesChecks:
         for owner, dated in self._station.links.items():
             along = self._station.gauges_along(dated.at(self._end), self._end)
             along = {gauge: km for gauge, km in along.items() if gauge in live}
+            if len(along) < 2:  # it takes a neighbour to judge a gauge
+                continue
             link_mm = self._measured(owner, "link_rain_rate_mm_h", _HISTORY_MIN) / 60
             for gauge in sorted(along.keys() - judged):
                 neighbours = _neighbours(gauge, along)

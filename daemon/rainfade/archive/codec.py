@@ -14,7 +14,7 @@ from rainfade.errors import DamagedArchiveError
 
 _HEADER = struct.Struct("<BBIq")  # decimals, bytes a value, count, first value
 _AS_FLOATS = 255
-_MAX_DECIMALS = 9
+_SCALES = np.array([[10.0**decimals] for decimals in range(10)])
 _MAX_EXACT = 2.0**52
 _SAMPLE = 64
 _ZLIB_LEVEL = 3
@@ -23,15 +23,16 @@ _ZLIB_LEVEL = 3
 def pack(column: NDArray[np.generic]) -> bytes:
     """Return bytes from which `unpack` gives the same numbers. NaN stays NaN."""
     values = np.asarray(column, dtype="<f8")
-    present = ~np.isnan(values)
-    known = values[present]
+    present = values == values  # NaN equals nothing
+    known = values if np.count_nonzero(present) == len(values) else values[present]
     mask = np.packbits(present).tobytes()
     scaled = _as_decimals(known)
     if scaled is None:
         header = _HEADER.pack(_AS_FLOATS, 8, len(values), 0)
         return zlib.compress(header + mask + _planes(known), _ZLIB_LEVEL)
     decimals, integers = scaled
-    steps = np.diff(integers, prepend=integers[:1])
+    steps = np.zeros(len(integers), np.int64)
+    np.subtract(integers[1:], integers[:-1], out=steps[1:])
     zigzag = (steps << 1) ^ (steps >> 63)  # small steps of either sign become small numbers
     width = np.min_scalar_type(int(zigzag.max(initial=0))).itemsize
     header = _HEADER.pack(decimals, width, len(values), int(integers[0]) if len(known) else 0)
@@ -44,17 +45,23 @@ def unpack(data: bytes) -> NDArray[np.float64]:
     decimals, width, count, first = _HEADER.unpack_from(data)
     body = np.frombuffer(data, np.uint8, offset=_HEADER.size)
     mask_bytes = (count + 7) // 8
-    planes = body[mask_bytes:].reshape(width, -1)
-    words = np.empty((planes.shape[1], width), np.uint8)
-    for place, plane in enumerate(planes):
-        words[:, place] = plane
+    words = body[mask_bytes:]
+    if width > 1:
+        planes = words.reshape(width, -1)
+        words = np.empty(len(words), np.uint8)
+        for place in range(width):
+            words[place::width] = planes[place]
     known: NDArray[np.float64]
     if decimals == _AS_FLOATS:
-        known = words.view("<f8").ravel()
+        known = words.view("<f8")
     else:
-        zigzag = words.view(f"<u{width}").ravel()
-        steps = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}")
-        known = (np.cumsum(steps, dtype=np.int64) + first) / 10.0**decimals
+        zigzag = words.view(f"<u{width}")
+        integers = ((zigzag >> 1) ^ -(zigzag & 1)).view(f"i{width}").astype(np.int64)
+        if len(integers):
+            integers[0] += first
+        known = np.add.accumulate(integers, out=integers).astype(np.float64)
+        if decimals:
+            known /= 10.0**decimals
     if len(known) == count:
         return known
     values = np.full(count, np.nan)
@@ -73,15 +80,15 @@ def decompress(data: bytes) -> bytes:
 def _as_decimals(values: NDArray[np.float64]) -> tuple[int, NDArray[np.int64]] | None:
     """Find the fewest decimals that hold every value exactly."""
     largest = float(np.abs(values).max(initial=0.0))
+    scales = _SCALES[: sum(largest * 10.0**each < _MAX_EXACT for each in range(len(_SCALES)))]
+    # Try all scales at once on a sample. The first that fits it nearly always fits the rest.
     sample = values[:: len(values) // _SAMPLE + 1]
-    for decimals in range(_MAX_DECIMALS + 1):
+    fits = (np.rint(sample * scales) / scales == sample).all(axis=1)
+    for decimals in fits.nonzero()[0].tolist():
         scale = 10.0**decimals
-        if largest * scale >= _MAX_EXACT:
-            break
-        if (np.rint(sample * scale) / scale == sample).all():
-            integers = np.rint(values * scale)
-            if (integers / scale == values).all():
-                return decimals, integers.astype(np.int64)
+        integers = np.rint(values * scale)
+        if not np.count_nonzero(integers / scale != values):
+            return decimals, integers.astype(np.int64)
     return None
 
 

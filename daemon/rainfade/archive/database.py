@@ -48,7 +48,10 @@ class Database:
 
     def run(self, sql: str, *parameters: object) -> None:
         """Run one statement. Outside a transaction, it is a transaction of its own."""
-        self.run_many(sql, [parameters])
+        if self._writing:
+            self.rows(sql, *parameters)
+        else:
+            self.run_many(sql, [parameters])
 
     def run_many(self, sql: str, rows: Iterable[Sequence[object]]) -> None:
         with self.transaction():

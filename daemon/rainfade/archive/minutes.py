@@ -25,8 +25,15 @@ from rainfade.series.flags import Flag
 from rainfade.series.quantities import BY_NAME, QUANTITIES, RADAR_QUANTITIES, Kind, Quantity
 from rainfade.series.times import DAY_MINUTES
 
-_TAIL_MINUTES = 120  # an owner's tail is packed when it grows past this
+_TAIL_MINUTES = 30  # an owner's tail is packed when it grows past this
+_TIDIED_OWNERS = 50  # in one transaction
 _SERIES = "WHERE owner = ? AND quantity = ?"
+# In `days` it leaps from each name to the next, since DISTINCT would visit every day.
+_QUANTITIES = """WITH RECURSIVE packed (name) AS (
+    SELECT '' UNION ALL
+    SELECT (SELECT min(quantity) FROM days WHERE owner = ?1 AND quantity > name)
+    FROM packed WHERE name IS NOT NULL
+) SELECT name FROM packed UNION SELECT key FROM tail, json_each("values") WHERE owner = ?1"""
 
 # A live minute reads the same days many times. The key is their bytes, so none can go stale.
 _unpack_day = lru_cache(maxsize=64)(unpack)  # under 1 MB
@@ -69,8 +76,7 @@ class MinuteStore:
             )
             columns = {name: blank(name, end - start) for name in quantities}
             if len(tail) < end - start:
-                for name, column in columns.items():
-                    self._fill_from_days(column, owner, name, start)
+                self._fill_from_days(columns, owner, start, end)
         if tail:
             places = np.array([minute - start for minute, _ in tail])
             rows = json.loads(f"[{','.join(text for _, text in tail)}]")
@@ -104,6 +110,11 @@ class MinuteStore:
             edges = [edge for side in sides if (edge := self._edge(*side, also)) is not None]
         return (min(edges), max(edges) + 1) if edges else None
 
+    def newest(self, owner: str) -> int | None:
+        """Return the last minute of an owner's `span`."""
+        with self._db.snapshot():
+            return self._edge(owner, True, ())
+
     def days(self, owner: str) -> list[int]:
         """Return the days on which an owner has had minutes. Days count from 1970."""
         with self._db.snapshot():
@@ -123,10 +134,11 @@ class MinuteStore:
             changed = np.logical_or.reduce([differs(old[name], new[name]) for name in new])
             if not changed.any():
                 return 0
-            lost = np.any([np.isnan(new[name]) & ~np.isnan(old[name]) for name in new], axis=0)
+            lost = np.logical_or.reduce([np.isnan(new[name]) > np.isnan(old[name]) for name in new])
             merged = {**old, **new, REVISION: old[REVISION] + changed}
             places = np.flatnonzero(changed)
-            merged = {name: column[places] for name, column in merged.items()}
+            if len(places) < count:
+                merged = {name: column[places] for name, column in merged.items()}
             self._store(owner, kind, start + places, merged, start + np.flatnonzero(lost))
         return len(places)
 
@@ -154,41 +166,39 @@ class MinuteStore:
             self._store(owner, kind, minutes, columns, lost)
 
     def tidy(self) -> bool:
-        """Pack one owner's tail, if one has grown long. Return False when none has."""
-        sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT 1"
-        owner = self._db.value(sql, _TAIL_MINUTES)
-        if owner is not None:
+        """Pack some of the tails that have grown long. Return False when none has."""
+        sql = "SELECT owner FROM tail GROUP BY owner HAVING count(*) > ? LIMIT ?"
+        if owners := self._db.rows(sql, _TAIL_MINUTES, _TIDIED_OWNERS):
             with self._db.transaction():
-                names = self._quantities(owner)
-                for day in self._tail_days(owner):
-                    self._pack_day(owner, day, self._read_day(owner, names, day))
-        return owner is not None
+                for (owner,) in owners:
+                    names = self._quantities(owner)
+                    for day in self._tail_days(owner):
+                        self._pack_days(owner, day, self._read_day(owner, names, day))
+        return bool(owners)
 
     def _store(
         self, owner: str, kind: Kind, minutes: Minutes, columns: Columns, lost: Minutes
     ) -> None:
-        self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
+        if self._db.value("SELECT kind FROM owners WHERE name = ?", owner) != kind:
+            self._db.run("INSERT OR REPLACE INTO owners VALUES (?, ?)", owner, kind)
         store = self._write_tail if len(minutes) <= _TAIL_MINUTES else self._write_days
         store(owner, minutes, columns)
         self._pending.add(owner, minutes, lost)
 
     def _quantities(self, owner: str) -> set[str]:
         """Return every quantity that an owner has in the archive."""
-        sql = 'SELECT DISTINCT key FROM tail, json_each("values") WHERE owner = ?'
-        names = {name for (name,) in self._db.rows(sql, owner)}
-        name, sql = "", "SELECT min(quantity) FROM days WHERE owner = ? AND quantity > ?"
-        while name := self._db.value(sql, owner, name):  # DISTINCT would visit every day
-            names.add(name)
-        return names
+        return {name for (name,) in self._db.rows(_QUANTITIES, owner) if name}
 
-    def _fill_from_days(self, column: NDArray[Any], owner: str, quantity: str, start: int) -> None:
-        end = start + len(column)
-        sql = f"SELECT day, minutes FROM days {_SERIES} AND day BETWEEN ? AND ?"
+    def _fill_from_days(self, columns: Columns, owner: str, start: int, end: int) -> None:
+        sql = (
+            "SELECT quantity, day, minutes FROM days WHERE owner = ? AND day BETWEEN ? AND ?"
+            f" AND quantity IN ({','.join('?' * len(columns))})"
+        )
         days = (start // DAY_MINUTES, (end - 1) // DAY_MINUTES)
-        for day, data in self._db.rows(sql, owner, quantity, *days):
+        for name, day, data in self._db.rows(sql, owner, *days, *columns):
             offset = day * DAY_MINUTES - start
             part = _unpack_day(data)[max(-offset, 0) : end - start - offset]
-            column[max(offset, 0) :][: len(part)] = part
+            columns[name][max(offset, 0) :][: len(part)] = part
 
     def _read_day(self, owner: str, quantities: Iterable[str], day: int) -> Columns:
         return self.read(owner, quantities, day * DAY_MINUTES, (day + 1) * DAY_MINUTES)
@@ -222,24 +232,30 @@ class MinuteStore:
             self._db.run("INSERT OR REPLACE INTO tail VALUES (?, ?, ?)", owner, minute, text)
 
     def _write_days(self, owner: str, minutes: NDArray[np.int64], columns: Columns) -> None:
-        for day in np.unique(minutes // DAY_MINUTES).tolist():
-            part = slice(*np.searchsorted(minutes, (day * DAY_MINUTES, (day + 1) * DAY_MINUTES)))
-            whole = self._read_day(owner, columns, day)
+        apart = np.flatnonzero(np.diff(minutes // DAY_MINUTES) > 1) + 1
+        for first, last in itertools.pairwise([0, *apart.tolist(), len(minutes)]):
+            day, last_day = (minutes[[first, last - 1]] // DAY_MINUTES).tolist()
+            whole = self.read(owner, columns, day * DAY_MINUTES, (last_day + 1) * DAY_MINUTES)
+            places = minutes[first:last] - day * DAY_MINUTES
             for name, column in columns.items():
-                whole[name][minutes[part] - day * DAY_MINUTES] = column[part]
-            self._pack_day(owner, day, whole)
+                whole[name][places] = column[first:last]
+            self._pack_days(owner, day, whole)
 
-    def _pack_day(self, owner: str, day: int, columns: Columns) -> None:
+    def _pack_days(self, owner: str, first_day: int, columns: Columns) -> None:
+        """Store whole days that follow each other, and empty the tail of them."""
         for name, column in columns.items():
-            if differs(column, blank(name, 1)).any():
-                hours = zlib.compress(_roll_up(name, column).tobytes(), 1)
-                sql = "INSERT OR REPLACE INTO days VALUES (?, ?, ?, ?, ?)"
-                self._db.run(sql, owner, name, day, hours, pack(column))
-            else:
-                self._db.run(f"DELETE FROM days {_SERIES} AND day = ?", owner, name, day)
+            days = column.reshape(-1, DAY_MINUTES)
+            span = (first_day, first_day + len(days))
+            self._db.run(f"DELETE FROM days {_SERIES} AND day >= ? AND day < ?", owner, name, *span)
+            filled = np.flatnonzero(differs(days, blank(name, 1)).any(axis=1))
+            hours = _roll_up(name, days[filled]).reshape(4, len(filled), 24)
+            for row, place in enumerate(filled.tolist()):
+                packed = zlib.compress(hours[:, row].tobytes(), 1), pack(days[place])
+                sql = "INSERT INTO days VALUES (?, ?, ?, ?, ?)"
+                self._db.run(sql, owner, name, first_day + place, *packed)
         self._db.run(
             "DELETE FROM tail WHERE owner = ? AND minute >= ? AND minute < ?",
-            *(owner, day * DAY_MINUTES, (day + 1) * DAY_MINUTES),
+            *(owner, span[0] * DAY_MINUTES, span[1] * DAY_MINUTES),
         )
 
 
@@ -259,5 +275,5 @@ def _rounded(quantity: str, column: NDArray[Any]) -> NDArray[Any]:
     values = np.asarray(column, np.float64)
     values = np.where(np.abs(values) < 1e200, values, np.nan)  # infinity is no measurement
     if quantity in BY_NAME:
-        values = np.round(values, BY_NAME[quantity].decimals)
+        values = values.round(BY_NAME[quantity].decimals)
     return values + 0.0  # never -0.0

@@ -80,7 +80,7 @@ def known_series(archive: Archive, station: Station | None = None) -> dict[str, 
     }
     return {
         f"{owner}.{quantity.name}": kind
-        for owner, kind in (listed | stored | listed).items()
+        for owner, kind in {**listed, **stored, **listed}.items()
         for quantity in archive.minutes.quantities(owner, kind)
     }
 

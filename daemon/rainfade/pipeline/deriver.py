@@ -21,7 +21,7 @@ later reads to show that a count was bad. The gauge tips at 10:00:20 and at 10:2
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -32,6 +32,7 @@ from rainfade.archive.raw import POLL_CHANNEL
 from rainfade.archive.tables import StaleSpan
 from rainfade.derive.samples import summarise
 from rainfade.pipeline import gauge, link, weather
+from rainfade.pipeline.groups import Group, groups_of, pieces
 from rainfade.pipeline.inputs import Inputs, Thaw, Work
 from rainfade.pipeline.writer import MinuteWriter, Report, Request
 from rainfade.series.columns import Columns, has
@@ -49,11 +50,6 @@ if TYPE_CHECKING:
 PAUSE_S = 0.005  # between pieces, so that a running daemon gets the write lock
 
 UNSETTLED = "unsettled"  # in the archive's state: each owner's [start, end, when last derived]
-
-# One piece is one transaction. These limits keep it well under a second, and its memory small.
-_PIECE_READINGS = 3_000_000
-_PIECE_OWNER_DAYS = 120
-_LONGEST_PIECE_DAYS = 60
 
 _Spans = defaultdict[str, list[Span]]
 _Requests = defaultdict[str, Request]
@@ -91,7 +87,7 @@ class Deriver:
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
         self.report = self._writer.report
-        self.piece_minutes = _piece_minutes(station)
+        self._groups = groups_of(station, self._needs())
 
     def step(self, now_s: float) -> bool:
         """Do one short piece of the work that is due, newest first. Return False if none is."""
@@ -99,8 +95,22 @@ class Deriver:
         if not self.due(now) and not self._to_settle(now):
             return False
         with self._archive.transaction():
-            self.derive(self._newest_piece(self.due(now)), now)
+            due = self.by_group(self.due(now))
+            parts = sorted(map(_newest_part, due.items()), key=lambda part: -part[1][0].end)
+            piece = next(pieces(parts), [])
+            later = due.keys() - self.by_group(piece).keys()
+            self.derive(piece, now, later={owner for group in later for owner in group.members})
         return True
+
+    def group(self, subject: str) -> Group:
+        """Return the group that a stale span's subject belongs to."""
+        return self._groups.get(subject) or self._groups[self._users[subject][0].owner]
+
+    def by_group(self, spans: Iterable[StaleSpan]) -> dict[Group, list[StaleSpan]]:
+        found = defaultdict(list)
+        for span in spans:
+            found[self.group(span.subject)].append(span)
+        return found
 
     def due(self, now: int) -> list[StaleSpan]:
         """Return the stale minutes that have ended. A subject that the station lacks must wait."""
@@ -110,10 +120,18 @@ class Deriver:
             if span.start < now and span.subject in self._users
         ]
 
-    def derive(self, piece: Sequence[StaleSpan], now: int, *, exact: bool = False) -> None:
+    def derive(
+        self,
+        piece: Sequence[StaleSpan],
+        now: int,
+        *,
+        exact: bool = False,
+        later: Collection[str] = (),
+    ) -> None:
         """Derive some spans in one transaction, with whatever has come to settle.
 
-        If `exact`, no outdated minute outside them changes.
+        If `exact`, no outdated minute outside them changes. The owners in `later` have new
+        readings in another piece, and settle then.
         """
         with self._archive.transaction():
             self._inputs.refresh()
@@ -132,7 +150,7 @@ class Deriver:
                     request.erase += spans if subject == erase_subject(owner) else []
                     request.withdrawn |= not live and subject != owner
                     request.whole_amounts |= not (live or exact)
-            changed = self._derive_owners(measure, requests, now)
+            changed = self._derive_owners(measure, requests, now, later)
             scanned = [span[1:] for span in piece if span.subject == RADAR_SCANS]
             if self._station.radar and self._station.radar.correction == "link":
                 scanned += [span for link in self._station.links for span in changed[link]]
@@ -154,14 +172,12 @@ class Deriver:
         kind = _KINDS[self._station.kinds()[owner]]
         return kind.minutes(self._inputs, owner, Work(span, [span], now))
 
-    def _newest_piece(self, due: Sequence[StaleSpan]) -> list[StaleSpan]:
-        if not due:
-            return []
-        end = max(span.end for span in due)
-        start = end - self.piece_minutes
-        if self.piece_minutes >= DAY_MINUTES:  # whole days are written once
-            start += -start % DAY_MINUTES
-        return [span._replace(start=max(span.start, start)) for span in due if span.end > start]
+    def _needs(self) -> dict[str, set[str]]:
+        """Return the gauges that each link reads, and the owners that each device feeds."""
+        needs = {owner: set(self._gauges_of.get(owner, ())) for owner in self._station.owners}
+        for device in map(device_owner, self._station.devices):
+            needs[device] = {use.owner for use in self._users[device]}
+        return needs
 
     def _to_settle(self, now: int) -> _Spans:
         """Return the provisional spans that have not been looked at in this minute."""
@@ -171,12 +187,15 @@ class Deriver:
                 spans[owner].append((start, end))
         return spans
 
-    def _derive_owners(self, measure: _Spans, requests: _Requests, now: int) -> _Spans:
+    def _derive_owners(
+        self, measure: _Spans, requests: _Requests, now: int, later: Collection[str]
+    ) -> _Spans:
         """Derive each owner, and return what changed. A link sees its gauges' new minutes."""
         settle, unsettled = self._to_settle(now), self._archive.state.get(UNSETTLED, {})
         changed: _Spans = defaultdict(list)
         waiting: _Spans = defaultdict(list)
-        for owner, kind in self._station.kinds().items():
+        kinds = {owner: kind for owner, kind in self._station.kinds().items() if owner not in later}
+        for owner, kind in kinds.items():
             new, request = measure[owner] + settle[owner], requests[owner]
             for along in self._gauges_of.get(owner, ()):
                 new += changed[along]
@@ -194,7 +213,7 @@ class Deriver:
                     changed[owner] += self._writer.write(owner, start, columns, request)
                     waiting[owner] += span_of(has(columns["flags"], Flag.PROVISIONAL), start)
 
-        for owner in self._station.owners:
+        for owner in kinds:
             old = unsettled.pop(owner, None)
             # What lies far ahead was recorded under a wrong clock, and has been withdrawn.
             if old and not settle[owner] and old[0] < now + DAY_MINUTES:
@@ -266,6 +285,17 @@ def time_s(now_s: float | None) -> float:
     return time.time() if now_s is None else now_s
 
 
+def _newest_part(due: tuple[Group, list[StaleSpan]]) -> tuple[Group, list[StaleSpan]]:
+    """Cut a group's stale spans to the length of one piece. The newest comes first."""
+    group, spans = due[0], sorted(due[1], key=lambda span: -span.end)
+    start = spans[0].end - group.piece_minutes
+    if group.piece_minutes >= DAY_MINUTES:  # whole days are written once
+        start += -start % DAY_MINUTES
+    return group, [
+        span._replace(start=max(span.start, start)) for span in spans if span.end > start
+    ]
+
+
 def _clustered(spans: Sequence[Span], apart: int) -> list[Span]:
     """Join the spans that lie less than `apart` from each other."""
     return [(start, end - apart) for start, end in joined((a, b + apart) for a, b in spans)]
@@ -290,12 +320,3 @@ def _users(station: Station) -> Mapping[str, list[_Use]]:
                 user = _Use(owner, period.start, period.end, delay)
                 users[device_owner(source.partition(".")[0])].append(user)
     return users
-
-
-def _piece_minutes(station: Station) -> int:
-    a_minute = sum(
-        60 / driver.settings.every_s * (len(driver.channels) + 1)
-        for driver in station.devices.values()
-    )
-    days = min(_PIECE_OWNER_DAYS / max(len(station.kinds(devices=True)), 1), _LONGEST_PIECE_DAYS)
-    return int(max(min(_PIECE_READINGS / max(a_minute, 1), days * DAY_MINUTES), 10))

@@ -1,7 +1,7 @@
 """Derives a span again from its raw readings, under the station file's settings."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from rainfade.archive import Archive
 from rainfade.archive.readings import subject_of
 from rainfade.archive.tables import StaleSpan
 from rainfade.pipeline.deriver import PAUSE_S, Deriver, erase_subject, time_s
+from rainfade.pipeline.groups import Group, pieces
 from rainfade.pipeline.inputs import Inputs
 from rainfade.pipeline.provenance import Frozen
 from rainfade.pipeline.revise import check_owner
@@ -70,19 +71,29 @@ def reprocess(
         return within([asked], *span) & (erase or _covered(archive, frozen.successor, span))
 
     deriver = Deriver(station, archive, thaw)
-    length = deriver.piece_minutes
-    length -= length % DAY_MINUTES if length > DAY_MINUTES else 0
-    for first in range(start - start % length, end, length):
-        cut = (StaleSpan(name, max(a, first), min(b, first + length)) for name, a, b in wanted)
-        if piece := [span for span in cut if span.start < span.end]:
-            measured = [span for span in piece if span.subject != RADAR_SCANS]
-            deriver.derive(measured, int(time_s(now_s) // 60), exact=True)
-            for span in piece[len(measured) :]:
-                deriver.derive_radar(span[1:], owners, erase=erase)
-            time.sleep(PAUSE_S)
+    # The radar comes last, since the links' attenuation may correct it.
+    groups = sorted(
+        deriver.by_group(wanted).items(), key=lambda each: RADAR_SCANS in each[0].members
+    )
+    work = list(pieces(part for group, spans in groups for part in _parts(group, spans)))
+    for done, piece in enumerate(work, 1):
+        measured = [span for span in piece if span.subject != RADAR_SCANS]
+        deriver.derive(measured, int(time_s(now_s) // 60), exact=True)
+        for span in piece[len(measured) :]:
+            deriver.derive_radar(span[1:], owners, erase=erase)
+        time.sleep(PAUSE_S)
         if progress:
-            progress(min((first + length - start) / (end - start), 1.0))
+            progress(done / len(work))
     return Reprocessed((start, end), deriver.report)
+
+
+def _parts(group: Group, spans: list[StaleSpan]) -> Iterator[tuple[Group, list[StaleSpan]]]:
+    """Cut a group's spans to the length of its pieces, oldest first."""
+    (start, end), length = hull(span[1:] for span in spans), group.piece_minutes
+    for first in range(start - start % length, end, length):
+        cut = (StaleSpan(name, max(a, first), min(b, first + length)) for name, a, b in spans)
+        if part := [span for span in cut if span.start < span.end]:
+            yield group, part
 
 
 def _covered(archive: Archive, source: str | None, span: Span) -> Bools:
@@ -116,5 +127,6 @@ def _recorded(station: Station, archive: Archive) -> dict[str, list[Span]]:
         first, last = archive.minutes.span(owner) or (0, 0)
         for day in archive.minutes.days(owner):
             found[owner].append((max(day * DAY_MINUTES, first), min((day + 1) * DAY_MINUTES, last)))
+        found[owner] = joined(found[owner])
     # A device's health depends on no setting.
-    return {owner: joined(found[owner]) for owner in station.owners}
+    return {owner: found[owner] for owner in station.owners}

@@ -84,8 +84,9 @@ def withdraw_import(
         archive.stale.add(erase_subject(owner), start, end)
         frozen = history.frozen(owner) if owner in station.owners else []
         for first, last in joined((max(each.start, start), min(each.end, end)) for each in frozen):
-            for piece in range(first, last, deriver.piece_minutes):
-                span = (piece, min(piece + deriver.piece_minutes, last))
+            length = deriver.group(owner).piece_minutes
+            for piece in range(first, last, length):
+                span = (piece, min(piece + length, last))
                 answered = within([], *span)
                 for each in frozen:
                     quiet = silent(each._replace(start=span[0], end=span[1]))

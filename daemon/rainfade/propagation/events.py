@@ -8,7 +8,9 @@ from rainfade.propagation.arrays import Bools, Ints, floats
 
 def runs(mask: Bools) -> tuple[Ints, Ints]:
     """Return the starts and the ends, themselves left out, of each run of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0]
     return edges[::2], edges[1::2]
 
 

@@ -20,13 +20,13 @@ INTEGER_BLANKS = {"flags": int(Flag.MISSING), "samples": 0, REVISION: 0}
 
 def blank(quantity: str, count: int) -> NDArray[Any]:
     """Return a column of minutes in which nothing was recorded."""
-    if quantity in INTEGER_BLANKS:
-        return np.full(count, INTEGER_BLANKS[quantity], np.int64)
-    return np.full(count, np.nan)
+    column = np.empty(count, np.int64 if quantity in INTEGER_BLANKS else np.float64)
+    column.fill(INTEGER_BLANKS.get(quantity, np.nan))
+    return column
 
 
 def differs(old: NDArray[Any], new: NDArray[Any]) -> Bools:
-    changed: Bools = (old != new) & ~(np.isnan(old) & np.isnan(new))
+    changed: Bools = (old != new) & ((old == old) | (new == new))  # NaN equals nothing
     return changed
 
 
@@ -43,7 +43,7 @@ def flagged_missing(flags: Ints, measured: Bools) -> Ints:
 
 def rounded(quantity: str, column: Floats) -> Floats:
     """Return values as the archive stores them, so that fresh and stored ones give one result."""
-    return np.round(column, BY_NAME[quantity].decimals) + 0.0
+    return np.asarray(column).round(BY_NAME[quantity].decimals) + 0.0
 
 
 def complete(kind: Kind, columns: Columns) -> Columns:

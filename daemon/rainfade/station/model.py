@@ -1,7 +1,9 @@
 """A station, as loaded from a checked file."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import Generic, TypeVar
@@ -76,15 +78,16 @@ class Station:
     def archive(self) -> Path:
         return self.site.archive
 
-    @property
-    def owners(self) -> dict[str, Dated[Owner]]:
+    @cached_property
+    def owners(self) -> Mapping[str, Dated[Owner]]:
         """Gauges, links and weather sensors, in that order."""
         return {**self.gauges, **self.links, **self.weather}
 
-    def kinds(self, *, devices: bool = False) -> dict[str, Kind]:
+    def kinds(self, *, devices: bool = False) -> Mapping[str, Kind]:
         """Return the kind of each owner. Devices own their health series."""
-        kinds = {owner: dated.latest.series_kind for owner, dated in self.owners.items()}
-        return kinds | {device_owner(device): "device" for device in self.devices if devices}
+        if not devices:
+            return self._kinds
+        return self._kinds | {device_owner(device): "device" for device in self.devices}
 
     def series(self, quantities: Callable[[str, Kind], Sequence[Quantity]]) -> list[str]:
         """Name every series of the gauges, links and weather sensors, given their quantities."""
@@ -96,9 +99,9 @@ class Station:
 
     def settings_spans(self, owner: str) -> list[tuple[int, int]]:
         """Return the spans in which an owner's settings, and a link's gauges, stay the same."""
-        dated = [self.owners[owner], *(self.gauges.values() if owner in self.links else ())]
-        edges = sorted({period.start for each in dated for period in each.periods} | {ALWAYS})
-        return list(pairwise(edges))
+        starts = [period.start for period in self.owners[owner].periods]
+        starts += self._gauge_changes if owner in self.links else []
+        return list(pairwise(sorted({*starts, ALWAYS})))
 
     def channel_names(self) -> list[str]:
         """Return every channel as a source names it, such as `io.tips`."""
@@ -116,10 +119,27 @@ class Station:
 
         A slant path gets all placed gauges, since its reach depends on the rain's height.
         """
-        positions_km = {
-            gauge: position_km
-            for gauge in (self.gauges if link.gauges is None else link.gauges)
-            if (position_km := position_on(link, self.gauges[gauge].at(minute), self.site))
-            is not None
-        }
-        return dict(sorted(positions_km.items(), key=lambda item: item[1]))
+        key = (id(link), bisect_right(self._gauge_changes, minute))
+        if key not in self._along:
+            positions_km = {
+                gauge: position_km
+                for gauge in (self.gauges if link.gauges is None else link.gauges)
+                if (position_km := position_on(link, self.gauges[gauge].at(minute), self.site))
+                is not None
+            }
+            self._along[key] = link, sorted(positions_km.items(), key=lambda item: item[1])
+        return dict(self._along[key][1])
+
+    @cached_property
+    def _kinds(self) -> dict[str, Kind]:
+        return {owner: dated.latest.series_kind for owner, dated in self.owners.items()}
+
+    @cached_property
+    def _gauge_changes(self) -> list[int]:
+        """The minutes at which the settings of some gauge begin."""
+        return sorted({period.start for dated in self.gauges.values() for period in dated.periods})
+
+    @cached_property
+    def _along(self) -> dict[tuple[int, int], tuple[Link, list[tuple[str, float]]]]:
+        """What `gauges_along` has found. It holds each link, so that no other can take its `id`."""
+        return {}

@@ -1,5 +1,6 @@
 """Where links and gauges are on the ground, and which gauges lie near which links."""
 
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -69,8 +70,12 @@ def position_on(link: Link, gauge: Gauge, site: Site) -> float | None:
     if receiver is None or place is None:
         return None
     # A satellite link has no length. It takes the gauges around its dish, as if they stood at it.
-    share, aside_km = _nearest_point(receiver, far_end(link) or receiver, place)
-    if named or aside_km <= (link.gauge_distance_km or GAUGE_DISTANCE_KM):
+    far, limit_km = far_end(link) or receiver, link.gauge_distance_km or GAUGE_DISTANCE_KM
+    start_m, end_m, place_m = _point_m(receiver), _point_m(far), _point_m(place)
+    if not named and math.dist(start_m, place_m) > math.dist(start_m, end_m) + 1000 * limit_km + 1:
+        return None  # in a network, nearly every gauge is this far from a link
+    share, aside_km = _nearest_point(receiver, far, place)
+    if named or aside_km <= limit_km:
         return min(round(share * (link.length_km or 0.0), 3), link.length_km or 0.0)
     return None
 
@@ -80,9 +85,13 @@ def distance_km(one: Place, other: Place) -> float:
     return float(np.linalg.norm(position_m(*one) - position_m(*other))) / 1000
 
 
-@lru_cache(maxsize=65_536)  # each link asks for each gauge, every minute
+@lru_cache(maxsize=4096)
+def _point_m(place: Place) -> tuple[float, ...]:
+    return tuple(position_m(*place).tolist())
+
+
 def _nearest_point(start: Place, end: Place, place: Place) -> tuple[float, float]:
     """Return the share of the way along a path that is nearest to a place, and how near it is."""
-    path_m, to_place_m = (position_m(*point) - position_m(*start) for point in (end, place))
+    path_m, to_place_m = (np.subtract(_point_m(point), _point_m(start)) for point in (end, place))
     share = float(np.clip(to_place_m @ path_m / max(float(path_m @ path_m), 1e-9), 0, 1))
     return share, float(np.linalg.norm(to_place_m - share * path_m)) / 1000

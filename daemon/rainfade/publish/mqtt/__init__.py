@@ -20,7 +20,8 @@ from rainfade.publish.mqtt.broker import Broker, Login, Message, broker_name
 from rainfade.publish.mqtt.refusals import Refusals
 from rainfade.publish.mqtt.status import AlarmTopic, Content, EventTopic, StatusTopic
 from rainfade.publish.sink import DeniedError, Receipt, Sink
-from rainfade.series.columns import REVISION, blank
+from rainfade.series.columns import REVISION, blank, has
+from rainfade.series.flags import Flag
 from rainfade.series.quantities import QUANTITIES, Kind, bare_id
 from rainfade.station import Station
 from rainfade.station.sinks import MqttSettings
@@ -113,7 +114,7 @@ class MqttSink(Sink):
             messages += [Message(topic, text) for text in payloads(self._station.id, tried[-1])]
             if batch.minutes[-1] >= self._latest.get(batch.owner, batch.minutes[-1]):
                 self._latest_due[batch.owner] = batch.kind
-            if batch.kind == "link":
+            if batch.kind == "link" and not has(batch.columns["flags"], Flag.PROVISIONAL).all():
                 self._events.links_changed()
         answers = np.array(self._broker.publish(messages, self.timeout_s))
         by_batch = np.split(answers, np.cumsum([len(batch) for batch in tried[:-1]], dtype=int))
@@ -174,11 +175,11 @@ class MqttSink(Sink):
         """Return an owner's `latest`. It comes from the archive, whatever is being sent."""
         topic = self._topic(owner, kind, "latest")
         with archive.snapshot():
-            if (span := archive.minutes.span(owner)) is None:
+            if (minute := archive.minutes.newest(owner)) is None:
                 self._latest.pop(owner, None)
                 return Message(topic, "", retain=True)  # its only import was undone
-            batch = archive.outbox.batch(owner, kind, np.array([span[1] - 1]), np.zeros(1, bool))
-        self._latest[owner] = span[1] - 1
+            batch = archive.outbox.batch(owner, kind, np.array([minute]), np.zeros(1, bool))
+        self._latest[owner] = minute
         return Message(topic, payloads(self._station.id, batch)[0], retain=True)
 
     def _blank_minute(self, owner: str, kind: Kind) -> Message:

@@ -148,7 +148,7 @@ class EventTopic:
         self._failed = False
 
     def links_changed(self) -> None:
-        """Say that a link's minutes have changed."""
+        """Say that settled minutes of a link have changed. Provisional ones finish no event."""
         self._links_changed = True
 
     def publish(self, archive: Archive, send: Send) -> None:

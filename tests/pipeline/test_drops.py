@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 
+from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.pipeline.reprocess import reprocess
 from rainfade_drivers.protocols.telegrams import Model, Telegram, spectrum_values
@@ -162,6 +163,27 @@ def test_a_renamed_device_and_gauge_keep_their_spectra(sleet):
     run(sleet.rewrite("gauges.d", "gauges.e"), "rename", "d", "e")
     run(sleet.rewrite("position_km = 0.5", "position_km = 0.5\nbeam_area_mm2 = 2280"), "reprocess")
     assert sleet.series("e.drop_rain_rate_mm_h", 0, 60) == pytest.approx(2 * rates, abs=2e-4)
+
+
+def test_a_restored_backup_can_be_filtered_again(sleet):
+    rates = sleet.derive().series("d.drop_rain_rate_mm_h", 0, 60)
+    run(sleet, "backup", backup := str(sleet.path.with_name("backup.db")))
+    sleet.prune(DAY).archive.close()
+    run(sleet, "restore", backup)
+    sleet.archive = Archive(sleet.station.archive)
+    run(sleet.rewrite("position_km = 0.5", "position_km = 0.5\nbeam_area_mm2 = 2280"), "reprocess")
+    assert sleet.series("d.drop_rain_rate_mm_h", 0, 60) == pytest.approx(2 * rates, abs=2e-4)
+
+
+def test_the_sinks_get_the_series_of_the_drops_and_not_their_size_columns(sleet):
+    sleet.archive.outbox.register("sink")
+    batches = sleet.derive().archive.outbox.take("sink", 1000)
+    assert {name for batch in batches for name in batch.columns if "drop" in name} == {
+        "drop_rain_rate_mm_h",
+        "drop_median_diameter_mm",
+        "drop_reflectivity_dbz",
+        "drop_attenuation_db",
+    }
 
 
 def test_snow_stays_out_of_the_statistics_and_of_calibration(sleet):

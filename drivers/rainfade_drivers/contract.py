@@ -211,6 +211,8 @@ class Driver(ABC):
     example: ClassVar[Mapping[str, Any]] = {}  # keys of its own that make a valid device table
     channels: Mapping[str, Channel]
     free_running: bool = False  # it sends unasked
+    listen_s: float = 6.0  # how long the probe waits for that
+    refuses_cut_lines: bool = False  # so it also gets the first line after its port is opened
 
     def __init__(self, settings: DeviceSettings) -> None:
         self.settings = settings

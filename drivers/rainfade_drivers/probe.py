@@ -44,8 +44,9 @@ class ProbeResult:
         return self.answered and not any(row.quality in bad for row in self.rows)
 
 
-def probe_device(driver: Driver, bus: Bus, *, listen_s: float = 6.0) -> ProbeResult:
+def probe_device(driver: Driver, bus: Bus, *, listen_s: float | None = None) -> ProbeResult:
     """Poll once, or listen for up to `listen_s` to a device that sends unasked."""
+    listen_s = driver.listen_s if listen_s is None else listen_s
     readings: list[Reading] = []
     error = None
     hints = []

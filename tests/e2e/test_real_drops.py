@@ -71,7 +71,7 @@ def wire(rig, driver):
         while not clients or select.select([server], [], [], 0)[0]:
             clients.append(rig.stack.enter_context(server.accept()[0]))
             clients[-1].setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        clients[-1].sendall(b"\r\n" + data)
+        clients[-1].sendall(data)
 
     return send
 

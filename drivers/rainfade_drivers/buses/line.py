@@ -199,9 +199,9 @@ class LineBus(PortBus, SerialBus):
         waiting = [each for each in self._streams.values() if each.is_slow]
         waiting = [each for each in waiting if self._closed_quietly and not each.splitter.mid_line]
         self._closed_quietly = False
-        for stream in self._streams.values():
+        for listener, stream in self._streams.items():
             stream.opened(time.monotonic())
-            stream.splitter.restart(mid_line=True)
+            stream.splitter.restart(mid_line=not getattr(listener, "refuses_cut_lines", False))
         if not waiting:
             return
         watch_s = min(self._settings.timeout_s, _LONGEST_WATCH_S)

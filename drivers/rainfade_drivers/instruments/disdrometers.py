@@ -23,6 +23,7 @@ class DisdrometerSettings(DeviceSettings):
 class _Disdrometer(LineDriver):
     free_running = True
     listen_s = 70.0
+    refuses_cut_lines = True
 
     def __init__(self, settings: DisdrometerSettings, interval_s: int) -> None:
         super().__init__(settings)

@@ -196,7 +196,9 @@ class TelegramReader:
         self._previous = layout
         if layout is None:
             raise DeviceError("the line is damaged, or its running total cannot be found")
-        if self._accepted and layout not in (self._accepted, previous):
+        # The very first line counts, unless its total could be another field of a line's end.
+        is_first = self._accepted is None and layout.places[TOTAL] > 0
+        if not is_first and layout not in (self._accepted, previous):
             raise DeviceError("the line has other fields than those before it")
         return layout
 

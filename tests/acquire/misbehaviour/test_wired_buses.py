@@ -30,6 +30,7 @@ class Instrument(NamedTuple):
     driver: str
     keys: dict
     truth: dict  # no two channels of a story have the same value
+    more: list = ()  # further true pairs of a channel and a value
 
 
 def registers(n):
@@ -76,6 +77,18 @@ def anemometer(n):
     return Instrument(sim.GillWindSonic(every_s=0.5), "gill-windsonic", {}, truth)
 
 
+def disdrometer(driver, make):
+    """Its spectrum is several readings, so its truth has several values for one channel."""
+
+    def instrument(n):
+        device = make(every_s=EVERY_S, now=lambda: 1_800_000_000)
+        device.set(total_mm=lambda time_s: (time_s - 1_799_999_000) / 1000)
+        sound = build(driver).parse(device.speak()[0].data)
+        return Instrument(device, driver, {}, {"total": 1}, [r[:2] for r in sound])
+
+    return instrument
+
+
 def serial_line(kind):
     def connect(rng, world, simulators):
         table = {"kind": kind, "port": rng.choice(["/dev/modelled", "socket://127.0.0.1:1"])}
@@ -106,12 +119,17 @@ class Kind(NamedTuple):
     stuck_states: tuple = ("deaf", "babbling")
 
 
+DISDROMETERS = [
+    disdrometer("ott-parsivel", sim.OttParsivel),
+    disdrometer("thies-lpm", sim.ThiesLpm),
+]
 BUSES = {
     "modbus-tcp": Kind(gateway, [registers, weighing_gauge], 5, ("deaf", "babbling", "refusing")),
     "modbus-rtu": Kind(serial_line("modbus-rtu"), [registers, weighing_gauge], 5),
     "serial": Kind(serial_line("serial"), [bare_number, voltmeter], 5),
     "serial, SDI-12": Kind(serial_line("serial"), [sdi12_sensor], 5),
     "serial, unasked": Kind(serial_line("serial"), [bare_stream, anemometer], 1),
+    "serial, disdrometers": Kind(serial_line("serial"), DISDROMETERS, 1),
 }
 
 
@@ -168,7 +186,10 @@ def tell_story(kind, seed):
 
     for name, each in devices.items():
         values = world.values(name)
-        assert {(channel, value) for _, channel, value in values} <= each.truth.items(), name
+        assert {(channel, value) for _, channel, value in values} <= {
+            *each.truth.items(),
+            *each.more,
+        }, name
         for channel in () if name in ill else each.truth:
             times_s = [at_s for at_s, its, _ in values if its == channel and at_s > calm_s]
             assert min(times_s, default=1e9) <= calm_s + BACK_WITHIN_S, f"{name} is not back"

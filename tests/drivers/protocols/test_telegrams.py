@@ -87,7 +87,7 @@ def test_real_telegrams_of_a_thies_pass_their_checksums(folder, name, last_mm, p
     ids=range(11),
 )
 def test_a_parsivels_fields_are_found_in_any_layout(line, interval_s, code):
-    assert read([line])[0][:5] == (Model.PARSIVEL, 6.37, DROPS, interval_s, code)
+    assert read([line, line])[1][:5] == (Model.PARSIVEL, 6.37, DROPS, interval_s, code)
 
 
 def test_the_factory_telegram_gives_its_total_and_its_status():
@@ -113,6 +113,11 @@ def test_a_parsivels_line_that_lost_bytes_gives_no_other_values(start, length):
     assert found[-1] == sound
     # With no checksum, a count that loses a digit cannot be told from one with fewer.
     assert all(each is None or each[:2] + each[3:] == sound[:2] + sound[3:] for each in found)
+
+
+def test_the_end_of_a_line_is_never_taken_for_a_first_telegram():
+    found = [each for start in range(1, 70) for each in read([LINE[start:]])]
+    assert found == [None] * 69
 
 
 def test_a_new_layout_is_taken_up_from_its_second_line():

@@ -94,6 +94,14 @@ def test_a_neighbour_that_forces_new_connections_starves_no_other(world, fault, 
     assert samples(world, 2, 160, 400) >= 0.75 * 60
 
 
+def test_a_gateway_with_no_ids_that_is_slow_to_start_is_still_read(world):
+    """Each timeout takes a new connection, and a request on a new one times out."""
+    instruments, simulators = units(1)
+    gateway = Gateway(world, simulators, wait_s=1, ids=False, boot_s=1.5)
+    run(world, TCP | {"transaction_ids": False}, instruments, gateway, 59)
+    assert samples(world, 1, 0, 60) == 14
+
+
 def test_a_device_whose_poll_is_longer_than_its_period_starves_no_other(world):
     instruments, simulators = units(2, voltmeter)
     simulators[0].fail("late", seconds=0.95)  # five commands a poll

@@ -30,6 +30,7 @@ NAMES = (
         "notices",
     ),
     "plan",
+    "radios",
     "radar",
 )
 PAGE = CHECKOUT / "docs/measurements.md"

@@ -12,6 +12,7 @@ _BUS_EXAMPLES: Mapping[str, Mapping[str, object]] = {
     "modbus-rtu": {"port": "/dev/serial/by-id/YOUR-ADAPTER"},
     "serial": {"port": "/dev/serial/by-id/YOUR-ADAPTER"},
     "mqtt": {"address": "192.0.2.10:1883"},
+    "snmp": {"address": "192.0.2.10:161", "community_env": "RADIO_COMMUNITY"},
 }
 
 

@@ -2,7 +2,7 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Annotated, Any, ClassVar, NamedTuple, TypeVar, get_args
@@ -27,6 +27,7 @@ class Quality(IntEnum):
     LOWER_BOUND = 9  # a usable amount, but more may have fallen
     COARSE_AND_LOWER_BOUND = 10
     GAP_AND_LOWER_BOUND = 11
+    MUTED = 12  # a transmitter is off, so it has no power
     DOUBTFUL_TIME = 0x80  # a usable value that may be older than it seems
 
 
@@ -109,6 +110,10 @@ class DeviceSettings(Settings):
     name: str | None = None
     every_s: float = Field(default=4.0, gt=0, le=3600)
     enabled: bool = True  # a retired device stays in the file, for the years that it measured
+
+    def warnings(self) -> list[str]:
+        """Name what is allowed, but likely to cause trouble."""
+        return []
 
 
 class Bus(ABC):
@@ -199,6 +204,22 @@ class MessageBus(Bus):
         """Return the messages on a topic that this listener has not had yet."""
 
 
+Oid = tuple[int, ...]
+SnmpValue = float | bytes | None  # None for a type that is neither a number nor text
+
+
+class SnmpBus(Bus):
+    """What a driver gets on a bus of kind `snmp`."""
+
+    @abstractmethod
+    def get(self, oids: Sequence[Oid]) -> dict[Oid, SnmpValue]:
+        """Return the values of one reply, without the OIDs that the agent does not have."""
+
+    @abstractmethod
+    def get_next(self, oid: Oid) -> tuple[Oid, SnmpValue] | None:
+        """Return the agent's next object after this OID, or None if there is none."""
+
+
 class Driver(ABC):
     """Turns one device's replies into readings. Building one does no I/O on the bus.
 
@@ -227,6 +248,10 @@ class Driver(ABC):
     def raw(self, channel: str) -> str:
         """Return the words or text behind a channel's last reading, for a person to check."""
         return ""
+
+    def listing(self, bus: Bus) -> list[str]:
+        """After a probing poll, return lines that show what else the device has to choose from."""
+        return []
 
     def hints(self, bus: Bus) -> list[str]:
         """After a probing poll, name the likely mistakes in the settings. It may read again."""

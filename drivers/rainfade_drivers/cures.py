@@ -13,6 +13,7 @@ from rainfade_drivers.buses.settings import (
     ModbusTcpSettings,
     MqttSettings,
     PortSettings,
+    SnmpSettings,
     line_keys,
 )
 from rainfade_drivers.contract import BusError, DeviceError, Driver, Quality
@@ -85,7 +86,10 @@ def _changes(settings: object, choices: Iterator[dict[str, Any]]) -> Iterator[di
 
 
 def _manners(driver: Driver, bus: BusSettings) -> Iterator[dict[str, Any]]:
-    yield {"version": "3.1.1"}
+    if not isinstance(bus, SnmpSettings):
+        yield {"version": "3.1.1"}
+    elif bus.version != "3":
+        yield from ({"version": version} for version in ("1", "2c"))
     yield {"tls": True}  # never the other way, which would send a password in the clear
     if not driver.free_running:
         # A longer timeout goes first: a slow device's late reply could pass in the next try.

@@ -31,6 +31,7 @@ class ProbeResult:
     rows: list[ProbeRow] = field(default_factory=list)
     error: str | None = None
     hints: list[str] = field(default_factory=list)
+    listing: list[str] = field(default_factory=list)
 
     @property
     def answered(self) -> bool:
@@ -49,7 +50,7 @@ def probe_device(driver: Driver, bus: Bus, *, listen_s: float | None = None) -> 
     listen_s = driver.listen_s if listen_s is None else listen_s
     readings: list[Reading] = []
     error = None
-    hints = []
+    hints, listing = [], []
     try:
         try:
             readings = listen(driver, bus, listen_s) if driver.free_running else driver.poll(bus)
@@ -57,6 +58,9 @@ def probe_device(driver: Driver, bus: Bus, *, listen_s: float | None = None) -> 
             error = str(failure)
             hints = bus.hints(failure) + _factory_hints(driver, bus)
         hints += [hint for hint in driver.hints(bus) if hint != error]
+        listing = driver.listing(bus)
+    except DeviceError as failure:
+        hints.append(f"a further read failed: {failure}")
     except BusError as failure:
         error = error or str(failure)
     last = {reading.channel: reading for reading in readings}
@@ -67,7 +71,7 @@ def probe_device(driver: Driver, bus: Bus, *, listen_s: float | None = None) -> 
     ]
     if rows and (absent := [name for name in driver.channels if name not in last]):
         hints.append(f"the device sent nothing for {', '.join(absent)}")
-    return ProbeResult(rows, error, list(dict.fromkeys(hints)))
+    return ProbeResult(rows, error, list(dict.fromkeys(hints)), listing)
 
 
 def listen(driver: Driver, bus: Bus, listen_s: float) -> list[Reading]:

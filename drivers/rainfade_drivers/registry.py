@@ -16,6 +16,7 @@ ENTRY_POINT_GROUP = "rainfade.drivers"
 _PROFILES = Path(__file__).parent / "profiles"
 _CLASSES = {
     "modbus": "modbus.driver:ModbusDriver",
+    "snmp": "snmp.driver:SnmpDriver",
     "text": "instruments.text:TextDriver",
     "mqtt": "instruments.remote:FieldNode",
     "rainfade-station": "instruments.remote:RemoteStation",
@@ -43,7 +44,7 @@ def driver_names() -> list[str]:
 def find_driver(name: str, folder: Path) -> type[Driver]:
     """Return a driver by its name, or by a profile's path from `folder`. Raises LookupError."""
     if name.lower().endswith(".toml"):
-        from rainfade_drivers.modbus.profile import load_profile
+        from rainfade_drivers.profile import load_profile
 
         return load_profile(folder / name)
     return _named(name)

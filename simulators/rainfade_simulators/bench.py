@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Self, TypeVar
 
 from rainfade_simulators.instrument import Instrument
-from rainfade_simulators.lines import Line, ModbusTcpLine, PtyLine, TcpLine
+from rainfade_simulators.lines import Line, ModbusTcpLine, PtyLine, TcpLine, UdpLine
 from rainfade_simulators.modbus import ModbusDevice
+from rainfade_simulators.snmp import SnmpAgent
 
 _Line = TypeVar("_Line", bound=Line)
 
@@ -30,6 +31,10 @@ class Bench:
     def device_server(self, *devices: Instrument, port: int = 0, echo: bool = False) -> TcpLine:
         """Serve a serial line, RTU or text, over TCP: at the result's `address` or `port`."""
         return self._plug(TcpLine(self._loop, devices, echo, port))
+
+    def snmp(self, agent: SnmpAgent, *, port: int = 0) -> UdpLine:
+        """Serve an SNMP agent at the result's `address`."""
+        return self._plug(UdpLine(self._loop, agent, port))
 
     def serial(self, *devices: Instrument, link: Path | None = None, echo: bool = False) -> PtyLine:
         """Serve a serial line, RTU or text, on a pseudo-terminal: at the result's `port`."""

@@ -1,4 +1,4 @@
-"""The wires: TCP ports and pseudo-terminals. Their private methods run on the bench's thread."""
+"""The wires: network ports and pseudo-terminals. Private methods run on the bench's thread."""
 
 import asyncio
 import os
@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -146,6 +147,43 @@ class PtyLine(Line):
         if self._ends:
             with suppress(BlockingIOError):
                 os.write(self._ends[0], data)
+
+
+class UdpLine(Line):
+    """A UDP port on loopback. Each burst is a datagram of its own."""
+
+    def __init__(self, loop: asyncio.AbstractEventLoop, device: Instrument, port: int) -> None:
+        super().__init__(loop, [device])
+        self.udp_port = port
+        self._client: object = None  # the last that asked
+
+    @property
+    def address(self) -> str:
+        return f"127.0.0.1:{self.udp_port}"
+
+    async def _open(self) -> None:
+        self._socket = socket.socket(type=socket.SOCK_DGRAM)
+        self._socket.bind(("127.0.0.1", self.udp_port))
+        self._socket.setblocking(False)
+        self.udp_port = self._socket.getsockname()[1]
+        self._loop.add_reader(self._socket, self._take)
+
+    def _take(self) -> None:
+        with suppress(BlockingIOError):
+            datagram, self._client = self._socket.recvfrom(65535)
+            self._listener(partial(self._send_to, self._client))(datagram)
+
+    def _send_to(self, client: Any, data: bytes) -> None:
+        with suppress(OSError):  # the line was unplugged while a reply was late
+            self._socket.sendto(data, client)
+
+    async def _close(self) -> None:
+        self._loop.remove_reader(self._socket)
+        self._socket.close()
+
+    def _broadcast(self, data: bytes) -> None:
+        if self._client:
+            self._send_to(self._client, data)
 
 
 class _Client(asyncio.Protocol):

@@ -12,7 +12,8 @@ from tests.drivers.kit import build, transcript, values
 
 DOCS = Path(__file__).parents[2] / "docs"
 TEXT = "".join(
-    (DOCS / name).read_text("utf-8") for name in ("instruments.md", "disdrometers.md", "drivers.md")
+    (DOCS / name).read_text("utf-8")
+    for name in ("instruments.md", "disdrometers.md", "drivers.md", "radios.md")
 )
 
 
@@ -34,6 +35,11 @@ def test_the_profile_example_is_a_driver(tmp_path):
         "count2",
         "supply",
     ]
+
+
+def test_the_radio_profile_example_is_a_driver(tmp_path):
+    (tmp_path / "acme.toml").write_text(blocks("toml", 'description = "Acme link')[0], "utf-8")
+    assert list(build("acme.toml", tmp_path, index=2).channels) == ["level", "tx_level"]
 
 
 def test_the_python_example_polls(connect):

@@ -99,7 +99,7 @@ import pathlib, sys
 from rainfade_drivers import buses, catalogue, registry
 for name in registry.driver_names():
     assert catalogue.sample(registry.find_driver(name, pathlib.Path()), name), name
-print([name for name in ("pymodbus", "serial", "paho") if name in sys.modules])
+print([name for name in ("pymodbus", "serial", "paho", "pysnmp", "pyasn1") if name in sys.modules])
 """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 

@@ -23,6 +23,7 @@ import urllib.parse
 import urllib.request
 import uuid
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
 
 import paho.mqtt.client as paho
@@ -154,6 +155,44 @@ class Server:
         path = self.folder / "config"
         path.write_text("\n".join(lines) + "\n")
         return path
+
+
+class Snmpd(Server):
+    """net-snmp's agent, with `config` as the lines of its file. Its community is the `password`.
+
+    `stop` and `start` are a reboot: it keeps its engine id, and counts its boots.
+    """
+
+    _TYPES = MappingProxyType(
+        {"2": "integer", "4": "octet_str", "6": "object_id", "66": "unsigned"}
+    )
+
+    def __init__(self, folder, *, config=(), walk="", password="s3cret"):
+        """`walk` has lines of `OID|type|value`, as in snmpsim's files."""
+        super().__init__(folder, password=password)
+        with socket.socket(type=socket.SOCK_DGRAM) as free:
+            free.bind(("127.0.0.1", 0))
+            self.address = f"127.0.0.1:{free.getsockname()[1]}"
+        self.config = list(config)
+        for oid, kind, value in (line.split("|") for line in walk.splitlines()):
+            self.config.append(f'override .{oid} {self._TYPES[kind]} "{value}"')
+
+    def forget(self):
+        """While it is stopped: make it another unit, with a new engine id."""
+        (self.folder / "snmpd.conf").unlink()
+
+    def _command(self):
+        self.log_file.write_text("")
+        lines = [f"agentaddress udp:{self.address}", f"rocommunity {self.password} 127.0.0.1"]
+        files = f"{self._write_config(lines + self.config)},{self.folder / 'snmpd.conf'}"
+        settings = ["MIBS=", f"SNMP_PERSISTENT_DIR={self.folder}"]
+        modules = "override,vacm_conf,usmConf"
+        options = ["-f", "-C", "-c", files, "-I", modules, "-Le"]
+        return ["env", *settings, program("snmpd", "snmpd"), *options]
+
+    def _greet(self):
+        if "NET-SNMP version" not in self.log_file.read_text():
+            raise ConnectionRefusedError
 
 
 class Mosquitto(Server):

@@ -106,6 +106,8 @@ def _show_rows(result: "ProbeResult") -> None:
         value = "none" if math.isnan(row.value) else f"{row.value:.10g} {row.unit}"
         quality = row.quality.name.lower().replace("_", " ")
         click.echo(f"  {row.channel:<{width}}  {value:<16} {quality:<13} raw {row.raw}")
+    for line in result.listing:
+        click.echo(f"    {line}")
 
 
 def _level_doubts(station: Station, device: str, result: "ProbeResult") -> list[str]:

@@ -61,7 +61,7 @@ def read_link(inputs: Inputs, owner: str, period: Period[Link]) -> LinkReadings:
         lock_lasts_ms=round(1000 * lock_every_s),
         imported_level=inputs.read_imported(owner, "level_dbm", longer),
         powers=(
-            inputs.read_live(link.tx_source, span),
+            inputs.read_live(link.tx_source, longer),
             inputs.read_imported(owner, "tx_level_dbm", span),
         ),
     )

@@ -28,6 +28,7 @@ class Flag(IntFlag):
     WITHDRAWN = 1 << 18
     SENTINEL = 1 << 19
     SNOW = 1 << 22
+    MUTED = 1 << 23
     STRUCK = 1 << 24
     PARTIAL = 1 << 30
 
@@ -52,6 +53,7 @@ MEANINGS = {
     Flag.UNLOCKED: "The receiver lost lock. The fade was at least this deep.",
     Flag.FLOOR: "The receiver sat at its floor. The fade was at least this deep.",
     Flag.SENTINEL: "The radio gave a code such as -99.9 in place of a level. It was left out.",
+    Flag.MUTED: "The transmitter was off. The levels of that time are no fade, and were left out.",
     Flag.MARKED: "A person marked the minute. It stays out of paths, baselines and statistics.",
     Flag.SNOW: "A disdrometer saw snow, sleet or hail. It stays out of r2 and rain statistics.",
     Flag.DOUBTFUL_TIME: "The time is in doubt: the clock stepped, or lines came in a burst.",

@@ -196,6 +196,8 @@ def _check_shared_ids(groups: Mapping[str, Table], mistakes: Mistakes) -> None:
 
 def _warnings(station: Station) -> list[str]:
     warnings = bus_warnings(station.buses)
+    for id_, driver in station.devices.items():
+        warnings += [f"devices.{id_}: {each}" for each in driver.settings.warnings()]
     for sinks in (station.influxdb, station.mqtt):
         warnings += [f"{id_}: {each}" for id_, sink in sinks.items() for each in sink.warnings()]
         if len(unnamed := [id_ for id_, sink in sinks.items() if not sink.id]) > 1:

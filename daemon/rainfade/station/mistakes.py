@@ -13,7 +13,7 @@ from rainfade_drivers.textfile import did_you_mean
 
 Model = TypeVar("Model", bound=BaseModel)
 
-_SECRETS = ("password", "token")
+_SECRETS = ("password", "token", "community", "auth_password", "privacy_password")
 _MOST_CHOICES = 40
 _TYPES = {
     "bool": "true or false",

@@ -66,8 +66,9 @@ def polled_levels(backend: Backend) -> dict[str, LastLevel]:
 
 def _level(link: Link, readings: Mapping[str, LastReading]) -> LastLevel:
     """Read one poll as the minutes will: through the calibration, the lock and the floor."""
-    polled, lock = (_sample(readings.get(key or "")) for key in (link.source, link.lock_source))
-    level = received_levels(link, polled, lock, _LOCK_LASTS_MS)
+    sources = (link.source, link.lock_source, link.tx_source)
+    polled, lock, power = (_sample(readings.get(key or "")) for key in sources)
+    level = received_levels(link, polled, lock, _LOCK_LASTS_MS, power)
     level_dbm = float(level.value[0])
     return {
         "time_s": int(level.time_ms[0]) / 1000,

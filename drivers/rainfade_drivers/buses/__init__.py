@@ -8,6 +8,7 @@ from rainfade_drivers.buses.settings import (
     ModbusTcpSettings,
     MqttSettings,
     SerialSettings,
+    SnmpSettings,
 )
 from rainfade_drivers.contract import Bus
 
@@ -18,6 +19,7 @@ BUS_KINDS: Mapping[str, type[BusSettings]] = {
     "modbus-rtu": ModbusRtuSettings,
     "serial": SerialSettings,
     "mqtt": MqttSettings,
+    "snmp": SnmpSettings,
 }
 
 
@@ -39,6 +41,10 @@ def make_bus(settings: BusSettings, *, client_id: str) -> Bus:
         from rainfade_drivers.buses.mqtt import MqttBus
 
         return MqttBus(settings, client_id)
+    if isinstance(settings, SnmpSettings):
+        from rainfade_drivers.buses.snmp import UdpSnmpBus
+
+        return UdpSnmpBus(settings)
     raise TypeError(f"no bus takes {type(settings).__name__}")
 
 

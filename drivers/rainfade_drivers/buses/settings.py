@@ -3,12 +3,12 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from rainfade_drivers.contract import Settings
-from rainfade_drivers.login import BrokerSettings, split_address
+from rainfade_drivers.login import BrokerSettings, FilePath, Variable, split_address
 
 _PARITIES = {"none": "N", "even": "E", "odd": "O"}
 
@@ -137,6 +137,75 @@ class MqttSettings(BrokerSettings, BusSettings):
     def warnings(self) -> list[str]:
         unused = ["`pause_s` has no effect, as an MQTT bus sends no requests"]
         return super().warnings() + (unused if self.pause_s else [])
+
+
+class SnmpSettings(BusSettings):
+    """One agent. Without a `username`, it is asked with a community."""
+
+    kind: Literal["snmp"] = "snmp"
+    address: _Address
+    version: Literal["1", "2c", "3"] = "2c"
+    retries: int = Field(default=1, ge=0, le=5)
+    community_env: Variable | None = None
+    community_file: FilePath | None = None
+    username: str | None = Field(default=None, min_length=1)
+    context: str = Field(default="", max_length=32)
+    auth_protocol: Literal["MD5", "SHA", "SHA-224", "SHA-256", "SHA-384", "SHA-512"] = "SHA"
+    auth_password_env: Variable | None = None
+    auth_password_file: FilePath | None = None
+    privacy_protocol: Literal[
+        "DES", "3DES", "AES", "AES-192", "AES-256", "AES-192-C", "AES-256-C"
+    ] = "AES"
+    privacy_password_env: Variable | None = None
+    privacy_password_file: FilePath | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spell_version(cls, table: object) -> object:
+        if not isinstance(table, dict):
+            return table
+        version = str(table.get("version", "3" if "username" in table else "2c"))
+        version = version.lower().removeprefix("v")
+        return table | {"version": "2c" if version == "2" else version}
+
+    @field_validator("auth_protocol", "privacy_protocol", mode="before")
+    @classmethod
+    def _spell_protocol(cls, name: object) -> object:
+        """Take "sha256" for "SHA-256", and "SHA1" and "AES128" for "SHA" and "AES"."""
+        dashed = re.sub(r"^(SHA|AES)-?(\d+)", r"\1-\2", str(name).upper())
+        return {"SHA-1": "SHA", "AES-128": "AES"}.get(dashed, dashed)
+
+    @model_validator(mode="after")
+    def _check_login(self) -> Self:
+        community, auth, privacy = (
+            bool(getattr(self, f"{name}_env")) + bool(getattr(self, f"{name}_file"))
+            for name in ("community", "auth_password", "privacy_password")
+        )
+        is_v3, given = self.version == "3", self.model_fields_set
+        faults = {
+            "give each secret by its `_env` key or its `_file` key, not both": (
+                2 in (community, auth, privacy)
+            ),
+            "version 3 has users, not communities": is_v3 and community,
+            "version 3 needs a `username`": is_v3 and not self.username,
+            "`username` can have at most 32 bytes": len((self.username or "").encode()) > 32,
+            "`username`, `context` and passwords belong to version 3": (
+                not is_v3 and (self.username or self.context or auth or privacy)
+            ),
+            "add `auth_password_env` or `auth_password_file`": (
+                not auth and (privacy or "auth_protocol" in given)
+            ),
+            "add `privacy_password_env` or `privacy_password_file`": (
+                not privacy and "privacy_protocol" in given
+            ),
+        }
+        if broken := [message for message, fault in faults.items() if fault]:
+            raise ValueError("; ".join(broken))
+        return self
+
+    @property
+    def endpoint(self) -> tuple[str, int]:
+        return split_address(self.address, 161)
 
 
 def line_keys(line: str) -> dict[str, int | str]:

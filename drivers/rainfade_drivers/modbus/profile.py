@@ -1,18 +1,13 @@
-"""Makes a driver of a TOML file that describes a Modbus instrument."""
+"""Makes a driver of a profile that describes a Modbus instrument."""
 
-import tomllib
-from pathlib import Path
 from typing import Any, ClassVar, Literal
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from rainfade_drivers.contract import Driver, Settings
 from rainfade_drivers.modbus.driver import ModbusDriver
 from rainfade_drivers.modbus.settings import ModbusSettings
-from rainfade_drivers.textfile import decode_text
-
-MAX_PROFILE_BYTES = 1 << 20
-_Table = dict[str, Any]
+from rainfade_drivers.profile import Table, merge
 
 
 class _About(Settings):
@@ -26,7 +21,7 @@ class _About(Settings):
 
 class _ProfileSettings(ModbusSettings):
     about: ClassVar[_About]
-    defaults: ClassVar[_Table]
+    defaults: ClassVar[Table]
 
     inputs: list[int] = Field(default=[0])
 
@@ -40,23 +35,19 @@ class _ProfileSettings(ModbusSettings):
                 raise ValueError(f"add {key}: {reason}")
         inputs = _check_inputs(table, cls.defaults, cls.about.input_count)
         channels = _expand(cls.defaults.get("channels", {}), inputs)
-        return _merge(cls.defaults | {"channels": channels}, table)
+        return merge(cls.defaults | {"channels": channels}, table)
 
 
-def load_profile(path: Path) -> type[Driver]:
-    """Return the driver that a profile describes. Raises LookupError, with cause and fix."""
-    table = _read(path)
-    try:
-        about = _About.model_validate(
-            {key: table.pop(key) for key in _About.model_fields if key in table}
-        )
-        model: Any = type("ProfileSettings", (_ProfileSettings,), {"__module__": __name__})
-        model.about, model.defaults = about, table
-        example: _Table = {key: ModbusSettings.model_fields[key].default for key in about.required}
-        every_input = {"inputs": list(range(about.input_count))} if about.input_count else {}
-        model.model_validate({"bus": "", "driver": ""} | example | every_input)
-    except ValidationError as error:
-        raise LookupError(f"the profile {path} has mistakes: {_explain(error)}") from None
+def make_driver(table: Table) -> type[Driver]:
+    """Raises ValidationError."""
+    about = _About.model_validate(
+        {key: table.pop(key) for key in _About.model_fields if key in table}
+    )
+    model: Any = type("ProfileSettings", (_ProfileSettings,), {"__module__": __name__})
+    model.about, model.defaults = about, table
+    example: Table = {key: ModbusSettings.model_fields[key].default for key in about.required}
+    every_input = {"inputs": list(range(about.input_count))} if about.input_count else {}
+    model.model_validate({"bus": "", "driver": ""} | example | every_input)
     members = {
         "__doc__": about.description,
         "settings_model": model,
@@ -66,32 +57,7 @@ def load_profile(path: Path) -> type[Driver]:
     return type("ProfileDriver", (ModbusDriver,), members)
 
 
-def _read(path: Path) -> _Table:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_PROFILE_BYTES + 1)
-        if len(data) > MAX_PROFILE_BYTES:
-            raise LookupError(f"the profile {path} is over 1 MiB: is it the right file?")
-        return tomllib.loads(decode_text(data).text)
-    except OSError as error:
-        raise LookupError(
-            f"cannot read the profile {path}: {error.strerror}. Its path starts at the station file"
-        ) from None
-    except (ValueError, RecursionError) as error:
-        raise LookupError(f"the profile {path} is not valid TOML: {error}") from None
-
-
-def _explain(error: ValidationError) -> str:
-    problems = []
-    for problem in error.errors()[:10]:
-        is_unknown = problem["type"] == "extra_forbidden"
-        text = "unknown key" if is_unknown else problem["msg"].removeprefix("Value error, ")
-        key = ".".join(map(str, problem["loc"]))
-        problems.append(f"{key}: {text}" if key else text)
-    return "; ".join(problems)
-
-
-def _check_inputs(table: _Table, defaults: _Table, count: int) -> list[int]:
+def _check_inputs(table: Table, defaults: Table, count: int) -> list[int]:
     if not count:
         if "inputs" in table:
             raise ValueError("this instrument has no numbered inputs: leave out inputs")
@@ -108,7 +74,7 @@ def _expand(channels: object, inputs: list[int]) -> object:
     """Repeat each channel with `{n}` in its name for each input."""
     if not isinstance(channels, dict):
         return channels
-    expanded: _Table = {}
+    expanded: Table = {}
     for name, spec in channels.items():
         if "{n}" in name and inputs:
             expanded |= {name.replace("{n}", str(n)): _step(spec, n) for n in inputs}
@@ -126,11 +92,3 @@ def _step(spec: object, number: int) -> object:
     if not isinstance(register, int) or not isinstance(step, int):
         raise ValueError("a channel with {n} in its name needs a whole register and step")
     return moved | {"register": register + step * number}
-
-
-def _merge(defaults: _Table, table: _Table) -> _Table:
-    merged = defaults | table
-    for key, value in table.items():
-        if isinstance(value, dict) and isinstance(defaults.get(key), dict):
-            merged[key] = _merge(defaults[key], value)
-    return merged

@@ -4,6 +4,7 @@ from rainfade_simulators.instruments.counters import Adam4150, Adam6050, Adam605
 from rainfade_simulators.instruments.disdrometers import OttParsivel, ThiesLpm
 from rainfade_simulators.instruments.gauges import DfrobotSen0575, LambrechtRainE, OttPluvio2
 from rainfade_simulators.instruments.meteo import LufftWs, VaisalaHmp, VaisalaWxt
+from rainfade_simulators.instruments.radios import EricssonMiniLink, RacomRay3
 from rainfade_simulators.instruments.receivers import SatNmsLbrx, ScpiMeter
 from rainfade_simulators.instruments.sdi12 import Sdi12Sensor
 from rainfade_simulators.instruments.voltmeters import Adam4017, Adam4117, WaveshareAnalog8
@@ -16,6 +17,7 @@ __all__ = [
     "Adam6050",
     "Adam6051",
     "DfrobotSen0575",
+    "EricssonMiniLink",
     "GillWindSonic",
     "LambrechtRainE",
     "LufftWs",
@@ -23,6 +25,7 @@ __all__ = [
     "NmeaStation",
     "OttParsivel",
     "OttPluvio2",
+    "RacomRay3",
     "SatNmsLbrx",
     "ScpiMeter",
     "Sdi12Sensor",

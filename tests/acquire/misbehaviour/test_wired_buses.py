@@ -14,7 +14,7 @@ import pytest
 
 from rainfade_simulators import ModbusDevice, Register, TextDevice
 from rainfade_simulators import instruments as sim
-from tests.acquire.misbehaviour.world import Gateway, Line, World
+from tests.acquire.misbehaviour.world import Agent, Gateway, Line, World
 from tests.drivers.kit import build
 
 SEEDS = range(int(os.environ.get("RAINFADE_SEEDS", "40")))
@@ -89,6 +89,12 @@ def disdrometer(driver, make):
     return instrument
 
 
+def radio(n):
+    device = sim.EricssonMiniLink(n).set(level_dbm=-40.5 - n, tx_level_dbm=n)
+    truth = {"level": -40.5 - n, "tx_level": n}
+    return Instrument(device, "ericsson-minilink-6600", {"index": n}, truth)
+
+
 def serial_line(kind):
     def connect(rng, world, simulators):
         table = {"kind": kind, "port": rng.choice(["/dev/modelled", "socket://127.0.0.1:1"])}
@@ -102,6 +108,11 @@ def gateway(rng, world, simulators):
     table = {"kind": "modbus-tcp", "address": "127.0.0.1:1", "transaction_ids": ids}
     keys = {"tells": rng.random() < 0.5, "queues": rng.random() < 0.7, **manners(rng, table)}
     return table, Gateway(world, simulators, wait_s=rng.uniform(0.3, 3), ids=ids, **keys)
+
+
+def agent(rng, world, simulators):
+    table = {"kind": "snmp", "address": "127.0.0.1:1", "version": rng.choice(["1", "2c"])}
+    return table, Agent(world, simulators, copies=rng.choice([1, 1, 2]), **manners(rng, table))
 
 
 def manners(rng, table):
@@ -130,6 +141,7 @@ BUSES = {
     "serial, SDI-12": Kind(serial_line("serial"), [sdi12_sensor], 5),
     "serial, unasked": Kind(serial_line("serial"), [bare_stream, anemometer], 1),
     "serial, disdrometers": Kind(serial_line("serial"), DISDROMETERS, 1),
+    "snmp": Kind(agent, [radio], 3),
 }
 
 

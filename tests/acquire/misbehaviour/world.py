@@ -90,6 +90,8 @@ class World:
             if far_end:
                 stack.enter_context(mock.patch.object(socket, "create_connection", far_end.accept))
                 stack.enter_context(mock.patch.object(serial, "serial_for_url", far_end.accept))
+            if isinstance(far_end, Agent):
+                stack.enter_context(mock.patch.object(socket, "socket", far_end.accept))
             Poller(bus, devices, self, self).run(stop)
         return devices
 
@@ -145,8 +147,32 @@ class Handle:
     in_waiting = property(lambda self: len(self.unread))
 
 
+class Datagrams(Handle):
+    """One UDP socket."""
+
+    def __init__(self, far_end):
+        super().__init__(far_end)
+        self.unread = []
+
+    def deliver(self, data):
+        if self.state in ("up", "babbling"):
+            self.unread.append(data if self.state == "up" else data[::-1])
+
+    def sendto(self, data, _address):
+        self.write(data)
+
+    def recv(self, _size):
+        self.world.sleep(self.timeout_s, until=lambda: self.unread)
+        self._check()
+        if not self.unread:
+            raise TimeoutError
+        return self.unread.pop(0)
+
+
 class Line:
     """A serial line, local or behind a device server. A late reply also reaches a new handle."""
+
+    handle_type = Handle
 
     def __init__(self, world, instruments, *, echo=False, deaf_s=0.0, boot_s=0.0):
         self.world, self.instruments, self.echo = world, instruments, echo
@@ -164,7 +190,7 @@ class Line:
     def accept(self, *_, **__):
         if self.new_state is None:
             raise ConnectionRefusedError("refused")
-        self.handles.append(Handle(self))
+        self.handles.append(self.handle_type(self))
         self.handles[-1].state = self.new_state
         return self.handles[-1]
 
@@ -229,3 +255,19 @@ class Gateway(Line):
             self._idle_s += wait_s
             if reply:
                 self.world.at(self._idle_s, self._arrive, reply, handle)
+
+
+class Agent(Line):
+    """An SNMP agent whose rows misbehave each by itself, on a network that may double replies."""
+
+    handle_type = Datagrams
+
+    def __init__(self, world, instruments, *, copies, **keys):
+        super().__init__(world, instruments, **keys)
+        self.copies = copies
+
+    def hear(self, handle, data):
+        if self._is_listening(handle):
+            row = data[-3]  # the last number of the last OID, before its empty value
+            instrument = self.instruments[row - 1]
+            self._send(instrument, instrument.hear(bytearray(data)) * self.copies)

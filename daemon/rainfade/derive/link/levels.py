@@ -43,12 +43,12 @@ class LinkReadings(NamedTuple):
     lock: Samples
     lock_lasts_ms: int  # a lock reading speaks for the levels this near to it
     imported_level: Samples
-    powers: tuple[Samples, Samples]  # the transmit power, live and imported
+    powers: tuple[Samples, Samples]  # the transmit power: live, beginning early too, and imported
 
     def levels(self) -> Samples:
         """Return the levels in dBm. Live readings win a minute."""
         link = self.period.settings
-        live = received_levels(link, self.level, self.lock, self.lock_lasts_ms)
+        live = received_levels(link, self.level, self.lock, self.lock_lasts_ms, self.powers[0])
         return fill_minutes(live, _believed(link, self.imported_level))
 
     def tx_levels(self) -> Samples:
@@ -79,9 +79,12 @@ def level_columns(readings: LinkReadings) -> Columns:
     return columns | {"flags": readings.history.mark(columns["flags"] & ~DERIVED_FLAGS)}
 
 
-def received_levels(link: Link, polled: Samples, lock: Samples, lock_lasts_ms: int) -> Samples:
-    """Turn a receiver's readings into levels, by the link's calibration, lock and floor."""
-    return _believed(link, _with_lock(_calibrated(polled, link.calibration), lock, lock_lasts_ms))
+def received_levels(
+    link: Link, polled: Samples, lock: Samples, lock_lasts_ms: int, power: Samples
+) -> Samples:
+    """Turn a receiver's readings into levels, by the link's calibration, lock, floor and power."""
+    levels = _with_lock(_calibrated(polled, link.calibration), lock, lock_lasts_ms)
+    return _believed(link, _without_muted(levels, power))
 
 
 def highest_level_dbm(link: Link) -> float:
@@ -142,6 +145,26 @@ def _with_lock(levels: Samples, lock: Samples, within_ms: int) -> Samples:
     near = np.abs(lock.time_ms[nearest] - levels.time_ms) <= within_ms
     unlocked = near & (lock.value[nearest] == 0) & (levels.flags & int(Flag.NO_ANSWER) == 0)
     return Samples(levels.time_ms, levels.value, levels.flags | unlocked * int(Flag.UNLOCKED))
+
+
+def _without_muted(levels: Samples, power: Samples) -> Samples:
+    """Leave out the levels that were read while the transmitter may have been off.
+
+    Its radio says "on" at 0 s, "muted" at 10 and 20 s, and "on" at 30 s. Then all levels after 0 s
+    and before 30 s are left out. A later minute's power is not looked at, since a live minute is
+    derived without it.
+    """
+    if not has(power.flags, Flag.MUTED).any():
+        return levels
+    power = power[~has(power.flags, Flag.NO_ANSWER)]
+    off, time_ms = has(power.flags, Flag.MUTED), levels.time_ms
+    before = (np.searchsorted(power.time_ms, time_ms, "right") - 1).clip(0)
+    after = np.searchsorted(power.time_ms, time_ms).clip(max=len(power) - 1)
+    age_ms = time_ms - power.time_ms[before]
+    muted = off[before] & (age_ms >= 0) & (age_ms <= SENTINEL_MINUTES * MINUTE_MS)
+    muted |= off[after] & (power.time_ms[after] // MINUTE_MS == time_ms // MINUTE_MS)
+    flags = np.where(muted, levels.flags & ~DEEP | int(Flag.MUTED), levels.flags)
+    return Samples(time_ms, np.where(muted, np.nan, levels.value), flags)
 
 
 def _floored(levels: Samples, floor_dbm: float | None) -> Samples:

@@ -1,0 +1,1 @@
+"""Radios, and anything else that gives its values over SNMP."""

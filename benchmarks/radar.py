@@ -6,6 +6,8 @@ import threading
 import time
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
+from itertools import product
 from urllib.request import urlopen
 
 import h5py
@@ -18,7 +20,9 @@ from rainfade.series.quantities import RADAR_MAPS
 from rainfade.series.times import iso_time
 from rainfade.station import load_station
 from tests.radar.files import at, link, odim, station
+from tests.radar.test_correction import Scanned
 from tests.support.servers import Mosquitto, free_port, wait_until
+from tests.support.site import Site
 
 _RUNS, _SCANS, _LINKS = 3, 10, 60
 _LINE_BYTES_S = 960  # ten bits a byte, as on a serial line
@@ -29,6 +33,7 @@ _TESTBED = (52.17, 21.19)
 
 def run(workshop, folder):
     yield from _intake(folder)
+    yield from _correction(folder)
     yield from _thin_line(folder)
 
 
@@ -67,6 +72,23 @@ def _intake(folder):
     work = "Refusing a scan that states 100 GB"
     yield within(5, f"{work}, with the start", Figure([each.wall_s for each in refusals], "s"))
     yield within(300, f"{work}: memory", Figure([each.peak_bytes / 1e6 for each in refusals], "MB"))
+
+
+def _correction(folder):
+    """Twelve simulated storms. Each scan with 5 to 7 dB of loss before a 5 km link counts."""
+    methods = ("hitschfeld-bordan", "link")
+    for correction, offset_db in [("off", 0), *product(methods, (0, 0.5))]:
+        errors = []
+        for seed in range(12):
+            site = partial(Site, folder / f"{correction}-{offset_db}-{seed}")
+            scanned = Scanned(site, seed, 60, correction, offset_db)
+            if correction == "link":
+                scanned.measure_link(scanned.fade_db)
+            errors += list(100 * np.abs(scanned.errors()))
+        work = f"Error of the rain behind 6 dB of loss, in {len(errors)} scans: `{correction}`"
+        work += f", reading {offset_db} dB high" * bool(offset_db)
+        figure = Figure(errors, "%")
+        yield Row(work, figure) if correction == "off" or offset_db else within(15, work, figure)
 
 
 def _thin_line(folder):

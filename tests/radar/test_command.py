@@ -139,6 +139,11 @@ def test_a_sector_in_cfradial_has_no_value_outside_it(new_site):
     take_in(site, site.folder / "sector.nc")
     assert site.values(RAIN) == {NOON: pytest.approx(1, abs=1e-3)}
     assert "behind.radar_rain_rate_mm_h" not in site.rows()[0]
+    # A feed may write each scan over the last one.
+    tree["sweep_0"]["DBZH"] = tree["sweep_0"]["DBZH"].copy(data=tree["sweep_0"]["DBZH"].values + 16)
+    xradar.io.to_cfradial1(tree, site.folder / "next.nc")
+    take_in(site, site.write("sector.nc", (site.folder / "next.nc").read_bytes()))
+    assert site.values(RAIN) == {NOON: pytest.approx(10, abs=0.01)}
 
 
 def test_the_reader_has_a_cap_on_its_memory_and_a_crash_costs_one_file(site):

@@ -44,6 +44,7 @@ def one_wet_cell():
         (0.5, "mm"),
         (0.5, "kg m**-2"),
         (0.5, "mm/5min"),
+        (0.5, "sum 5min"),
         (50, "0.01 mm"),
         (ONE_MM_H_DBZ + 16 * np.log10(6), "dBZ"),
     ],

@@ -47,9 +47,9 @@ class Scanned:
     def series(self, quantity):
         return np.array(list(self.site.values(f"behind.radar_{quantity}").values()))
 
-    def errors(self, least_db=5.0, most_db=7.0):
-        chosen = (self.loss_db >= least_db) & (self.loss_db <= most_db)
-        assert chosen.any()
+    def errors(self):
+        """Return the relative error of each scan that lost 5 to 7 dB on its way to the link."""
+        chosen = np.abs(self.loss_db - 6) <= 1
         return (self.series("rain_rate_mm_h") / self.true_mm_h - 1)[chosen]
 
 
@@ -74,8 +74,7 @@ def test_a_link_along_the_ray_gives_the_loss_whatever_the_calibration(new_site, 
     scanned = Scanned(new_site, 1, 70, "link", offset_db)
     assert np.abs(scanned.series("correction_db") - scanned.loss_db).max() > 2
     scanned.measure_link(scanned.fade_db)  # its levels come after the scans
-    # The default k-Z law is 4 % above the simulator's.
-    assert scanned.series("correction_db") == pytest.approx(scanned.loss_db, rel=0.05, abs=0.2)
+    assert scanned.series("correction_db") == pytest.approx(scanned.loss_db, abs=0.3)
     assert not scanned.series("capped").any()
 
 

@@ -72,6 +72,7 @@ def test_the_folder_is_taken_in_past_a_bad_file_and_an_undo_lasts(
 
 def test_a_missing_folder_is_an_alarm_and_recording_goes_on(rig):
     rig.add(f'{PLACED}[radar]\nfolder = "absent"\n')
+    assert "radar.folder: there is no folder" in str(load_station(rig.path).warnings)
     rig.start()
     wait_until(rig.daemon._workers._radar["radar folder"].alarms)
     rig.run_to(3)

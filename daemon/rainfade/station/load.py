@@ -1,7 +1,9 @@
 """Turns a station file into a `Station`, or into a list of all its mistakes."""
 
+import os
 from collections.abc import Mapping
 from datetime import date, datetime, time
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -205,6 +207,11 @@ def _warnings(station: Station) -> list[str]:
                 f"{unnamed[0]}: {len(unnamed)} tables have no `id`, so their order decides which "
                 "one has this name and its queue. Give an `id` to all but the first."
             )
+    if station.radar and (folder := station.radar.folder):
+        if not os.path.isdir(folder):  # noqa: PTH112 (it never raises)
+            warnings.append(f"radar.folder: there is no folder {folder}.")
+        if not find_spec("xradar"):
+            warnings.append("radar.folder: reading its files needs pip install '.[radar]'.")
     if station.links:
         located = any(place_of(link.latest) for link in station.links.values())
         lacks = "`position_km`" + " and no coordinates" * located

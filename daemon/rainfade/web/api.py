@@ -11,12 +11,11 @@ from starlette.responses import PlainTextResponse, Response
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
 from rainfade.export.series import Selection, known_series, resolve_series, select
-from rainfade.series.quantities import RADAR_MAPS
 from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.web import latest, metrics, ranges
 from rainfade.web.answers import JSON, ConcurrencyLimit, Streamed, refusal, to_json
 from rainfade.web.backend import Backend
-from rainfade.web.describe import describe_series, describe_station
+from rainfade.web.describe import describe_radar, describe_series, describe_station
 from rainfade.web.query import MAX_SERIES, Query
 from rainfade.web.results import Job, Results
 from rainfade.web.stream import EventStream
@@ -36,10 +35,10 @@ class Api:
 
     async def station(self, query: Query) -> Response:
         """The station's gauges, links, weather sensors and devices, as they are set now."""
-        radar = bool(self._station.radar)
+        radar = {"radar": bool(self._station.radar), "radar_links": []}
         with suppress(HTTPException):  # the page must load even if the archive cannot be read
-            radar = radar or bool(await self._backend.read(lambda a: a.blobs.span_ms(RADAR_MAPS)))
-        return _json(to_json(describe_station(self._station, self._minute()) | {"radar": radar}))
+            radar = await self._backend.read(lambda archive: describe_radar(self._station, archive))
+        return _json(to_json(describe_station(self._station, self._minute()) | radar))
 
     async def series(self, query: Query) -> Response:
         """Every series, with its unit and meaning."""

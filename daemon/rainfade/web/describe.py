@@ -7,6 +7,7 @@ from typing import Any
 
 from rainfade.archive import Archive
 from rainfade.export.series import known_series, owner_of, quantity_of
+from rainfade.series.quantities import BY_NAME, RADAR_MAPS, RADAR_SCANS
 from rainfade.station import Link, Station
 from rainfade.station.places import path_of, starts_at_station
 from rainfade.version import __version__
@@ -41,6 +42,15 @@ def describe_station(station: Station, minute: int) -> dict[str, Any]:
         "weather": [owner(models.Weather, id_) for id_ in station.weather],
         "devices": [_pick(models.Device, id_, d.settings) for id_, d in station.devices.items()],
     }
+
+
+def describe_radar(station: Station, archive: Archive) -> dict[str, Any]:
+    links = [
+        link
+        for link in (station.links if archive.blobs.span_ms(RADAR_SCANS) else ())
+        if BY_NAME["radar_rain_rate_mm_h"] in archive.minutes.quantities(link, "link")
+    ]
+    return {"radar": bool(station.radar or archive.blobs.span_ms(RADAR_MAPS)), "radar_links": links}
 
 
 def _pick(model: type, id_: str, settings: Settings) -> dict[str, Any]:

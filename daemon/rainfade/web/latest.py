@@ -12,7 +12,7 @@ from rainfade.derive.link.levels import received_levels
 from rainfade.derive.samples import Samples
 from rainfade.health import LastReading
 from rainfade.series.flags import flag_words
-from rainfade.series.quantities import QUANTITIES, Kind
+from rainfade.series.quantities import QUANTITIES, RADAR_QUANTITIES, Kind
 from rainfade.series.times import DAY_MINUTES, iso_minute
 from rainfade.station import Link, Station
 from rainfade.version import __version__
@@ -30,7 +30,7 @@ def latest_minutes(station: Station, archive: Archive) -> LastMinutes:
     with archive.snapshot():
         names = station.series(archive.minutes.quantities)
         for owner, kind in station.kinds().items():
-            if span := archive.minutes.span(owner):
+            if span := archive.minutes.span(owner, also=RADAR_QUANTITIES.get(kind, ())):
                 spans.append(span)
                 series |= _newest(archive, owner, kind, span[1])
     return {
@@ -88,7 +88,7 @@ async def status(backend: Backend) -> Mapping[str, Any]:
     """Return the daemon's status. With no daemon here, the archive says if one is recording."""
     if backend.live:
         return {"attached": True, **asdict(backend.live.status())}
-    span = await backend.read(lambda archive: archive.minutes.span())
+    span = await backend.read(lambda archive: archive.minutes.span(also=RADAR_QUANTITIES["link"]))
     now_s = backend.clock.now_s()
     return ArchiveStatus(
         attached=False,

@@ -69,6 +69,7 @@ class Station(Named):
     timezone: str
     version: str
     radar: bool  # it has radar maps, or will have
+    radar_links: list[str]  # those that have the radar's series
     map_minutes: int  # the longest span of one map, or 0 if there is no map
     gauges: list[Gauge]
     links: list[Link]

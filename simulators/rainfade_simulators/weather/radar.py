@@ -21,7 +21,7 @@ _WEAKEST_DBZ = 5.0
 class Radar:
     """It stands `x_km` along the path from the receivers, and `y_km` to the left of it.
 
-    Z = 200 R^1.6, and each km of rain costs 0.01 R^1.2 dB each way: Kawecki's law for 9.4 GHz.
+    Z = 200 R^1.6, and each km costs 1.96e-4 Z^0.75 dB each way: Kawecki's law for 9.4 GHz.
     """
 
     x_km: float = 6.0
@@ -65,7 +65,7 @@ class Radar:
         return self._loss_db(self._rain_mm_h(weather, time_s))
 
     def _loss_db(self, rain_mm_h: Floats) -> Floats:
-        gate_db = 2 * 0.01 * rain_mm_h**1.2 * self.gate_km
+        gate_db = 2 * 1.96e-4 * (200 * rain_mm_h**1.6) ** 0.75 * self.gate_km
         return np.asarray(np.cumsum(gate_db, axis=1) - gate_db / 2)
 
     def _rain_mm_h(self, weather: Weather, time_s: float) -> Floats:

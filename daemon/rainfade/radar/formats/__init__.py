@@ -4,6 +4,7 @@ The libraries take 180 MB and can crash on a damaged file, so only `reader`'s ch
 """
 
 import bz2
+import gc
 import gzip
 import tempfile
 import warnings
@@ -41,6 +42,7 @@ def read_scans(path: Path, sampling: Sampling) -> Iterator[Scan]:
             elif kind == "odim":
                 yield odim.read_scan(plain, sampling)
             else:
+                gc.collect()  # xradar leaves these open: a file's successor would read as that file
                 yield sample_sweep(polar.read_sweep(plain, kind, sampling.settings), sampling)
     except ScanError:
         raise

@@ -122,7 +122,9 @@ def _rain_variable(file: Any, settings: RadarSettings) -> Any:
     if len(found) != 1:
         held = f"Choose from {', '.join(list(found or grids)[:12])} with --variable."
         fault = "several grids of rain" if found else f"no grid of {settings.variable or 'rain'}"
-        raise ScanError(f"has {fault}. {held if grids else 'It may not be a radar file.'}")
+        raise ScanError(
+            f"has {fault}. {held if grids else 'It is no radar file that rainfade knows.'}"
+        )
     return grids[found[0]]
 
 
@@ -133,6 +135,7 @@ def _words(variable: Any) -> str:
 
 def _unit(variable: Any) -> str:
     text = str(variable.attrs.get("units", variable.attrs.get("unit", ""))).lower()
+    text = re.sub(r"^sum\b", "mm", text)  # OpenSense writes "sum 5min"
     return re.sub(r"[\s*^\[\]()]|\.(?!\d)", "", text.replace("²", "2"))
 
 
@@ -169,6 +172,7 @@ def _mm_h_factors(file: Any, rain: Any, time: Any, settings: RadarSettings) -> F
     if unit == "dbz":
         return None
     if not (parts := _UNIT.fullmatch(unit)):
+        # The name is no guide: a public `rainfall_amount` with no unit holds mm/h.
         fault = f"in the unknown unit {unit[:30]!r}" if unit else "with no unit"
         raise ScanError(f"has `{rain.name}` {fault}. Give --unit, or `unit` in [radar].")
     numerator, _, denominator = (parts["scale"] or "1").partition("/")

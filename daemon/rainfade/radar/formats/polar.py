@@ -25,6 +25,7 @@ REFLECTIVITIES = (
 )
 SITE_KEYS = ("latitude", "longitude", "altitude")
 NOT_LEVEL = "has only vertical cuts (RHI). Give a scan in which the antenna turns."
+_MOST_LOST_RAYS = 0.02
 _BANDS_CM = {"X": (2.5, 3.75), "C": (3.75, 7.5), "S": (7.5, 15.0)}
 _LIGHT_CM_S = 2.998e10
 
@@ -45,7 +46,11 @@ def read_sweep(path: Path, kind: str, settings: RadarSettings) -> Sweep:
         check_size(sweep[name].shape)
         dbz = floats(sweep[name].values)
         # These formats have one code for a gate with no value. Nearly always, it had no echo.
-        dbz = np.where(dbz > LEAST_DBZ, dbz, -np.inf)
+        # NEXRAD has a code for that, so an empty gate is one that xradar added to a cut file.
+        if kind == "nexradlevel2" and np.isnan(dbz).all(axis=1).mean() > _MOST_LOST_RAYS:
+            raise ScanError("is cut within its lowest sweep. Fetch it again.")
+        unknown = np.isnan(dbz) & (kind == "nexradlevel2")
+        dbz = np.select([unknown, dbz > LEAST_DBZ], [np.nan, dbz], -np.inf)
         site = [root[key] if key in root else sweep[key] for key in SITE_KEYS]
         band = "S" if kind == "nexradlevel2" else _band_of_frequency(root)
         return to_sweep(sweep, site, dbz, _start_s(sweep["time"]), band, settings)

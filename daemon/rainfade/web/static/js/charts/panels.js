@@ -36,6 +36,11 @@ export function rainPanel(station) {
       name: "From the link",
     });
   }
+  const scanned = station.oneLink ?? link;
+  if (station.radar_links.includes(scanned?.id)) {
+    const radar = { owner: scanned.id, quantity: "radar_rain_rate_mm_h", name: "Radar" };
+    lines.push({ ...radar, colour: "var(--ink)", dots: true, dashed: true, marks: [] });
+  }
   return { title: "Rain", unit: "mm/h", keep: "high", least: 5, lines };
 }
 

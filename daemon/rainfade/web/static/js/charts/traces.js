@@ -26,7 +26,7 @@ export function tracesOf(plot, panel, lines) {
   const bands = { provisional: new Set(), missing: new Set() };
   for (const line of lines) {
     const values = valuesOf(plot, panel, line);
-    curves.push(curve(line, values, at));
+    curves.push((line.dots ? dots : curve)(line, values, at));
     for (const mark of line.marks) {
       const places = flagged(plot.flags[line.owner], values, mark);
       if (!places.length) continue;
@@ -71,6 +71,14 @@ function curve(line, values, at) {
   };
   const trace = { x, y, mode: "lines", line: stroke, meta: seriesOf(line) };
   return line.filled ? [area(x, y, paint(line.colour, 0.16)), { ...trace, zorder: 1 }] : trace;
+}
+
+/** For values that are instants, with nothing known between them. */
+function dots(line, values, at) {
+  const places = values.flatMap((value, place) => (value === null ? [] : [place]));
+  const [x, y] = [places.map((place) => at(place + 0.5)), places.map((place) => values[place])];
+  const marker = { size: 4, color: paint(line.colour) };
+  return { x, y, mode: "markers", marker, meta: seriesOf(line), zorder: 2 };
 }
 
 /** Plotly's own fill would run across a gap. */

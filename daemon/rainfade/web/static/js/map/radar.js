@@ -73,7 +73,10 @@ export function radarLayer(map, onStep) {
       html("b", {}, "Radar "),
       html("span", ageS > OLD_S ? { class: "warn" } : {}, text),
     );
-    canvas.classList.toggle("old", ageS > OLD_S);
+    canvas.classList.toggle(
+      "old",
+      ageS > OLD_S && (atS !== null || live.status?.recording === true),
+    );
     if (wanted?.id !== shown?.id) draw((shown = wanted));
     if (onStep) [buttons[0].disabled, buttons[1].disabled] = [!earlier(), atS === null || !later()];
   }

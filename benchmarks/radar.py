@@ -1,6 +1,7 @@
 """Radar: the time for a scan, a file that is too large, and maps down a line of 9.6 kbit/s."""
 
 import json
+import re
 import socket
 import threading
 import time
@@ -27,14 +28,15 @@ from tests.support.site import Site
 _RUNS, _SCANS, _LINKS = 3, 10, 60
 _LINE_BYTES_S = 960  # ten bits a byte, as on a serial line
 _PACKET_BYTES, _HEADER_BYTES = 536, 40  # of TCP on a slow line
-_MAP_SECONDS = (20, 57, 97, 123, 160, 190)  # after a minute's start. Minutes leave at about 3.
+_MAP_SECONDS = (20, 53, 90, 117, 150, 181)  # after a minute's start. Every other one meets minutes.
 _TESTBED = (52.17, 21.19)
 
 
 def run(workshop, folder):
     yield from _intake(folder)
     yield from _correction(folder)
-    yield from _thin_line(folder)
+    yield from _thin_line(folder / "small", "a link and a gauge", _small)
+    yield from _thin_line(folder / "whole", "the whole testbed", str)
 
 
 def _rain(seed, rays, gates, spread_db):
@@ -91,10 +93,16 @@ def _correction(folder):
         yield Row(work, figure) if correction == "off" or offset_db else within(15, work, figure)
 
 
-def _thin_line(folder):
-    """The testbed, in a storm, sends its minutes and its maps through one slow line."""
+def _small(text):
+    kept = ("[station]", "[buses.", "[devices.counters", "[devices.receivers", "[gauges.powsin]")
+    tables = re.split(r"(?m)^(?=\[)", text)
+    return "".join(table for table in tables if table.startswith((*kept, "[links.h18]")))
+
+
+def _thin_line(folder, name, choose):
+    """A station, in a storm, sends its minutes and its maps through one slow line."""
     port = free_port()
-    (inbox := folder / "in").mkdir()
+    (inbox := folder / "in").mkdir(parents=True)
     with (
         Mosquitto(folder / "broker") as broker,
         broker.subscriber() as subscriber,
@@ -103,13 +111,13 @@ def _thin_line(folder):
     ):
         first = _station(
             folder / "first",
-            f'{text}[mqtt]\naddress = "{line.address}"\n[radar]\nfolder = "{inbox}"',
+            f'{choose(text)}\n[mqtt]\naddress = "{line.address}"\n[radar]\nfolder = "{inbox}"',
         )
         tables = f'[mqtt]\naddress = "{broker.address}"\n[web]\naddress = "127.0.0.1:{port}"\n'
         second = _station(folder / "second", station(tables, f'[radar]\nmaps_from = "{first.id}"'))
         with daemon(first), daemon(second), Archive(first.archive) as archive:
             start_s = (time.time() // 60 + 1) * 60
-            arrivals = _Arrivals(subscriber, start_s)
+            arrivals = _Arrivals(subscriber, start_s, first.links)
             delays_s, sizes_kb = [], []
             for number, second_s in enumerate(_MAP_SECONDS):
                 stamp = iso_time(start_s + second_s)
@@ -120,10 +128,11 @@ def _thin_line(folder):
                 arrivals.watch_until(lambda stamp=stamp: _newest(port) == stamp)
                 delays_s.append(time.time() - made_s)
                 sizes_kb.append(len(archive.blobs.read(RADAR_MAPS)[-1].data) / 1000)
+            assert "Cannot reach" not in first.path.with_suffix(".log").read_text()
             arrivals.watch_until(lambda: len(arrivals.late_s) > _MAP_SECONDS[-1] // 60)
-    work = f"A map of {max(sizes_kb):.1f} kB to a second station, through 9.6 kbit/s"
+    work = f"A map of {max(sizes_kb):.1f} kB to a second station, through 9.6 kbit/s, beside {name}"
     yield within(15, work, Figure(delays_s, "s"))
-    work = "Each minute of the testbed on that line, from its end to its last link"
+    work = f"Each minute of {name} on that line, from its end to its last link"
     yield within(60, work, Figure(list(arrivals.late_s.values()), "s"))
 
 
@@ -139,15 +148,15 @@ def _newest(port):
 
 
 class _Arrivals:
-    """When each minute had reached the broker for all three links."""
+    """When each minute had reached the broker for all links."""
 
-    def __init__(self, subscriber, start_s):
+    def __init__(self, subscriber, start_s, links):
         self.late_s = {}
-        self._subscriber, self._start_s = subscriber, start_s
+        self._subscriber, self._start_s, self._links = subscriber, start_s, links
 
     def watch_until(self, condition):
         def look():
-            links = (set(self._subscriber.minutes(name)) for name in ("h11", "h18", "beacon"))
+            links = (set(self._subscriber.minutes(name)) for name in self._links)
             for minute in set.intersection(*links):
                 if (end_s := datetime.fromisoformat(minute).timestamp() + 60) > self._start_s:
                     self.late_s.setdefault(minute, time.time() - end_s)

@@ -17,7 +17,7 @@ from rainfade.service import radar as service
 from rainfade.station import load_station
 from tests.radar.files import ONE_MM_H_DBZ, at, gauge, odim, station, take_in
 from tests.support.rig import START
-from tests.support.servers import Mosquitto, wait_until
+from tests.support.servers import InfluxDB, Mosquitto, wait_until
 from tests.support.shared import program
 from tests.support.site import Site
 
@@ -118,8 +118,26 @@ def test_a_broker_that_refuses_maps_still_gets_the_minutes(rig, tmp_path, caplog
             rig.run_to(3)
             wait_until(lambda: iso_minute(START + 2) in subscriber.minutes("h"))
             wait_until(lambda: subscriber.minutes("r").get(iso_minute(START - 5)))
+            wait_until(lambda: broker.retained().get("rainfade/rig/r/latest"))
             assert subscriber.minutes("r")[iso_minute(START - 5)]["radar_rain_rate_mm_h"] > 0
         assert "too large" in radar_alarms(rig.daemon)[0]
+        rig.stop()
+
+
+def test_the_series_reach_influxdb_and_an_undo_withdraws_them(rig, tmp_path):
+    def rates():
+        return [point.get("radar_rain_rate_mm_h") for point in server.points("gauge", "r")]
+
+    with InfluxDB(tmp_path / "influxdb") as server:
+        rig.add(f'{PLACED}[influxdb]\nurl = "{server.url}"\ndatabase = "rainfade"\n')
+        site = Site(tmp_path, rig.path.read_text())
+        take_in(site, scan(tmp_path / "a.h5", -5))
+        rig.start()
+        wait_until(lambda: rig.daemon.status().sinks[0].last_delivery_s and any(rates()))
+        assert rates() == pytest.approx([1], abs=1e-3)
+        site.run("radar", "--undo", "a.h5")
+        rig.run_to(2)
+        wait_until(lambda: not any(rates()))
         rig.stop()
 
 

@@ -46,6 +46,14 @@ def test_a_composite_is_drawn_in_dbz_and_the_oldest_maps_go_at_the_limit(new_sit
     assert (again.file, stored(site)) == (None, kept)
 
 
+def test_smooth_rain_packs_small_and_comes_back_exactly():
+    east, north = np.meshgrid(np.arange(100), np.arange(100))
+    cells = 100 + np.round(40 * np.sin(east / 9) * np.cos(north / 7))
+    png = maps.encode(cells.ravel() / 2 - 32, LABEL)
+    assert len(png) < 4000
+    assert (np.array(Image.open(io.BytesIO(png))) == cells).all()
+
+
 def test_noise_fits_the_limit_and_no_cut_or_changed_map_passes():
     png = maps.encode(np.random.default_rng(1).uniform(-32, 95, 10_000), LABEL)
     assert maps.read_label(png) == LABEL

@@ -111,9 +111,9 @@ class MinuteStore:
         return (min(edges), max(edges) + 1) if edges else None
 
     def newest(self, owner: str) -> int | None:
-        """Return the last minute of an owner's `span`."""
+        """Return the last minute of an owner's `span`, or else the last that a radar saw."""
         with self._db.snapshot():
-            return self._edge(owner, True, ())
+            return self._edge(owner, True, ()) or self._edge(owner, True, RADAR_QUANTITIES["link"])
 
     def days(self, owner: str) -> list[int]:
         """Return the days on which an owner has had minutes. Days count from 1970."""

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import Field, TypeAdapter
 from typing_extensions import TypedDict
 
-from rainfade.propagation.arrays import Floats
+from rainfade.propagation.arrays import Floats, Ints
 from rainfade.radar.paths import moved
 from rainfade.series.times import parse_minute
 from rainfade.station.fields import Latitude, Longitude
@@ -65,17 +65,31 @@ def encode(dbz: Floats, label: MapLabel) -> bytes:
     cells = np.select(
         [np.isnan(dbz), np.isneginf(dbz)], [255, 0], np.clip(np.round(2 * (dbz + 32)), 1, 254)
     )
-    rows = np.pad(cells.astype(np.uint8).reshape(CELLS, CELLS), ((0, 0), (1, 0)))  # 0: no filter
     chunks = [
         (b"IHDR", _HEADER),
         (b"tEXt", _KEYWORD + json.dumps(label, separators=(",", ":")).encode()),
-        (b"IDAT", zlib.compress(rows.tobytes(), 9)),
+        (b"IDAT", _compressed(cells.astype(int).reshape(CELLS, CELLS))),
         (b"IEND", b""),
     ]
     return _SIGNATURE + b"".join(
         struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
         for kind, data in chunks
     )
+
+
+def _compressed(cells: Ints) -> bytes:
+    """Take the better of PNG's filters 0 and 3. In widespread rain, the second saves a fifth."""
+    padded = np.pad(cells, ((1, 0), (1, 0)))
+    predictions = {
+        0: 0 * cells,
+        3: (padded[1:, :-1] + padded[:-1, 1:]) // 2,
+    }  # the cells left and above
+    found = []
+    for kind, predicted in predictions.items():
+        rows = np.insert((cells - predicted) % 256, 0, kind, axis=1).astype(np.uint8)
+        packer = zlib.compressobj(9, strategy=zlib.Z_RLE)
+        found.append(packer.compress(rows.tobytes()) + packer.flush())
+    return min(found, key=len)
 
 
 def read_label(png: bytes) -> MapLabel:

@@ -221,7 +221,9 @@ class Broker:
             # QoS 0 has no acknowledgement. But a broker handles packets in order, so its answer to
             # a later request proves that the messages arrived. This request changes nothing.
             self._connected().unsubscribe(next(iter(self._unanswered.values()))[1].topic)
-        self._wait(lambda: len(self._unanswered) <= left, timeout_s)
+        # The timeout is for each answer. On a slow line, all of them together can take far longer.
+        while (count := len(self._unanswered)) > left:
+            self._wait(lambda: len(self._unanswered) < count, timeout_s)
 
     def _wait(self, condition: Callable[[], bool], timeout_s: float) -> None:
         deadline_s = time.monotonic() + timeout_s

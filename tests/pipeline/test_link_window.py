@@ -60,15 +60,15 @@ def test_a_late_file_of_the_last_hours_revises_the_long_rain_before_them(rig):
     )
 
 
-@pytest.mark.parametrize(("rise_db", "revision"), [(0.8, 1), (1.5, 2)])
+@pytest.mark.parametrize(("rise_db", "revision"), [(0.8, 1), (3, 2)])
 def test_a_provisional_minute_is_sent_again_only_if_its_baseline_moves_far(rig, rise_db, revision):
     site = rig(LINK)
-    site.record("level", [-45] * 120)
-    site.derive(now=120)
-    site.record("level", [-45 + rise_db] * 240, start=120)
-    site.derive(now=360)
-    assert site.flags("l", 60, 61) == ["provisional"]
-    assert site.series("l.revision", 60, 61) == revision
+    site.record("level", [-45] * 120 + [-55] * 20)
+    site.derive(now=140)
+    site.record("level", [-45 + rise_db] * 240, start=140)
+    site.derive(now=380)
+    assert site.flags("l", 130, 131) == ["provisional"]
+    assert site.series("l.revision", 130, 131) == revision
 
 
 @pytest.mark.parametrize(("gauge", "flags"), [(GAUGE, ""), ("", "provisional")])

@@ -273,7 +273,7 @@ def test_a_high_total_is_remembered_for_six_hours_even_if_it_comes_late(rig, hou
     site = rig('[gauges.g]\nsource = "io.total"')
     site.record("total", [9.8] * 60 * hours + [10] * 9, start=1)
     assert site.derive().total_mm() == 0.2
-    site.record("total", [10])
+    site.record("total", [10] * 400, start=-399)
     assert site.derive().total_mm() == rain_mm
 
 

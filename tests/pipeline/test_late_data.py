@@ -57,6 +57,15 @@ def test_a_file_that_covers_the_end_of_an_outage_moves_its_rest_before_it(rig):
     assert site.derive().total_mm() == 10
 
 
+def test_a_late_read_before_an_outage_keeps_what_a_file_leaves_of_it(rig):
+    site = rig(GAUGE)
+    site.record("tips", [0, 50], at=[0, 2 * DAY])
+    site.take_in("g.rain_mm", [0.001] * (2 * DAY - 30), start=31, interval_s=60)
+    assert site.derive().total_mm() == 10
+    site.record("tips", [0], start=-1)
+    assert site.derive().total_mm() == 10
+
+
 def test_a_coarse_file_gives_only_what_live_minutes_leave(rig):
     site = rig(GAUGE)
     site.record("tips", [0, 1, 2, 3, 4])

@@ -131,7 +131,7 @@ class TipCounter:
             most = [3 + MOST_TIPS_A_SECOND * (b.time_s - a.time_s) for a, b in pairwise(near)]
             extra = sum(map(min, steps, most)) + min(run[0].count, max(most))
             if first == 0:  # a stray date can be told if it would give 50 mm, or is years old
-                extra = min(extra, 50 / TIP_MM) * (run[0].time_s > -400 * 86_400)
+                extra = min(extra, 50 / TIP_MM) * (run[-1].time_s > -400 * 86_400)
             yield Excuse(case, near[0].time_s, near[-1].time_s, extra, True)
 
 

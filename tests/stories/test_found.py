@@ -18,6 +18,15 @@ FOUND = {
         {"wrap": 256, "first_count": 242},
         [(64, "rain", {"seed": 777}), (81, "stray_stamp", {"error_s": -172800, "restarts": False})],
     ),
+    "one stray count is years old, and another lies just before the record": (
+        {"first_count": 65520},
+        [
+            (47, "rain", {"seed": 288}),
+            (3, "stray_stamp", {"error_s": -217, "restarts": True}),
+            (159, "rain", {"seed": 209}),
+            (215, "stray_stamp", {"error_s": -345600000, "restarts": True}),
+        ],
+    ),
     "a file covers a step that was booked across a clock error": (
         {"wrap": 256, "first_count": 236, "every_s": 60},
         [

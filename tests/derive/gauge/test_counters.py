@@ -196,7 +196,6 @@ def test_rain_is_conserved_across_wraps_and_garbage(first, tips, garbage):
     [
         ([830, 829, 830], 0, 1),
         ([8, 8, 4, 4, 4], 4, 0),  # just half of the old count
-        ([65498, 0, 65498, 65498, 0, 0, 0], 0, 1),  # not a wrap to 0, and two bad reads
         ([830, *[0] * 16, 830, 830], 0, 16),
         ([830, *[0] * 17, 830, 830], 0, 0),
     ],
@@ -204,6 +203,12 @@ def test_rain_is_conserved_across_wraps_and_garbage(first, tips, garbage):
 def test_the_limits_between_a_bad_read_and_a_reset(reads, tips, bad):
     found = steps(reads)
     assert (found.rain_mm.sum(), len(found.bad_ms)) == (pytest.approx(0.2 * tips), bad)
+
+
+def test_a_zero_after_an_outage_is_sooner_a_bad_read_than_a_wrap():
+    reads = [65498, 65498, 65498, 0, 65498, 65498, 0, 0, 0]
+    found = steps(reads, at_s=[-20_040, -20_020, -20_000, *range(0, 120, 20)])
+    assert (found.rain_mm.sum(), found.bad_ms.tolist()) == (0, [0])
 
 
 def test_a_total_with_no_tip_size_has_three_tips_of_a_hundredth_inch_to_spare():

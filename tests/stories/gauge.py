@@ -81,12 +81,18 @@ class TipCounter:
         excused[excuses[0].case] += 1
 
     def _was_upset(self, start_s, end_s):
-        """Say whether the count did anything but rise. If it did not, every tip must be booked."""
+        """Say whether the count gave a reason for doubt. If not, every tip must be booked."""
         reads = [read for read in self.reads if start_s <= read.time_s <= end_s]
         return any(
-            new.bad or new.count - old.count != self.tips(old.time_s, new.time_s)
+            new.bad
+            or new.count - old.count != self.tips(old.time_s, new.time_s)
+            or self._looks_like_a_stray_date(old, new)
             for old, new in pairwise(reads)
         )
+
+    def _looks_like_a_stray_date(self, old, new):
+        lone = old.time_s - self.reads[0].time_s <= 300 and new.time_s - old.time_s > 3600
+        return lone and new.count - old.count >= max(50 / TIP_MM, old.count)
 
     def _excuses(self):
         good = [read for read in self.reads if not read.bad]

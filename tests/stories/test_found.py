@@ -27,6 +27,13 @@ FOUND = {
             (215, "stray_stamp", {"error_s": -345600000, "restarts": True}),
         ],
     ),
+    "80 mm fall in a new station's first outage, which looks like a stray date": (
+        {"first_count": 0},
+        [
+            (101, "rain", {"seed": 293}),
+            (3, "restart", {"how": "kill", "seconds": 259200, "restarts": True}),
+        ],
+    ),
     "a file covers a step that was booked across a clock error": (
         {"wrap": 256, "first_count": 236, "every_s": 60},
         [

@@ -26,8 +26,8 @@ def test_a_declared_quantity_that_nothing_computes_is_an_error(columns):
 
 
 def test_a_computed_quantity_that_is_not_declared_is_an_error(columns):
-    with pytest.raises(LookupError, match=r"does not declare .*dew_point_c"):
-        complete("weather", columns | {"dew_point_c": np.zeros(1)})
+    with pytest.raises(LookupError, match=r"does not declare .*no_such_quantity"):
+        complete("weather", columns | {"no_such_quantity": np.zeros(1)})
 
 
 def test_an_optional_quantity_appears_only_where_it_has_had_a_value(tmp_path, monkeypatch):

@@ -107,7 +107,7 @@ class Poller:
     def _serve(self, device: Device, start_s: float) -> float:
         """Poll a device, or skip it. Return the time after that."""
         if self._has_stamps and not self._clock_is_fit():
-            return start_s  # good stamps would seem to lie ahead, so leave them at the broker
+            return start_s  # our clock is behind, so true stamps would look like the future
         was_busy = start_s < self._busy_until_s
         if device.skips_poll(bus_is_busy=was_busy):
             self._inbox.put(device.id, self._unanswered(device))

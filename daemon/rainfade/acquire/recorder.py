@@ -33,7 +33,7 @@ class Recorder:
         self._inbox = inbox
         self._clock = clock
         self._boot = clock.boot_id()
-        self._trust_clock = trust_clock  # a person's word for the clock, as it is at the start
+        self._trust_clock = trust_clock  # the user gave --trust-clock; it holds for the start only
         self._timeline: Timeline | None = None
         self._streams: dict[str, Stream] = {}
         self._ids = np.empty(0, np.uint32)

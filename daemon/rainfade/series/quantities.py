@@ -21,7 +21,7 @@ class Quantity:
     decimals: int = 3  # minutes are stored rounded to this
     combine: Combine = "mean"  # how minutes make a longer interval
     cf_name: str | None = None  # its standard name in the CF conventions, for NetCDF
-    sparse: bool = False  # it is empty in many minutes that lack nothing
+    sparse: bool = False  # it may be empty in a healthy minute
     when_missing: bool = False  # it can have a value where the owner's own instrument gave none
     optional: bool = False  # it appears in an owner's outputs only once it has had a value there
 

@@ -15,23 +15,9 @@ from benchmarks.harness import CHECKOUT, HEADING, MissingPeerError, machine
 from benchmarks.workshop import Workshop
 
 NAMES = (
-    *("polling", "registers", "testbed", "lateness", "devices", "chain", "reprocess"),
-    *(
-        "backlog",
-        "size",
-        "drops",
-        "ageing",
-        "commands",
-        "network",
-        "stats",
-        "events",
-        "plot",
-        "exchange",
-        "notices",
-    ),
-    "plan",
-    "radios",
-    "radar",
+    *("testbed", "size", "links", "records", "reprocess", "plot", "stats", "backlog"),
+    *("polling", "registers", "lateness", "devices", "ageing", "commands", "network"),
+    *("events", "exchange", "notices", "plan", "radios", "radar", "drops"),
 )
 PAGE = CHECKOUT / "docs/measurements.md"
 
@@ -50,8 +36,22 @@ def rows_of(name: str, workshop: Workshop) -> str:
 
 
 def with_rows(page: str, name: str, rows: str) -> str:
-    """Return the page with one benchmark's rows replaced."""
-    return re.sub(rf"(^\| `{name}` \|.*\n)+", lambda _: rows, page, count=1, flags=re.M)
+    """Return the page with one benchmark's rows replaced.
+
+    The first table keeps its works in their order. All other rows go into the second table.
+    """
+    intro, first, rest = page.split(f"{HEADING}\n")
+    others = []
+    for row in rows.splitlines(keepends=True):
+        work = re.escape(" | ".join(row.split(" | ")[:2]))
+        if found := re.search(rf"^{work} \|.*\n", first, re.MULTILINE):
+            first = first.replace(found[0], row)
+        else:
+            others.append(row)
+    table, _, end = rest.partition("\n\n")
+    others += [row + "\n" for row in table.splitlines() if row.split("`")[1] != name]
+    others.sort(key=lambda row: NAMES.index(row.split("`")[1]))
+    return f"{HEADING}\n".join([intro, first, f"{''.join(others)}\n{end}"])
 
 
 def main() -> None:
@@ -69,7 +69,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory(prefix="rainfade-bench-") as scratch:
         workshop = Workshop((options.keep or Path(scratch)).resolve())
         for name in options.names or NAMES:
+            before_s = time.monotonic()
             print(rows := rows_of(name, workshop), end="", flush=True)
+            print(f"{name} took {time.monotonic() - before_s:.0f} s.", file=sys.stderr)
             if not rows:
                 failed.append(name)
             elif options.update:

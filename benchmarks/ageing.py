@@ -46,8 +46,13 @@ def run(workshop, folder):
         starts = in_turns(_RUNS, lambda: _start_s(aged), lambda: _start_s(next(new)))
         old_start, new_start = (Figure(each, "s") for each in starts)
     yield at_most(1.5, "Start-up on a ten-year archive", old_start, "an empty one", new_start)
-    yield at_most(1.5, "Each minute's work on it", ours, "an empty one", empty)
-    yield Row("The same", ours, f"one a month old: {month_old}", ours / month_old)
+    yield at_most(1.5, "A minute's work on a ten-year archive", ours, "an empty one", empty)
+    yield Row(
+        "A minute's work, beside a young archive",
+        ours,
+        f"one a month old: {month_old}",
+        ours / month_old,
+    )
 
 
 def _start_s(station: Station) -> float:

@@ -44,7 +44,7 @@ def run(workshop, folder):
             drains = [_drain(archive, make_sinks(station)[1], since) for _ in range(_RUNS)]
     yield at_least(
         0.5,
-        f"Draining a month, {points:,} points, into InfluxDB",
+        "Draining a month of the testbed into InfluxDB",
         Figure(ours, "points/s"),
         "ready-made lines",
         Figure(theirs, "points/s"),

@@ -28,9 +28,11 @@ def run(workshop, folder):
     work = f"{_DEVICES} devices and {_DEVICES * _CHANNELS:,} channels, each second"
     yield within(100, work, Figure([share], "% of a core"))
     met = not missed and np.max(late_ms) < 1000
-    yield Row("Polls missed", missed, "the schedule", target="0", met=bool(met))
-    yield Row("Lateness, p99", Figure([np.percentile(late_ms, 99)], "ms"))
-    yield Row("Peak memory", Figure([memory_mib], "MiB"))
+    yield Row(
+        f"{_DEVICES} devices: polls missed", missed, "the schedule", target="0", met=bool(met)
+    )
+    yield Row(f"{_DEVICES} devices: lateness, p99", Figure([np.percentile(late_ms, 99)], "ms"))
+    yield Row(f"{_DEVICES} devices: peak memory", Figure([memory_mib], "MiB"))
 
 
 def _tables(device: FastDevice, n: int) -> str:

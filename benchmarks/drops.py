@@ -35,7 +35,7 @@ def run(workshop, folder):
     rains = [_rain(number, random) for number in range(_RAINS)]
     sizes_mb = [_year_mb(folder / str(share), share, rains, random) for share in (0.1, 0.5)]
     yield within(200, "A disdrometer-year, raw and derived: rain 10 % of the time", sizes_mb[0])
-    yield within(200, "With rain 50 % of the time", sizes_mb[1])
+    yield within(200, "A disdrometer-year, raw and derived: rain 50 % of the time", sizes_mb[1])
     cells = np.mean([len(values) - 4 for _, values in rains])
     yield Row("Cells with drops in such a minute of rain", Figure([cells]))
 

@@ -79,22 +79,33 @@ def tip_log(folder, tips, kind):
 
     works = {
         f"Import {kind} three-year tip log": take_in,
-        "Export its minutes as CSV": lambda: rainfade("export", stations[-1], "-o", csv),
-        "As Parquet": lambda: rainfade("export", stations[-1], "-o", folder / "minutes.parquet"),
-        "As NetCDF": lambda: rainfade("export", stations[-1], "-o", folder / "minutes.nc"),
+        "Export three years as CSV": lambda: rainfade("export", stations[-1], "-o", csv),
+        "Export three years as Parquet": lambda: rainfade(
+            "export", stations[-1], "-o", folder / "minutes.parquet"
+        ),
+        "Export three years as NetCDF": lambda: rainfade(
+            "export", stations[-1], "-o", folder / "minutes.nc"
+        ),
     }
     *ours, peer = in_turns(
         RUNS, *works.values(), lambda: measure("-c", PANDAS, tips, folder / "peer")
     )
     for work, runs in zip(works, ours, strict=True):
         yield within(10, work, Figure([usage.wall_s for usage in runs], "s"))
-        yield within(300, "Its memory", Figure([usage.peak_bytes / 1e6 for usage in runs], "MB"))
+        yield within(
+            300, f"{work}: memory", Figure([usage.peak_bytes / 1e6 for usage in runs], "MB")
+        )
     both = Figure([into.wall_s + out.wall_s for into, out in zip(*ours[:2], strict=True)], "s")
     theirs = Figure([usage.wall_s for usage in peer], "s")
-    yield Row("Import and CSV export", both, f"pandas, `rain_mm` alone: {theirs}", both / theirs)
+    yield Row(
+        "A three-year tip log: import and CSV export",
+        both,
+        f"pandas, `rain_mm` alone: {theirs}",
+        both / theirs,
+    )
     back = rainfade("import", new_station(folder), csv)
     cost = f"{Figure([back.wall_s], 's')}, {Figure([back.peak_bytes / 1e6], 'MB')}"
-    yield Row("Import that CSV, of 1.5 million rows", cost)
+    yield Row("Import an exported CSV of 1.5 million rows", cost)
 
 
 def tenfold(folder):
@@ -105,7 +116,7 @@ def tenfold(folder):
         levels = made_up_levels(folder / "levels.csv", size * 100_000)
         yield rainfade("import", new_station(folder, STATION + LINK), levels)
 
-    works = ("Import ten years of tips", "Export them", "Import a million levels")
+    works = ("Import ten years of tips", "Export ten years of tips", "Import a million levels")
     for work, small, large in zip(works, list(usages(1)), usages(10), strict=True):
         tenth, whole = (Figure([usage.cpu_s], "CPU s") for usage in (small, large))
         ratio = whole / tenth

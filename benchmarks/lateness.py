@@ -41,7 +41,7 @@ def run(workshop, folder):
     p99 = within(20, f"{work}: p99", Figure([np.percentile(late_ms, 99)], "ms"))
     spread = f"median {digits(np.median(late_ms))}, worst {digits(late_ms.max())}"
     yield p99._replace(ours=f"{p99.ours} ({spread})", beside="the schedule")
-    yield Row("Polls missed", missed, target="0", met=not missed)
+    yield Row("Polls missed under that load", missed, target="0", met=not missed)
 
 
 def missed_polls(station: Station) -> int:

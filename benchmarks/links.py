@@ -1,34 +1,40 @@
 """A live network of links with a week of history, with both sinks."""
 
+import json
+import os
+import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fast_daemon import fast_daemon
 from benchmarks.fast_device import FastDevice, device_text, fast_device
-from benchmarks.harness import Figure, Row, cpu_s, peak_mib, within
+from benchmarks.harness import Figure, Row, answer, peak_mib, within
 from benchmarks.workshop import SEED, as_delivered, sinks_text, station_in
 from rainfade.archive import Archive
 from rainfade.archive.raw import Readings
+from rainfade.common.clock import SteppedClock
 from rainfade.pipeline import derive_pending
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
-from rainfade.station import Station
+from rainfade.service import Daemon
+from rainfade.station import Station, load_station
 from tests.support.servers import InfluxDB, Mosquitto
 
 _LINKS_A_DEVICE = 10
 _EVERY_S = 10
 _HISTORY_MINUTES = 7 * DAY_MINUTES
 _RECENT_MINUTES = 15  # not packed yet, as in a daemon that has run for a while
-_START = int(time.time()) // 86_400 * DAY_MINUTES + 12 * 60 + 30  # today at 12:30 UTC
+# Today at 12:41 UTC. So each run meets the checks that come every quarter of an hour.
+_START = int(time.time()) // 86_400 * DAY_MINUTES + 12 * 60 + 41
 
 
 def run(workshop, folder):
-    share, delay, _ = _live(folder / "240", 240, minutes=2)
+    share, delay, _ = _live(folder / "240", 240, minutes=15)
     yield within(1.5, "240 live links: processor time", share)
-    yield within(5, "240 live links: from a minute's end until it is published", delay)
-    share, delay, memory = _live(folder / "1000", 1000, minutes=1)
-    yield within(15, "1,000 live links: from a minute's end until it is published", delay)
+    yield within(5, "240 live links: from a minute's end until both sinks have it", delay)
+    share, delay, memory = _live(folder / "1000", 1000, minutes=4)
+    yield within(15, "1,000 live links: from a minute's end until both sinks have it", delay)
     yield within(400, "1,000 live links: peak memory", memory)
     yield Row("1,000 live links: processor time", share)
 
@@ -38,31 +44,47 @@ def _live(folder: Path, links: int, minutes: int) -> tuple[Figure, Figure, Figur
     folder.mkdir()
     with fast_device(folder) as device, InfluxDB(folder) as influxdb, Mosquitto(folder) as broker:
         station = network(folder, device, links, sinks_text(influxdb, broker))
-        # The first minute is left out: it holds the start, and all that a sink gets on connecting.
-        with fast_daemon(station, _START * 60 + 40) as (process, clock):
-            shares, delays_s = [], []
-            with Archive(station.archive) as archive:
-                _published_s(station, archive, clock, _START + 1)
-                for end in range(_START + 2, _START + 2 + minutes):
-                    began_s, before_s = clock.now_s(), cpu_s(process.pid)
-                    delays_s.append(_published_s(station, archive, clock, end))
-                    shares.append((cpu_s(process.pid) - before_s) / (clock.now_s() - began_s) * 100)
-            memory = Figure([peak_mib(process.pid)], "MiB")
-    return Figure(shares, "% of a core"), Figure(delays_s, "s"), memory
+        used_s, delays_s, memory_mib = answer("-m", __name__, station.path, _START, minutes)
+    share = Figure([100 * used_s / (60 * minutes)], "% of a core")
+    return share, Figure(delays_s, "s"), Figure([memory_mib], "MiB")
 
 
-def _published_s(station: Station, archive: Archive, clock, end: int) -> float:
-    """Return how long after its end both servers had taken a minute. Wait for what follows it."""
-    time.sleep(max(end * 60 - clock.now_s(), 0))
-    waiting = set(station.links)
+def _run_daemon(station: Station, start: int, minutes: int) -> tuple[float, list[float], float]:
+    """Return the processor time of some minutes, the delay of each, and the peak memory in MiB.
+
+    The clock stands still while the daemon works, and skips the time in which it would sleep.
+    """
+    clock = SteppedClock(start * 60)
+
+    def delay_s(end: int) -> float:
+        began_s, turning = time.monotonic(), thread.submit(clock.advance, 60)
+        _wait_until_published(station, archive, end - 1)
+        taken_s = time.monotonic() - began_s
+        turning.result()
+        return taken_s
+
+    with (
+        Daemon(station, clock),
+        Archive(station.archive) as archive,
+        ThreadPoolExecutor() as thread,
+    ):
+        clock.advance(59)
+        delay_s(start + 1)  # left out: it holds all that a sink gets on connecting
+        before_s = time.process_time() - time.thread_time()
+        delays_s = [delay_s(start + 2 + n) for n in range(minutes)]
+        return time.process_time() - time.thread_time() - before_s, delays_s, peak_mib(os.getpid())
+
+
+def _wait_until_published(station: Station, archive: Archive, minute: int) -> None:
+    waiting, deadline_s = list(station.links), time.monotonic() + 300
     while waiting or any(map(archive.outbox.backlog, ("influxdb", "mqtt"))):
-        assert clock.now_s() < end * 60 + 59, "the daemon has fallen a minute behind"
+        assert time.monotonic() < deadline_s, f"{len(waiting)} links have no minute yet"
         time.sleep(0.05)
-        while waiting and archive.minutes.read(min(waiting), ["samples"], end - 1, end)["samples"]:
-            waiting.remove(min(waiting))
-    delay_s = clock.now_s() - end * 60
-    time.sleep(max(min(2 * delay_s, 15), 3))
-    return delay_s
+        while (
+            waiting
+            and archive.minutes.read(waiting[-1], ["samples"], minute, minute + 1)["samples"]
+        ):
+            waiting.pop()
 
 
 def network(folder: Path, device: FastDevice, links: int, sinks: str) -> Station:
@@ -90,3 +112,7 @@ def network(folder: Path, device: FastDevice, links: int, sinks: str) -> Station
         for end in (_START - _RECENT_MINUTES, _START):
             derive_pending(station, archive, end * 60)
     return as_delivered(station)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_run_daemon(load_station(sys.argv[1]), *map(int, sys.argv[2:]))))

@@ -22,16 +22,15 @@ _REGISTERS = 6  # as many as the testbed's receivers have
 
 
 def run(workshop, folder):
-    """Across cores, waking the other side takes most of the time. On one, the work does."""
+    """The device has another core, as it would have another machine."""
     cores = os.sched_getaffinity(0)
     with fast_device(folder) as device:
-        for place, core in {"the same core": min(cores), "another core": max(cores)}.items():
-            os.sched_setaffinity(device.pid, {core})
-            with _on_core(min(cores)):
-                ours, bare, ceiling = _rates(folder, device)
-            work = f"Polling {_REGISTERS} registers flat out into the archive, from {place}"
-            yield at_least(0.8, work, ours, "a bare pymodbus loop", bare)
-            yield Row("What that device can answer", "", f"a bare socket: {ceiling}")
+        os.sched_setaffinity(device.pid, {max(cores)})
+        with _on_core(min(cores)):
+            ours, bare, ceiling = _rates(folder, device)
+    work = f"Polling {_REGISTERS} registers flat out into the archive"
+    yield at_least(0.8, work, ours, "a bare pymodbus loop", bare)
+    yield Row("The most that the polled device can answer", "", f"a bare socket: {ceiling}")
 
 
 def _rates(folder: Path, device: FastDevice) -> list[Figure]:

@@ -26,10 +26,10 @@ def run(workshop, folder):
         lambda: answer("-m", __name__, copy(raw, folder).path, derived.archive),
     )
     taken = Figure([usage.wall_s for usage in ours], "s")
-    work = "Reprocessing a year of the testbed"
-    yield at_most(3, work, taken, "reading and writing alone", Figure(plain_s, "s"))
-    yield within(60, "Its time", taken)
-    yield within(300, "Its peak memory", Figure([usage.peak_bytes / 1e6 for usage in ours], "MB"))
+    work, plain = "Reprocessing a year of the testbed", Figure(plain_s, "s")
+    yield at_most(1.5, work, taken, "reading and writing alone", plain)
+    yield within(3.5, "Reading that year's readings, and writing its minutes", plain)
+    yield within(300, f"{work}: memory", Figure([usage.peak_bytes / 1e6 for usage in ours], "MB"))
 
 
 def _read_and_write_s(station, archive: Archive, finished: Archive) -> float:

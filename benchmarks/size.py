@@ -10,4 +10,6 @@ def run(workshop, folder):
         readings = archive.database.value("SELECT total(count) FROM chunks")
     total_mb, raw_mb = (each.archive.stat().st_size / 1e6 for each in (station, workshop.raw(365)))
     yield within(1000, "A station-year, with raw readings every 4 s", Figure([total_mb], "MB"))
-    yield Row(f"Of that, its {readings / 1e6:.0f} million raw readings", Figure([raw_mb], "MB"))
+    yield Row(
+        f"The {readings / 1e6:.0f} million raw readings of a station-year", Figure([raw_mb], "MB")
+    )

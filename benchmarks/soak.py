@@ -1,18 +1,21 @@
 """Thirty simulated days with both sinks down: does anything grow, and does it all arrive?"""
 
 import argparse
+import ctypes
 import gc
 import math
 import os
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks.workshop import sinks_text
 from rainfade.archive import Archive
+from rainfade.common.clock import libc
 from rainfade.series.times import DAY_MINUTES
 from tests.support.agreement import disagreements
 from tests.support.rig import Rig
@@ -23,12 +26,21 @@ class Usage(NamedTuple):
     minute: int
     resident_mib: float
     blocks: int  # of Python's allocator, which shows a leak long before the resident size does
+    malloc_kib: float  # in use, by numpy, SQLite and all else. Unlike pages, it counts each byte.
     threads: int
     open_files: int
 
 
-def soak(folder: Path, minutes: int, looks: int) -> tuple[list[Usage], int, list[str]]:
-    """Return the process's usage along the way, the points compared, and those that differ."""
+class _MallocInfo(ctypes.Structure):
+    """See mallinfo2(3)."""
+
+    _fields_ = (("counts", ctypes.c_size_t * 10),)
+
+
+def soak(
+    folder: Path, minutes: int, looks: int, tell: Callable[[Usage], None] = lambda usage: None
+) -> tuple[int, list[str]]:
+    """Tell the process's usage along the way. Return the points compared, and those that differ."""
     with ExitStack() as stack:
         influxdb = stack.enter_context(InfluxDB(folder / "influxdb"))
         broker = stack.enter_context(Mosquitto(folder / "broker", persistence=True))
@@ -38,17 +50,17 @@ def soak(folder: Path, minutes: int, looks: int) -> tuple[list[Usage], int, list
         rig.add(sinks_text(influxdb, broker))
         influxdb.stop()
         broker.stop()
-        daemon, usage = rig.start(), []
+        daemon = rig.start()
         for look in range(1, looks + 1):
             rig.run_to(minute := minutes * look // looks)
-            usage.append(_usage(minute))
+            tell(_usage(minute))
         influxdb.start()
         broker.start()
         with Archive(rig.archive_path) as archive:
             backlog = archive.outbox.backlog
             wait_until(lambda: not backlog("influxdb") + backlog("mqtt"), "the backlog", 900)
         subscriber.flush()
-        return usage, *disagreements(daemon.station, influxdb, subscriber)
+        return disagreements(daemon.station, influxdb, subscriber)
 
 
 def _tips(time_s: float) -> float:
@@ -68,18 +80,28 @@ def _usage(minute: int) -> Usage:
     open_files = len(list(Path("/proc/self/fd").iterdir()))
     gc.collect()
     blocks = sys.getallocatedblocks()
-    return Usage(minute, resident_mib, blocks, threading.active_count(), open_files)
+    return Usage(minute, resident_mib, blocks, _malloc_kib(), threading.active_count(), open_files)
+
+
+def _malloc_kib() -> float:
+    if not (mallinfo := getattr(libc(), "mallinfo2", None)):  # only glibc has it
+        return math.nan
+    mallinfo.restype = _MallocInfo
+    counts = mallinfo().counts
+    return (counts[4] + counts[7]) / 1024  # mapped apart, and within the heap
+
+
+def _show(usage: Usage) -> None:
+    print(usage.minute // DAY_MINUTES, *(f"{each:.1f}" for each in usage[1:]), sep="\t", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
     days = parser.parse_args().days
+    print("day", *Usage._fields[1:], sep="\t")
     with tempfile.TemporaryDirectory() as scratch:
-        usage, points, faults = soak(Path(scratch), days * DAY_MINUTES, looks=days)
-    print("day  MiB     blocks  threads  open files")
-    for minute, mib, blocks, threads, open_files in usage:
-        print(f"{minute // DAY_MINUTES:3}  {mib:5.1f}  {blocks:7}  {threads:7}  {open_files:10}")
+        points, faults = soak(Path(scratch), days * DAY_MINUTES, days, _show)
     print(f"{points} points compared after the drain, {len(faults)} faults")
     sys.exit("\n".join(faults[:20]) or None)
 

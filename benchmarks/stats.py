@@ -21,7 +21,11 @@ def run(workshop, folder):
     taken, read = (Figure([usage.wall_s for usage in each], "s") for each in (ours, plain))
     row = within(10, "`rainfade stats` over ten years", taken)
     yield row._replace(beside=f"reading the same series: {read}", ratio=taken / read)
-    yield within(500, "Its peak memory", Figure([usage.peak_bytes / 1e6 for usage in ours], "MB"))
+    yield within(
+        500,
+        "`rainfade stats` over ten years: memory",
+        Figure([usage.peak_bytes / 1e6 for usage in ours], "MB"),
+    )
 
 
 def _read(station: Station) -> None:

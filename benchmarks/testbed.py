@@ -34,10 +34,11 @@ def run(workshop, folder):
     assert all(part["state"] == "ok" for part in status["devices"] + status["sinks"]), status
     libraries = _libraries(station.path.with_suffix(".log").read_text())
     imports = Figure([measure("-c", _IMPORTER, *libraries).peak_bytes / 2**20], "MiB")
-    work = "The testbed in real time: peak memory"
-    yield at_most(1.3, work, memory, "importing its libraries", imports)
-    yield within(100, "The same", memory)
-    yield within(1, "Its processor time, minute by minute", Figure(shares, "% of a core"))
+    yield within(87, "The testbed: peak memory", memory)
+    yield within(0.3, "The testbed: processor time", Figure(shares, "% of a core"))
+    yield at_most(
+        1.25, "The testbed: memory beside its libraries", memory, "importing them", imports
+    )
 
 
 def _libraries(log: str) -> list[str]:

@@ -36,10 +36,21 @@ def test_the_fast_device_speaks_modbus_and_counts_requests(tmp_path):
     assert replies[0] != replies[1]
 
 
+def test_new_rows_replace_the_old_ones_in_whichever_table_they_stand():
+    def page(first, second):
+        return (
+            f"Top\n\n{HEADING}\n{first}\nMiddle\n\n{HEADING}\n{second}\nEnd\n\n| `size` | How |\n"
+        )
+
+    plot, size = "| `plot` | A | 1 |\n", "| `size` | A | 2 |\n| `size` | B | 3 |\n"
+    old = page("| `size` | A | 0 |\n", f"| `size` | Gone | 0 |\n{plot}")
+    assert with_rows(old, "size", size) == page(
+        "| `size` | A | 2 |\n", f"| `size` | B | 3 |\n{plot}"
+    )
+
+
 @pytest.mark.parametrize("name", NAMES)
-def test_the_page_has_rows_for_each_benchmark_to_replace(name):
-    page = with_rows(PAGE.read_text("utf-8"), name, "REPLACED\n")
-    assert page.count("REPLACED") == 1
-    table = next(part for part in page.split("\n\n") if "REPLACED" in part)
-    assert table.startswith(HEADING)
-    assert f"| `{name}` |" not in table
+def test_the_page_takes_the_rows_of_each_benchmark_and_states_its_method(name):
+    page = with_rows(PAGE.read_text("utf-8"), name, f"| `{name}` | NEW |\n")
+    assert page.count("NEW") == 1
+    assert f"`{name}`" in page.partition("## Methods")[2]

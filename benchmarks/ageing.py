@@ -23,7 +23,7 @@ from rainfade.station import Station
 from rainfade_simulators.weather import Weather
 from tests.support.servers import InfluxDB, Mosquitto, wait_until
 
-_RUNS = 7
+_RUNS = 5
 _MINUTES = 10  # of each run
 _NOT_THE_ARCHIVE = ("bus ", "MainThread")  # polls cost the same at any age, and would hide a change
 

@@ -3,6 +3,7 @@
 import ctypes
 import threading
 import time
+from functools import cache
 import uuid
 from _thread import LockType
 from collections.abc import Callable
@@ -16,6 +17,7 @@ _BOOTTIME: int | None = getattr(time, "CLOCK_BOOTTIME", None)
 _TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
 
 
+@cache
 @cache
 def libc() -> ctypes.CDLL:
     return ctypes.CDLL(None)

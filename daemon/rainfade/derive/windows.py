@@ -47,7 +47,9 @@ def running_total(values: NDArray[Any]) -> Ints:
 
 def window_sum(values: NDArray[Any], before: int, after: int) -> Ints:
     """Return the sum of the integers from `before` places back to `after` places on."""
-    total = running_total(np.concatenate([np.zeros(before, int), values, np.zeros(after, int)]))
+    total = np.zeros(1 + before + len(values) + after, np.int64)
+    total[1 + before :][: len(values)] = values
+    total.cumsum(out=total)
     return total[before + after + 1 :] - total[: len(values)]
 
 

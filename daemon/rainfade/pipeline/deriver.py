@@ -200,7 +200,9 @@ class Deriver:
             for along in self._gauges_of.get(owner, ()):
                 new += changed[along]
                 request.follow(requests[along], measure[along], changed[along])
-            if new and kind == "link":
+            if not new:
+                continue
+            if kind == "link":
                 # A link's window reuses stored levels. Those of other settings are measured anew.
                 provisional = [tuple(unsettled[owner][:2])] if owner in unsettled else []
                 redo = self._inputs.settings.outdated_spans(owner, request.replace + provisional)

@@ -157,7 +157,7 @@ def _block_statistics(level_db: Floats, reach: int) -> tuple[Floats, Floats]:
     offset = np.arange(-reach, reach + 1)
 
     def around(sums: Ints, power: int = 0) -> Ints:
-        return np.correlate(np.pad(sums, reach), offset**power)
+        return np.correlate(sums, offset**power, "full")[reach:-reach]
 
     # A least-squares line through the levels y at the offsets t, with a limit to its slope.
     n, sum_t, sum_y = around(counts), around(counts, 1), around(totals)

@@ -26,6 +26,7 @@ DERIVED_FLAGS = BASELINE_FLAGS | PATH_FLAGS | int(Flag.PROVISIONAL)
 SENTINELS = (0, 255, -99, -99.9, -99.99, -127, -128, -255, -999, -999.9, -9999, -32768)
 SENTINEL_MINUTES = 15  # a code is judged by the level before it, if that is no older than this
 
+_CODES_BELOW_DBM, _CODES_ABOVE_DBM = -98.0, -1.0  # nearly all levels lie between, and no code
 _NEAR_DB = 3.0
 _BELOW_NOISE_DBM = -200.0  # thermal noise is -174 dBm in 1 Hz
 _MOST_ENHANCEMENT_DB = 20.0  # ducts and multipath raise a level by 10 dB, seldom by 15
@@ -112,7 +113,10 @@ def _is_sentinel(link: Link, levels: Samples) -> Bools:
     """
     # -100 is also the end of many a scale, so a link with a floor takes it for that.
     codes = SENTINELS if link.floor_dbm is not None else (*SENTINELS, -100)
-    suspect = np.isin(np.round(levels.value, 2), codes) | (levels.value < _BELOW_NOISE_DBM)
+    suspect = (levels.value < _CODES_BELOW_DBM) | (levels.value > _CODES_ABOVE_DBM)
+    if suspect.any():
+        odd_dbm = levels.value[suspect]
+        suspect[suspect] = np.isin(np.round(odd_dbm, 2), codes) | (odd_dbm < _BELOW_NOISE_DBM)
     if not suspect.any():
         return suspect
     last = last_true(~suspect & ~np.isnan(levels.value))

@@ -40,6 +40,8 @@ def is_wet(fall_db: Floats, noise_db: Floats) -> Bools:
     limit_db = _WET_NOISES * noise_db + _WET_DB
     # Most minutes are dry, so look only around those that pass the limit by themselves.
     passing = np.flatnonzero(fall_db > limit_db)
+    if not len(passing):
+        return np.zeros(len(fall_db), bool)
     five_db = sliding_window_view(np.pad(fall_db, 2, constant_values=np.nan), 5)[passing]
     # A mean of fewer levels is noisier: a lone one must pass three times the noise.
     noises = _WET_NOISES * (5 / np.isfinite(five_db).sum(axis=1)) ** 0.25

@@ -243,6 +243,8 @@ class MinuteStore:
 
     def _pack_days(self, owner: str, first_day: int, columns: Columns) -> None:
         """Store whole days that follow each other, and empty the tail of them."""
+        # Many days are equal, such as a count of samples, or the lowest level and the highest.
+        packed: dict[tuple[bool, bytes], tuple[bytes, bytes]] = {}
         for name, column in columns.items():
             days = column.reshape(-1, DAY_MINUTES)
             span = (first_day, first_day + len(days))
@@ -250,9 +252,11 @@ class MinuteStore:
             filled = np.flatnonzero(differs(days, blank(name, 1)).any(axis=1))
             hours = _roll_up(name, days[filled]).reshape(4, len(filled), 24)
             for row, place in enumerate(filled.tolist()):
-                packed = zlib.compress(hours[:, row].tobytes(), 1), pack(days[place])
+                key = name == "flags", days[place].astype(np.float64, copy=False).tobytes()
+                if key not in packed:
+                    packed[key] = zlib.compress(hours[:, row].tobytes(), 1), pack(days[place])
                 sql = "INSERT INTO days VALUES (?, ?, ?, ?, ?)"
-                self._db.run(sql, owner, name, first_day + place, *packed)
+                self._db.run(sql, owner, name, first_day + place, *packed[key])
         self._db.run(
             "DELETE FROM tail WHERE owner = ? AND minute >= ? AND minute < ?",
             *(owner, span[0] * DAY_MINUTES, span[1] * DAY_MINUTES),

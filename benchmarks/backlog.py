@@ -14,6 +14,7 @@ from rainfade.publish.influxdb import InfluxSink
 from rainfade.publish.sink import Sink
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Station
+from rainfade.station.model import ALWAYS
 from tests.support.servers import InfluxDB, Mosquitto
 
 _RUNS = 3
@@ -74,7 +75,7 @@ def _post_s(influxdb: InfluxDB, bodies: list[bytes]) -> float:
     return time.perf_counter() - start_s
 
 
-def _drain(archive: Archive, sink: Sink, since: int | None = None) -> tuple[int, float]:
+def _drain(archive: Archive, sink: Sink, since: int = -ALWAYS) -> tuple[int, float]:
     """Return how many points were sent, and in how many seconds."""
     count = archive.outbox.refill(sink.id, since)
     publisher, stop = Publisher(sink, archive.path, Clock()), threading.Event()

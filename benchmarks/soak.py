@@ -38,9 +38,16 @@ class _MallocInfo(ctypes.Structure):
 
 
 def soak(
-    folder: Path, minutes: int, looks: int, tell: Callable[[Usage], None] = lambda usage: None
+    folder: Path,
+    minutes: int,
+    looks: int,
+    tell: Callable[[Usage], None] = lambda usage: None,
+    awake_minutes: int | None = None,
 ) -> tuple[int, list[str]]:
-    """Tell the process's usage along the way. Return the points compared, and those that differ."""
+    """Tell the process's usage along the way. Return the points compared, and those that differ.
+
+    With `awake_minutes`, the machine sleeps through all but that many minutes before each look.
+    """
     with ExitStack() as stack:
         influxdb = stack.enter_context(InfluxDB(folder / "influxdb"))
         broker = stack.enter_context(Mosquitto(folder / "broker", persistence=True))
@@ -52,6 +59,8 @@ def soak(
         broker.stop()
         daemon = rig.start()
         for look in range(1, looks + 1):
+            if awake_minutes:
+                rig.clock.suspend(60 * (minutes // looks - awake_minutes))
             rig.run_to(minute := minutes * look // looks)
             tell(_usage(minute))
         influxdb.start()
@@ -98,10 +107,11 @@ def _show(usage: Usage) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=30)
-    days = parser.parse_args().days
+    parser.add_argument("--awake", type=int, metavar="MINUTES", help="run only this much a day")
+    days, awake_minutes = (options := parser.parse_args()).days, options.awake
     print("day", *Usage._fields[1:], sep="\t")
     with tempfile.TemporaryDirectory() as scratch:
-        points, faults = soak(Path(scratch), days * DAY_MINUTES, days, _show)
+        points, faults = soak(Path(scratch), days * DAY_MINUTES, days, _show, awake_minutes)
     print(f"{points} points compared after the drain, {len(faults)} faults")
     sys.exit("\n".join(faults[:20]) or None)
 

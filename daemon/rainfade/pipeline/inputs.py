@@ -73,6 +73,10 @@ class Inputs:
             self._gauge_minutes[key] = (known, columns)
         return cut(columns, known[0], span)
 
+    def recorded(self, *owners: str) -> Span | None:
+        """Return the span outside which some owners' stored minutes are all blank."""
+        return self._archive.minutes.span(*owners, also=["path_rain_rate_mm_h"])
+
     def forget_stored(self) -> None:
         """Call it when a gauge's minutes may have changed."""
         self._gauge_minutes.clear()

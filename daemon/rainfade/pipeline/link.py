@@ -15,13 +15,21 @@ from rainfade.station import Link, Period
 def minutes(inputs: Inputs, owner: str, work: Work) -> Iterator[tuple[int, Columns]]:
     """Yield all the minutes that a change bears on."""
     for choices in windows(inputs.station.links[owner], work.changed, work.now):
-        tries = (link_minutes(_read(inputs, owner, work, window), window) for window in choices)
+        tries = (_try(inputs, owner, work, window) for window in choices)
         start, columns = next(filter(None, tries))
         if inputs.has_drops(owner) or any(map(inputs.has_drops, inputs.station.gauges)):
             from rainfade.pipeline.drops import with_drop_attenuation  # only a disdrometer loads it
 
             columns = with_drop_attenuation(inputs, owner, start, columns)
         yield start, columns
+
+
+def _try(inputs: Inputs, owner: str, work: Work, window: Window) -> tuple[int, Columns] | None:
+    if not window.short:
+        path = stretches(inputs.station, owner, window.read)
+        gauges = {gauge for stretch in path for gauge in stretch.gauges_km}
+        window = window.around(inputs.recorded(owner, *gauges))
+    return link_minutes(_read(inputs, owner, work, window), window)
 
 
 def _read(inputs: Inputs, owner: str, work: Work, window: Window) -> LinkInputs:

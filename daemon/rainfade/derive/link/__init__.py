@@ -32,7 +32,7 @@ from rainfade.propagation.events import find_events
 from rainfade.series.columns import Columns, complete, cut, differs, has, rounded
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.quantities import INTERVAL
-from rainfade.series.spans import Span
+from rainfade.series.spans import Span, hull
 from rainfade.series.times import DAY_MINUTES
 from rainfade.station import Dated, Link, Period
 from rainfade.station.geometry import geometry
@@ -66,6 +66,13 @@ class Window(NamedTuple):
     era: Span  # the link's hardware stays the same, so its levels can be compared
     now: int
     short: bool
+
+    def around(self, recorded: Span | None) -> "Window":
+        """Leave out the blank hours before and after all that the link and its gauges have."""
+        start, end = hull([self.changed, recorded or self.changed])
+        start, end = start // 60 * 60 - 60, end // 60 * 60 + 120  # a level bears on later codes
+        revisable, read = ((max(a, start), min(b, end)) for a, b in (self.revisable, self.read))
+        return self._replace(revisable=revisable, read=read)
 
 
 class LinkInputs(NamedTuple):
@@ -120,7 +127,10 @@ def link_minutes(inputs: LinkInputs, window: Window) -> tuple[int, Columns] | No
     final_at = final_at[first - origin : end - origin]
     start = first + int((final_at > window.changed[0]).argmax())
 
-    context = (max(start - _CONTEXT_MINUTES, era[0]), min(end + _EVENT_MINUTES, era[1]))
+    context = (
+        max(start - _CONTEXT_MINUTES, era[0], origin),
+        min(end + _EVENT_MINUTES, era[1], window.read[1]),
+    )
     path = path_columns(inputs.path, inputs.gauges, origin, context)
     fades = _fade_columns(cut(own, origin, context), path, inputs.link.during(*context))
     del path[INTERVAL]

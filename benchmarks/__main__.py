@@ -1,4 +1,4 @@
-"""Measure rainfade beside its peers, and print the table of docs/measurements.md."""
+"""Measure rainfade beside its peers. With no name, run all benchmarks but radios and radar."""
 
 import argparse
 import compileall
@@ -19,6 +19,7 @@ NAMES = (
     *("polling", "registers", "lateness", "devices", "ageing", "commands", "network"),
     *("events", "exchange", "notices", "plan", "radios", "radar", "drops"),
 )
+_ONLY_IF_NAMED = ("radios", "radar")  # they wait for many minutes of real time
 PAGE = CHECKOUT / "docs/measurements.md"
 
 
@@ -57,7 +58,7 @@ def with_rows(page: str, name: str, rows: str) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(NAMES))
-    parser.add_argument("--update", action="store_true", help="also put the rows into that page")
+    parser.add_argument("--update", action="store_true", help="also put the rows into the manual")
     parser.add_argument("--keep", type=Path, help="keep the big archives here, for the next run")
     options = parser.parse_args()
     if unknown := set(options.names) - set(NAMES):
@@ -68,7 +69,7 @@ def main() -> None:
     failed, began_s = [], time.monotonic()
     with tempfile.TemporaryDirectory(prefix="rainfade-bench-") as scratch:
         workshop = Workshop((options.keep or Path(scratch)).resolve())
-        for name in options.names or NAMES:
+        for name in options.names or [name for name in NAMES if name not in _ONLY_IF_NAMED]:
             before_s = time.monotonic()
             print(rows := rows_of(name, workshop), end="", flush=True)
             print(f"{name} took {time.monotonic() - before_s:.0f} s.", file=sys.stderr)

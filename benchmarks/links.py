@@ -12,6 +12,7 @@ import numpy as np
 from benchmarks.fast_device import FastDevice, device_text, fast_device
 from benchmarks.harness import Figure, Row, answer, peak_mib, within
 from benchmarks.workshop import SEED, as_delivered, sinks_text, station_in
+from rainfade.analysis.events import finished_events
 from rainfade.archive import Archive
 from rainfade.archive.raw import Readings
 from rainfade.common.clock import SteppedClock
@@ -111,7 +112,12 @@ def network(folder: Path, device: FastDevice, links: int, sinks: str) -> Station
                 archive.readings.add(archive.readings.stream(source), readings)
         for end in (_START - _RECENT_MINUTES, _START):
             derive_pending(station, archive, end * 60)
-    return as_delivered(station)
+    with Archive(as_delivered(station).archive) as archive:
+        state = archive.state.get("mqtt.events")
+        events = finished_events(station, archive, state["since"])
+        state["told"] = {event["id"]: event["end_minute"] for event in events}
+        archive.state.set("mqtt.events", state)
+    return station
 
 
 if __name__ == "__main__":

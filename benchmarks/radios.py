@@ -54,9 +54,11 @@ def _measure(folder, version: str, addresses: list[str], login: str):
     missed = int(np.sum(late_ms >= 1000 * _EVERY_S - 1))
     work = f"{_RADIOS} radios every {_EVERY_S} s, a tenth dead, {version}: polls missed"
     yield Row(work, f"{missed} of {len(late_ms):,}", "the schedule", target="0", met=not missed)
-    yield Row(f"Lateness, p99, {version}", Figure([np.percentile(late_ms, 99)], "ms"))
-    yield Row(f"Processor, {version}", Figure([share], "% of a core"))
-    yield Row(f"Peak memory, {version}", Figure([memory_mib], "MiB"))
+    yield Row(
+        f"{_RADIOS} radios: lateness, p99, {version}", Figure([np.percentile(late_ms, 99)], "ms")
+    )
+    yield Row(f"{_RADIOS} radios: processor time, {version}", Figure([share], "% of a core"))
+    yield Row(f"{_RADIOS} radios: peak memory, {version}", Figure([memory_mib], "MiB"))
 
 
 def _lateness_ms(station: Station, n: int, due_ms):

@@ -26,7 +26,8 @@ def run(workshop, folder):
         lambda: measure(*script, python=python),
     )
     ours, theirs = (Figure([usage.wall_s for usage in each], "s") for each in runs)
-    work = f"60 {'real' if source == _REAL else 'made-up'} links, 11 days: from the file to stored rain"
+    kind = "real" if source == _REAL else "made-up"
+    work = f"60 {kind} links, 11 days: from the file to stored rain"
     yield at_most(0.5, work, ours, "a pycomlink script", theirs)
 
 

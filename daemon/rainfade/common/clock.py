@@ -3,7 +3,6 @@
 import ctypes
 import threading
 import time
-from functools import cache
 import uuid
 from _thread import LockType
 from collections.abc import Callable

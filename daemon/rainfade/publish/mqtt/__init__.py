@@ -88,6 +88,7 @@ class MqttSink(Sink):
         self._broker.connect()
         # A broker without persistence forgets what it retained.
         self._latest_due, self._status = archive.minutes.owners(), StatusTopic()
+        self._events.forget_found()
 
     def watch_status(self, archive: Archive) -> None:
         if self._live:

@@ -146,13 +146,27 @@ class EventTopic:
         self._links_changed = True
         self._due_s = 0.0
         self._failed = False
+        self._untold: list[Content] = []  # finding them takes a network seconds, so it is done once
+        self._searched: tuple[int, int] | None = None  # the cursor's move, once all those are told
+
+    def forget_found(self) -> None:
+        """Search anew, as after an outage: the events that wait may have been revised since."""
+        self._untold, self._searched, self._links_changed = [], None, True
 
     def links_changed(self) -> None:
         """Say that settled minutes of a link have changed. Provisional ones finish no event."""
         self._links_changed = True
 
     def publish(self, archive: Archive, send: Send) -> None:
-        if not (self._station.links and self._links_changed and time.monotonic() >= self._due_s):
+        if not self._searched and self._station.links and self._links_changed:
+            self._search(archive)
+        self._tell(archive, send)
+        if self._searched and not self._untold:
+            self._advance(archive, *self._searched)
+            self._searched = None
+
+    def _search(self, archive: Archive) -> None:
+        if time.monotonic() < self._due_s:
             return
         self._due_s = time.monotonic() + _EVENTS_EVERY_S
         if (span := archive.minutes.span(*self._station.links)) is None:
@@ -162,18 +176,20 @@ class EventTopic:
         if since > span[1]:  # the newest minutes were withdrawn
             since = state["since"] = span[1] - _SETTLING_MINUTES
         until = min(since + _EVENTS_STEP_MINUTES, span[1])
-        if (found := self._find(archive, since, until)) is None:
-            self._links_changed = False
-            return
-        events = [event for event in found if event["id"] not in state["told"]]
-        for event in events[:_EVENTS_A_TURN]:
+        found = self._find(archive, since, until)
+        self._links_changed = found is not None and until < span[1]
+        if found is not None:
+            self._untold = [event for event in found if event["id"] not in state["told"]]
+            self._searched = since, min(until, span[1] - _SETTLING_MINUTES)
+
+    def _tell(self, archive: Archive, send: Send) -> None:
+        for event in self._untold[:_EVENTS_A_TURN]:
             if not send(event):
+                self.forget_found()
                 return
-            state["told"][event["id"]] = event["end_minute"]
+            del self._untold[0]
+            self._state.load(archive)["told"][event["id"]] = event["end_minute"]
             self._state.save(archive)
-        if len(events) <= _EVENTS_A_TURN:
-            self._links_changed = until < span[1]
-            self._advance(archive, since, min(until, span[1] - _SETTLING_MINUTES))
 
     def _advance(self, archive: Archive, since: int, settled: int) -> None:
         if settled >= since + 60:  # by the hour, to spare the disk

@@ -205,6 +205,21 @@ def test_a_fade_in_snow_has_a_class_of_its_own(rig, snowy, cause):
     assert event["class"] == cause
 
 
+def test_hail_within_a_storm_leaves_the_rain_of_a_path_that_a_bucket_covers(rig):
+    bucket = GAUGE.replace("1.0", "0.1")  # it stands for all but 50 m of the path
+    site = rig(LPM.replace("0.5", "0.0") + bucket + LINK_18 + "clear_air_dbm = -50\n")
+    hail = np.arange(60) // 12 == 2
+    send(site, [{RAINDROP: 500}] * 60, np.where(hail, 89, 63))
+    site.record("lpm.total", np.arange(61) / 5, start=0.05)
+    site.record("tips", np.arange(61))
+    site.record("level", np.where(hail, -70, -54.5), start=0.5)
+    stats = json.loads(run(site.derive(), "stats", "--json"))
+    valid = {row["series"]: row["valid_minutes"] for row in stats["availability"]}
+    assert (valid["g.rain_rate_mm_h"], valid["l.path_rain_rate_mm_h"]) == (60, 48)
+    deepest = {row["series"]: row["threshold"] for row in stats["exceedance"]}
+    assert (deepest["l.attenuation_db"] >= 15, deepest["l.rain_attenuation_db"]) == (True, 4)
+
+
 def test_a_spectrum_brings_the_total_of_its_own_device(rig):
     site = rig(LPM.replace('source = "lpm.total"', ""))
     site.record("lpm.total", [3, 3.25])

@@ -26,16 +26,16 @@ source = "laser.total"
 spectrum = "laser.spectrum"
 """
 _START = parse_minute("2025-01-01")
-_RAINS = 600  # different wet minutes, too many for a day's compression to find one twice
+_WET_SHARE = 0.25  # several times that of a temperate site
+_RAINS = 300  # different wet minutes: more than fit into the window of the compression
 _STRAYS = 0.5  # a real spectrum also has splashes and drops off their speed, as a share of cells
 
 
 def run(workshop, folder):
     random = np.random.default_rng(1)
     rains = [_rain(number, random) for number in range(_RAINS)]
-    sizes_mb = [_year_mb(folder / str(share), share, rains, random) for share in (0.1, 0.5)]
-    yield within(200, "A disdrometer-year, raw and derived: rain 10 % of the time", sizes_mb[0])
-    yield within(200, "A disdrometer-year, raw and derived: rain 50 % of the time", sizes_mb[1])
+    work = f"A disdrometer-year, raw and derived, with rain {_WET_SHARE:.0%} of the time"
+    yield within(200, work.replace("%", " %"), _year_mb(folder, rains, random))
     cells = np.mean([len(values) - 4 for _, values in rains])
     yield Row("Cells with drops in such a minute of rain", Figure([cells]))
 
@@ -55,13 +55,13 @@ def _rain(number, random):
     return rain_mm, spectrum_values(telegram._replace(counts=counts), 60)
 
 
-def _year_mb(folder, wet_share, rains, random):
+def _year_mb(folder, rains, random):
     station = station_in(folder, _STATION)
     dry, total_mm = (0.0, [100001, 200060, 300000, 0]), 0.0
     with Archive(station.archive, create=True) as archive:
         for day in range(365):
-            wet = np.repeat(random.random(24) < wet_share, 60)
-            numbers = np.resize(random.permutation(_RAINS), DAY_MINUTES)
+            wet = np.repeat(random.random(24) < _WET_SHARE, 60)
+            numbers = random.permutation(_RAINS)[np.cumsum(wet) % _RAINS]
             minutes = [rains[n] if is_wet else dry for n, is_wet in zip(numbers, wet, strict=True)]
             time_ms = (_START + day * DAY_MINUTES + np.arange(DAY_MINUTES)) * MINUTE_MS
             time_ms += random.integers(3000, 3010, DAY_MINUTES)
@@ -77,7 +77,7 @@ def _year_mb(folder, wet_share, rains, random):
                     archive.readings.stream(f"laser.{name}"), Readings.of(*columns)
                 )
         derive_pending(station, archive)
-        assert archive.minutes.hours(
-            "roof", "drop_rain_rate_mm_h", _START // 60, _START // 60 + 8759
-        ).known.all()
+        year = (_START, _START + 365 * DAY_MINUTES - 1)
+        [rates] = archive.minutes.read("roof", ["drop_rain_rate_mm_h"], *year).values()
+        assert not np.isnan(rates).any()
     return Figure([station.archive.stat().st_size / 1e6], "MB")

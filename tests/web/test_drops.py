@@ -29,7 +29,10 @@ def test_the_spectrum_is_per_mm_of_diameter_and_leaves_out_snow(shower):
     assert (found["snow_minutes"][:3], found["mean_rain_rate_mm_h"]) == ([0, 10, 0], 2)
 
 
-def test_the_view_draws_it(shower, page):
+def test_the_view_draws_it_even_if_the_page_opened_before_the_minutes_came(shower, page):
+    page.add_init_script(
+        "{ const now = performance.now.bind(performance); performance.now = () => now() + 1e4 }"
+    )
     page.goto(shower.server.url)
     page.get_by_role("link", name="Drops").click()
     expect(page.locator(".drops .heatmaplayer image")).to_have_count(1)

@@ -38,7 +38,9 @@ function hear(news) {
   showVerdict();
   if (!live.station || !live.timeS) return;
   showClock();
-  if (shown) shown.hear(news === "minutes" && !hadMinutes ? "route" : news);
+  // The first minutes decide the span of a view, and which views there are.
+  if (shown && news === "minutes" && !hadMinutes) showView();
+  else if (shown) shown.hear(news);
   else if (live.minutes || performance.now() > MINUTES_WAIT_MS) open();
   hadMinutes = Boolean(live.minutes);
 }

@@ -73,6 +73,8 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path):
         reader = Reader(tmp_path, stack)
         for kind, text in BLOCK.findall(TUTORIAL.read_text("utf-8")):
             getattr(reader, kind)(text)
-    assert re.search(r"Z,[\d.]+,-?[\d.]+,assumed_baseline.*provisional", reader.outputs["export"])
+    assert re.search(
+        r"Z,[\d.]+,[\w+]*,-?[\d.]+,assumed_baseline.*provisional", reader.outputs["export"]
+    )
     for page in ("report.html", "demo.html"):
         assert "18.6 GHz" in (tmp_path / page).read_text("utf-8")

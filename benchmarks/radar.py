@@ -55,12 +55,12 @@ def _intake(folder):
     def take(name, files):
         (path := folder / name / "station.toml").parent.mkdir()
         path.write_text(text)
-        return measure("-m", "rainfade", "radar", path, *files).wall_s
+        return measure("-m", "rainfade", "radar", path, *files).cpu_s
 
     pairs = [(take(f"one{n}", scans[:1]), take(f"all{n}", scans)) for n in range(_RUNS)]
     work = f"A scan of 720 rays by 960 gates, corrected, for {_LINKS} links"
-    yield within(1, work, Figure([(many - one) / _SCANS for one, many in pairs], "s"))
-    yield Row("The command for one such scan, with its start", Figure([p[0] for p in pairs], "s"))
+    yield within(1, work, Figure([(many - one) / _SCANS for one, many in pairs], "CPU s"))
+    yield Row("The command for one such scan, with its start", Figure([p[0] for p in pairs], "CPU s"))
 
     with h5py.File(scans[0], "a") as file:
         del file["dataset1/data1/data"]
@@ -72,7 +72,7 @@ def _intake(folder):
     arguments = ("-c", script, "radar", folder / "one0/station.toml", scans[0])
     refusals = [measure(*arguments) for _ in range(_RUNS)]
     work = "Refusing a scan that states 100 GB"
-    yield within(5, f"{work}, with the start", Figure([each.wall_s for each in refusals], "s"))
+    yield within(5, f"{work}, with the start", Figure([each.cpu_s for each in refusals], "CPU s"))
     yield within(300, f"{work}: memory", Figure([each.peak_bytes / 1e6 for each in refusals], "MB"))
 
 

@@ -60,7 +60,9 @@ def _intake(folder):
     pairs = [(take(f"one{n}", scans[:1]), take(f"all{n}", scans)) for n in range(_RUNS)]
     work = f"A scan of 720 rays by 960 gates, corrected, for {_LINKS} links"
     yield within(1, work, Figure([(many - one) / _SCANS for one, many in pairs], "CPU s"))
-    yield Row("The command for one such scan, with its start", Figure([p[0] for p in pairs], "CPU s"))
+    yield Row(
+        "The command for one such scan, with its start", Figure([p[0] for p in pairs], "CPU s")
+    )
 
     with h5py.File(scans[0], "a") as file:
         del file["dataset1/data1/data"]

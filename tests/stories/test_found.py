@@ -34,6 +34,28 @@ FOUND = {
             (3, "restart", {"how": "kill", "seconds": 259200, "restarts": True}),
         ],
     ),
+    "75 mm fall in a new station's first outage, after five minutes of rain": (
+        {"first_count": 0},
+        [(11, "rain", {"seed": 848}), (205, "power_cut", {"seconds": 5000, "clock": "right"})],
+    ),
+    "three stray counts lie before the record": (
+        {"first_count": 0},
+        [
+            (101, "rain", {"seed": 409}),
+            (14, "stray_stamp", {"error_s": -172800, "restarts": True}),
+            (64, "stray_stamp", {"error_s": -3607, "restarts": False}),
+            (75, "stray_stamp", {"error_s": -345600000, "restarts": False}),
+        ],
+    ),
+    "a counter restarts near its wrap, and the clock steps before it is read again": (
+        {"first_count": 65514, "every_s": 60},
+        [
+            (58, "outage", {"device": "io", "seconds": 200, "restarts": True}),
+            (14, "restart", {"how": "stop", "seconds": 20, "restarts": True}),
+            (25, "clock_error", {"error_s": 7200, "seconds": 20}),
+            (11, "rain", {"seed": 777}),
+        ],
+    ),
     "a file covers a step that was booked across a clock error": (
         {"wrap": 256, "first_count": 236, "every_s": 60},
         [

@@ -122,7 +122,8 @@ class _Verdicts:
         reads, counter = self.reads, self._counter
         duration_ms, expected = reads.duration_ms(at, at + 1), self._expected(at)
         wrapped, new = reads.wrapped(at, at + 1), reads.value[at + 1]
-        shower = np.maximum(new, counter.at_rate(_SHOWER_MM_H, duration_ms)) * (new > 0)
+        stamped_ms = reads.time_ms[at + 1] - reads.time_ms[at]  # a clock step adds no shower
+        shower = np.maximum(new, counter.at_rate(_SHOWER_MM_H, stamped_ms)) * (new > 0)
         shower = np.minimum(shower, _SHOWER_MM / counter.unit_mm)
         is_wrap = self._accounts_for(wrapped - new, np.maximum(expected, shower))
 

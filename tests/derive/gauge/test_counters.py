@@ -211,6 +211,12 @@ def test_a_zero_after_an_outage_that_the_count_leaps_back_from_is_no_wrap():
     assert found.rain_mm.sum() == 0
 
 
+def test_two_resets_are_not_taken_for_bad_reads_and_a_wrap_that_ends_just_on_zero():
+    at_s = [0, 60, 120, 180, 240, 3240, 3300, 3360]
+    found = steps([65, 68, 70, 72, 2, 17, 0, 0], Counter(False, 0.2, 128), at_s=at_s)
+    assert found.rain_mm.sum() <= 0.2 * (7 + 2 + 15) + 1e-9
+
+
 def test_a_total_with_no_tip_size_has_three_tips_of_a_hundredth_inch_to_spare():
     assert steps([0, 10.76, 10.76], TOTAL).rain_mm.sum() == pytest.approx(10.76)
     assert steps([0, 10.77, 10.77], TOTAL).rain_mm.sum() == 0

@@ -179,6 +179,18 @@ def test_a_transmitter_on_the_receivers_site_is_a_conflict_with_no_figure(plan):
     assert "conflict" in hop["problems"]
 
 
+def test_another_height_on_the_same_mast_is_the_same_site(plan, new_site):
+    top = "[sites.top]\nlatitude = 0.0\nlongitude = 0.0\nantenna_altitude_m = 70\n"
+    hop = plan(NETWORK + top + '[hops.back]\nfrom = "top"\nto = "west"')["a"]
+    assert (hop["conflicts"], hop["sources"]) == (["back"], 1)
+    upward = NETWORK + top + '[hops.up]\nfrom = "hub"\nto = "top"'
+    assert "hops.up.to: the hop is 0.00 km long" in new_site(upward).fail("plan")
+
+
+def test_a_route_is_shown_by_its_name(new_site):
+    assert "Coast" in new_site(NETWORK + '[routes.r]\nname = "Coast"\nhops = ["a"]').run("plan")
+
+
 def test_a_proposed_hop_is_judged_as_victim_and_as_source(plan):
     found = plan(NETWORK + "proposed = true")
     lost_db = 10 * math.log10(1 + 10 ** ((INTERFERENCE_DBM + 94.50) / 10))
@@ -262,6 +274,16 @@ def test_a_misaligned_dish_stands_out_beside_its_plan(tmp_path, plan):
     assert "weaker than planned" in found["a"]["problems"]
     assert "link" not in found["b"]
     assert "too short a record" in found["notes"][0]
+
+
+def test_a_link_is_not_paired_with_every_hop_that_is_like_it(tmp_path, plan):
+    site = Site(tmp_path, STATION)
+    site.take("time,west.level_dbm\n2024-06-01T00:00:00Z,-50\n2024-06-01T00:01:00Z,-51")
+    found = plan(NETWORK, "--station", site.path)  # a and b have one channel and one length
+    assert ["link" in found[hop] for hop in "ab"] == [False, False]
+    assert "which link of the station measures a, b" in found["notes"][1]
+    found = plan(with_a('link = "west"'), "--station", site.path)
+    assert [found[hop].get("link") for hop in "ab"] == ["west", None]
 
 
 def test_the_outage_uses_the_stations_rain(tmp_path, plan):

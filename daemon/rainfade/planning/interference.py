@@ -11,14 +11,13 @@ import numpy as np
 
 from rainfade.common.earth import MEAN_RADIUS_M, Vectors, upward
 from rainfade.planning import radio, scatter
-from rainfade.planning.network import Hop, Network
-from rainfade.propagation.arrays import Bools, Floats, Ints, floats
+from rainfade.planning.network import SAME_SITE_M, Hop, Network
+from rainfade.propagation.arrays import Floats, Ints, floats
 from rainfade.propagation.coefficients import TILT_DEG, p838
 
 SCATTER_RATES_MM_H = floats([2, 5, 10, 25, 50, 100, 200])
 
 _LIGHT_M_GHZ = 0.299792458
-_SAME_SITE_M = 10.0
 _RAIN_ALTITUDES_M = (-500.0, 3500.0)  # above that, the cell is ice
 
 
@@ -35,6 +34,7 @@ class Ends:
             return [getattr(h, key) if f is None else f for h, f in zip(hops, far, strict=True)]
 
         self.position_m = np.array([site.position_m for site in sites])
+        self.ground_m = np.array([site.ground_m for site in sites])
         self.upward = upward([s.latitude for s in sites], [s.longitude for s in sites])
         self.altitude_m = floats([site.antenna_altitude_m for site in sites])
         path_m = np.array([site.position_m for site in others]) - self.position_m
@@ -135,7 +135,9 @@ class Paths:
             listed = offset_mhz <= offsets_mhz[-1]
             rejection_db[listed] = np.interp(offset_mhz[listed], offsets_mhz, losses_db)
         rejection_db[victim] = np.nan
-        same_site = _near(self.tx.position_m, self.rx.position_m[victim])
+        same_site = (
+            np.linalg.norm(self.tx.ground_m - self.rx.ground_m[victim], axis=1) < SAME_SITE_M
+        )
         hops = np.flatnonzero(~np.isnan(rejection_db) & ~same_site)
         return Sources(hops, rejection_db[hops]), np.flatnonzero(overlaps & same_site)
 
@@ -214,10 +216,6 @@ def _altitude_m(ends: Ends, hop: int, distance_m: Floats) -> Floats:
     """Return the height of an antenna's axis above the sea. The Earth falls away beneath it."""
     rise_m = distance_m * (ends.axis[hop] @ ends.upward[hop]) + distance_m**2 / (2 * MEAN_RADIUS_M)
     return floats(ends.altitude_m[hop] + rise_m)
-
-
-def _near(positions_m: Vectors, position_m: Vectors) -> Bools:
-    return np.asarray(np.linalg.norm(positions_m - position_m, axis=-1) < _SAME_SITE_M)
 
 
 def _dot(first: Vectors, second: Vectors) -> Floats:

@@ -1,6 +1,7 @@
 """What a station has measured, in the form that a plan can use."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -41,35 +42,59 @@ class Measured:
 def measure(network: Network, totals: StatisticsAccumulator, archive: Archive) -> Measured:
     """Pair the hops with the station's links, and take the station's rain."""
     settings = {id_: link.settings for id_, link in totals.links.items()}
+    pairs, in_doubt = _pair(network, settings)
     links = {}
-    for id_, hop in network.hops.items():
-        if name := _link_of(id_, network, settings):
-            fades = totals.links[name].rain_attenuation.whole().distribution()
-            level_dbm = _clear_air_dbm(archive, name, hop, totals.start, totals.end)
-            links[id_] = MeasuredLink(name, level_dbm, settings[name].floor_dbm, fades)
+    for id_, name in pairs.items():
+        fades = totals.links[name].rain_attenuation.whole().distribution()
+        level_dbm = _clear_air_dbm(archive, name, network.hops[id_], totals.start, totals.end)
+        links[id_] = MeasuredLink(name, level_dbm, settings[name].floor_dbm, fades)
     r001_mm_h, notes = _rain(totals)
-    if not links:
+    if in_doubt:
+        notes.append(
+            f"It is not clear which link of the station measures {', '.join(in_doubt[:10])}, "
+            'if any does. Pair them with link = "<id>" in a hop.'
+        )
+    elif not links:
         notes.append('No hop is like a link of the station. Pair them with link = "<id>" in a hop.')
     return Measured(r001_mm_h, links, totals.station.alarms.alignment_db, notes)
 
 
-def _link_of(id_: str, network: Network, links: Mapping[str, Link]) -> str | None:
-    """Return the link that the hop names, or else the only one of its channel and length."""
+def _pair(network: Network, links: Mapping[str, Link]) -> tuple[dict[str, str], list[str]]:
+    """Return the link of each hop that has one, and the hops that are in doubt.
+
+    A hop that names no link takes the one that is like it, unless another hop could claim it too.
+    """
+    candidates = {id_: _candidates(id_, network, links) for id_ in network.hops}
+    pairs = {
+        id_: network.hops[id_].link or id_
+        for id_, names in candidates.items()
+        if network.hops[id_].link or id_ in names
+    }
+    taken = set(pairs.values())
+    free = {i: set(names) - taken for i, names in candidates.items() if i not in pairs}
+    claims = Counter(name for names in free.values() for name in names)
+    for id_, names in free.items():
+        if len(names) == 1 and claims[name := min(names)] == 1:
+            pairs[id_] = name
+    return pairs, [id_ for id_, names in free.items() if names and id_ not in pairs]
+
+
+def _candidates(id_: str, network: Network, links: Mapping[str, Link]) -> list[str]:
+    """Return the link that the hop names, or else those of its channel and length."""
     hop = network.hops[id_]
     if hop.link is not None and hop.link not in links:
         raise RainfadeError(
             f"hops.{id_}.link: the station has no link `{hop.link}`. {choices(hop.link, links)}"
         )
     if hop.link or hop.proposed:
-        return hop.link
-    alike = [
+        return [hop.link] if hop.link else []
+    return [
         name
         for name, link in links.items()
         if link.polarization == hop.polarization
         and math.isclose(link.frequency_ghz, hop.frequency_ghz, rel_tol=_SAME_FREQUENCY)
         and math.isclose(link.length_km or 0, network.length_km(hop), rel_tol=_SAME_LENGTH)
     ]
-    return id_ if id_ in alike else alike[0] if len(alike) == 1 else None
 
 
 def _clear_air_dbm(archive: Archive, link: str, hop: Hop, start: int, end: int) -> float:

@@ -17,8 +17,10 @@ from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.text import read_tables, tables_by_id
 from rainfade_drivers.contract import Settings
 
+SAME_SITE_M = 10.0  # on the ground: two heights on one mast are one site
+
 _TABLES = ("sites", "hops", "defaults", "antennas", "routes")
-_HOP_RANGE_KM = (0.01, 200.0)
+_HOP_RANGE_KM = (SAME_SITE_M / 1000, 200.0)
 
 
 class Site(Settings):
@@ -30,6 +32,10 @@ class Site(Settings):
     @cached_property
     def position_m(self) -> Vectors:
         return position_m(self.latitude, self.longitude, self.antenna_altitude_m)
+
+    @cached_property
+    def ground_m(self) -> Vectors:
+        return position_m(self.latitude, self.longitude)
 
 
 class Antenna(Settings):
@@ -174,7 +180,9 @@ def _hop_faults(
         yield "rejection", "give [MHz off, dB weaker] from 0 MHz on, such as [[0, 0], [28, 30]]"
     if {hop.from_site, hop.to_site} <= network.sites.keys():
         length_km = network.length_km(hop)
-        if not _HOP_RANGE_KM[0] <= length_km <= _HOP_RANGE_KM[1]:
-            yield "to", f"the hop is {length_km:,.2f} km long. Check both sites' coordinates"
+        sender, receiver = network.sites[hop.from_site], network.sites[hop.to_site]
+        ground_km = math.dist(sender.ground_m, receiver.ground_m) / 1000
+        if not _HOP_RANGE_KM[0] <= ground_km <= _HOP_RANGE_KM[1]:
+            yield "to", f"the hop is {ground_km:,.2f} km long. Check both sites' coordinates"
         elif hop.obstacle and hop.obstacle.distance_km >= length_km:
             yield "obstacle.distance_km", f"must be less than the hop's length, {length_km:.2f} km"

@@ -11,7 +11,7 @@ from rainfade.common.earth import azimuth_deg
 from rainfade.planning import radio
 from rainfade.planning.interference import SCATTER_RATES_MM_H, Crossing, Direct, Paths
 from rainfade.planning.measured import Measured, MeasuredLink
-from rainfade.planning.network import Hop, Network
+from rainfade.planning.network import Hop, Network, Route
 from rainfade.planning.outage import Outage, multipath_outage, rain_outage, route_outage
 from rainfade.propagation.scaling import OUTAGE_PCT_PER_KM
 
@@ -27,7 +27,7 @@ def plan_network(network: Network, measured: Measured) -> dict[str, Any]:
     hops = {id_: planner.hop(at) for at, id_ in enumerate(network.hops)}
     return {
         "hops": list(hops.values()),
-        "routes": [_route(id_, [hops[h] for h in r.hops]) for id_, r in network.routes.items()],
+        "routes": [_route(id_, route, hops) for id_, route in network.routes.items()],
         "proposed": [
             {"id": id_, "victims": sorted(victims, key=lambda row: -row["lost_margin_db"])}
             for id_, victims in planner.victims.items()
@@ -200,9 +200,11 @@ def _problems(row: Row, hop: Hop, max_shortfall_db: float) -> Iterator[str]:
         yield "weaker than planned"
 
 
-def _route(id_: str, hops: list[Row]) -> Row:
+def _route(id_: str, route: Route, all_hops: dict[str, Row]) -> Row:
+    hops = [all_hops[hop] for hop in route.hops]
     row = {
         "id": id_,
+        "name": route.name or id_,
         "hops": [hop["id"] for hop in hops],
         "length_km": round(sum(hop["length_km"] for hop in hops), 3),
         "outage_target_pct": number(sum(hop["outage_target_pct"] for hop in hops)),

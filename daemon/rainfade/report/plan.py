@@ -108,7 +108,7 @@ def _routes(routes: list[Row]) -> Block | None:
         ["Route", "Hops", "km", "Target", "Rain", "Multipath"],
         (
             [
-                route["id"],
+                route["name"],
                 ", ".join(route["hops"]),
                 fixed(route["length_km"]),
                 *_shares(route, "rain_outage", "multipath_outage"),

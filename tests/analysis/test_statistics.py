@@ -111,7 +111,7 @@ def test_marked_rain_enters_no_statistic(week):
 def test_coarse_rates_stay_out_of_a_one_minute_record(week):
     stats = week.put("near", 100, [9] * 5).put("near", 200, [9] * 40, Flag.COARSE).ask(statistics)
     assert above(stats, "near.rain_rate_mm_h") == {}
-    assert says(stats, "40 minutes of rates over another interval are left out")
+    assert says(stats, "For 40 minutes, the rain is not known as")
 
 
 def test_coarse_rates_alone_are_converted_and_said_to_be(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from rainfade.analysis.rows import select
+from rainfade.report.blocks import cell
 from rainfade.report.sections import events_sections, link_rain_section, statistics_sections
 from rainfade.series.flags import Flag
 from tests.analysis.stations import LOW_LINK, START, TWO_GAUGES, Minutes, rainfade, shower, two_rays
@@ -59,6 +60,13 @@ def test_the_running_totals_count_the_minutes_that_link_and_gauges_both_have(tmp
     assert "Run rainfade reprocess" in note["text"]  # its settings would give a third less
     link, gauges = drawing["figure"]["data"]
     assert (link["y"][0], link["y"][-1], gauges["y"][-1]) == (0, 9, 6)
+
+
+def test_a_links_error_is_not_given_on_a_few_tips_of_rain(tmp_path):
+    day = Minutes(tmp_path, 1440).rain(100, [6] * 10)
+    day.link_mm_h["high"] = 1.5 * day.values["high"]
+    (row,) = day.ask(link_rain_section, START, START + 1440)["blocks"][0]["rows"]
+    assert row[-3:] == ["1.5", "1.0", cell(None)]
 
 
 def test_the_report_names_a_link_too_insensitive_for_light_rain(tmp_path):

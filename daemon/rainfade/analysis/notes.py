@@ -26,10 +26,11 @@ def record_notes(totals: StatisticsAccumulator) -> list[str]:
     minutes = totals.end - totals.start
     if not minutes:
         return ["Nothing is recorded in this span."]
-    short = (
-        f"The record spans {spell_minutes(minutes)}. Its shares of time describe that span, not an "
-        f"average year. Those under {min(100 * MIN_MINUTES / minutes, 100):.3g} % would rest on "
-        "fewer than 10 minutes, and are not given."
+    short = f"The record spans {spell_minutes(minutes)}. " + (
+        "Its shares of time describe that span, not an average year. A share needs at least "
+        f"{MIN_MINUTES} minutes, so none under {100 * MIN_MINUTES / minutes:.3g} % is given."
+        if minutes > MIN_MINUTES
+        else "That is too short to say how often rain or a fade exceeds a level."
     )
     notes = [(n, words) for n, g in totals.gauges.items() for words in _of_gauge(g, totals.climate)]
     notes += [(n, words) for n, link in totals.links.items() for words in _of_link(totals, link)]
@@ -92,8 +93,9 @@ def _of_gauge(gauge: RainAccumulator, climate: str) -> Iterator[str]:
         )
     if gauge.left_out_min:
         yield (
-            f"{spell_minutes(gauge.left_out_min)} of rates over another interval "
-            f"are left out of the {gauge.interval_min}-minute rates."
+            f"For {spell_minutes(gauge.left_out_min)}, the rain is not known as "
+            f"{gauge.interval_min}-minute rates, but over other intervals. That time is left out "
+            "of the statistics of rates. Its rain still counts in the total."
         )
 
 
@@ -112,7 +114,7 @@ def _of_link(totals: StatisticsAccumulator, link: LinkAccumulator) -> Iterator[s
     if whole.minutes and link.missed_mm > link.path.total_mm * _MISSED_RAIN_PCT / 100:
         yield (
             f"{link.missed_mm:.1f} mm of the path's {link.path.total_mm:.1f} mm fell while the "
-            "link had no valid level, so its fades are missing from the statistics."
+            "link had no valid level. Any fades in that time are missing from the statistics."
         )
     if link.provisional_min:
         yield f"The attenuation is still provisional for {spell_minutes(link.provisional_min)}."

@@ -44,7 +44,7 @@ def command(
     elif as_csv:
         results.print_csv([_flat(event) for event in events], ["id", "link", "start", "end"])
     else:
-        caption = "Fades; --json and --csv give each gauge and link."
+        caption = "Fades. Add --json or --csv to compare each with every gauge and link."
         results.print_blocks([events_table(events, caption)])
     if not events:
         results.print_notes(["No event was found."])

@@ -99,7 +99,8 @@ class Demo:
     def _welcome(self, messages: Console, web_url: str | None) -> None:
         messages.print("The Miedzeszyn testbed, simulated: five gauges along 15.4 km, links at")
         messages.print("11.5 and 18.6 GHz, and a satellite beacon. A storm is arriving.")
-        if web_url:
+        # A run of some minutes soon ends, so its address is of use only to one who chose a port.
+        if web_url and (not self.minutes or self.web_port is not None):
             messages.print(f"\nDashboard: {web_url}/", style="bold")
         if not self.minutes:
             faster = " --speed 20 runs faster." if self.speed == 1 else ""

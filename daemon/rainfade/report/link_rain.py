@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rainfade.analysis.link_rain import OUTDATED, RainMinutes, read_rain
+from rainfade.analysis.link_rain import LEAST_RAIN_MM, OUTDATED, RainMinutes, read_rain
 from rainfade.analysis.notes import antenna_words, grouped
 from rainfade.analysis.rows import Row
 from rainfade.archive import Archive
@@ -32,7 +32,8 @@ def link_rain(
         link_mm, gauges_mm = (float(total[-1]) for total in totals_mm.values())
         compared: list[str | None] = [None] * 3
         if link_mm or gauges_mm:
-            error = _signed(100 * (link_mm / gauges_mm - 1)) if gauges_mm else None
+            enough = gauges_mm >= LEAST_RAIN_MM
+            error = _signed(100 * (link_mm / gauges_mm - 1)) if enough else None
             compared, panels[label] = [fixed(link_mm), fixed(gauges_mm), error], totals_mm
         rain_mm, least_mm_h = float(rain.link_mm_h.sum()) / 60, least_rain_mm_h(link)
         rows.append([label, antenna_words(link), fixed(least_mm_h), fixed(rain_mm), *compared])
@@ -41,7 +42,10 @@ def link_rain(
     caption = "The rain that each link measured, and the lightest rain that it can see."
     if panels:
         columns += ["Link (mm)", "Gauges (mm)", "Error (%)"]
-        caption += " The last three columns count only the minutes that the gauges have too."
+        caption += (
+            " The last three columns count only the minutes that the gauges have too. The error is "
+            f"given once the gauges have {LEAST_RAIN_MM:g} mm, and it takes many storms to settle."
+        )
     yield table(caption, columns, (row[: len(columns)] for row in rows))
     warnings = {name: insensitivity(dated.at(end - 1)) for name, dated in station.links.items()}
     notes = grouped((name, f"The link is {words}.") for name, words in warnings.items() if words)

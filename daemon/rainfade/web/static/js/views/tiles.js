@@ -123,7 +123,7 @@ function agreementTile(station) {
   const [{ link, reading }, ...others] = rows.sort((a, b) => rank(b) - rank(a));
   const earlier =
     reading.last === null
-      ? "Needs a fade in rain"
+      ? "Needs 10 minutes of a fade in rain"
       : `Was ${fixed(reading.last, 2)}, ${ago(reading.ageS)}`;
   return tile({
     id: "r squared",

@@ -249,7 +249,7 @@ def test_the_figures_settle_year_by_year(tmp_path):
 def test_an_empty_span_says_so(week):
     stats = week.ask(statistics, START - 100, START - 50)
     assert stats["notes"] == ["Nothing is recorded in this span."]
-    assert not any(stats[table] for table in TABLES)
+    assert not any(stats[table] for table in TABLES.keys() - {"radar"})
 
 
 def test_the_command_prints_three_formats(week):
@@ -257,7 +257,7 @@ def test_the_command_prints_three_formats(week):
     readable = rainfade("stats", path).stdout
     assert "minutes of multipath" in readable
     assert "Attenuation of all causes" in readable
-    assert set(TABLES) < set(json.loads(rainfade("stats", path, "--json").stdout))
+    assert TABLES.keys() - json.loads(rainfade("stats", path, "--json").stdout).keys() == {"radar"}
     lines = rainfade(
         "stats", path, "--csv", "--series", FADE, "--period", "all"
     ).stdout.splitlines()

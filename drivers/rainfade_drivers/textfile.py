@@ -38,13 +38,18 @@ def marked_encoding(head: bytes) -> str | None:
 
 def did_you_mean(word: str, valid: Iterable[str]) -> str:
     """Suggest the valid word nearest to a mistyped one. Return "" if none is near."""
+    nearest = nearest_word(word, valid)
+    return f"Did you mean `{nearest}`?" if nearest else ""
+
+
+def nearest_word(word: str, valid: Iterable[str]) -> str | None:
     from difflib import get_close_matches  # only a mistake needs it
 
     spellings = {name.lower(): name for name in valid}
     word = word[:80].lower()
     nearest = get_close_matches(word, spellings, n=1)
     nearest = nearest or [name for name in spellings if len(word) > 2 and word in name]
-    return f"Did you mean `{spellings[nearest[0]]}`?" if nearest else ""
+    return spellings[nearest[0]] if nearest else None
 
 
 def _encoding(data: bytes) -> str | None:

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from rainfade.common.words import counted
 from rainfade.errors import RainfadeError
-from rainfade_drivers.textfile import did_you_mean
+from rainfade_drivers.textfile import did_you_mean, nearest_word
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -41,8 +41,11 @@ class Mistakes:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.found: list[str] = []
+        self._misspelt: set[str] = set()  # the keys that unknown ones seem to stand for
 
     def add(self, key: str, message: str) -> None:
+        if key in self._misspelt and message.startswith("required"):
+            return  # the key is there, and its spelling is already listed as a mistake
         line = f"{key}: {message}" + ("" if message.endswith((".", "?")) else ".")
         if line not in self.found:
             self.found.append(line)
@@ -54,6 +57,11 @@ class Mistakes:
         try:
             return model.model_validate(table, context={"folder": self.folder})
         except ValidationError as invalid:
+            for error in invalid.errors():
+                if error["type"] == "extra_forbidden":
+                    *place, name = error["loc"]
+                    if meant := nearest_word(str(name), map(str, _fields(model, place))):
+                        self._misspelt.add(_join(key, [*place, meant]))
             for error in invalid.errors():
                 self.add(_join(key, error["loc"]), _explain(error, model, extra_keys))
             return None

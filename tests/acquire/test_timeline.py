@@ -217,6 +217,29 @@ def test_readings_that_a_device_dated_itself_are_never_moved(machine):
     assert machine.outcome()[1:] == (set(), set())
 
 
+def test_a_new_archive_does_not_take_a_polled_stream_for_one_that_dates_itself(machine, tmp_path):
+    machine.inbox.put("node", [Reading("tips", 7, time_s=machine.true_s)])
+    machine.run(MINUTE)
+    machine.restart()
+    machine.inbox.put("node", [Reading("tips", 8, time_s=machine.true_s)])
+    machine.run(MINUTE)  # the node now comes first, so a new archive gives it the other number
+    with Archive(tmp_path / "new.db", create=True) as machine.archive:
+        machine.taken.clear()
+        machine.run(MINUTE)
+        machine.run(MINUTE, 2 * HOUR)
+        machine.run(MINUTE)
+        assert machine.outcome()[1:] == (set(), set())
+
+
+def test_minutes_of_a_false_date_keep_no_column(machine):
+    machine.run(2 * MINUTE, DAY)
+    minute, names = int(machine.now_s() // 60) - 1, ["rain_mm", "doubt_mm", "drops_m3@1.125"]
+    machine.archive.minutes.write("g", "gauge", minute, dict.fromkeys(names, np.ones(1)))
+    machine.run(MINUTE)
+    stored = machine.archive.minutes.read("g", names, minute, minute + 1)
+    assert np.isnan([*stored.values()]).all()
+
+
 def test_the_state_that_the_first_release_saved_still_holds_a_clock_back(machine):
     saved = {"newest_ms": machine.true_s * 1000, "offset_ms": 5, "boot": "old", "leap": None}
     machine.archive.state.set("recorder", saved)

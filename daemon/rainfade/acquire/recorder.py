@@ -69,7 +69,10 @@ class Recorder:
             while archive.held.count(boot):
                 with archive.transaction():
                     self._keep_undated(archive, archive.held.take(boot, _HELD_ROWS, as_read=True))
-        self._timeline = self._timeline or self._resume(archive)
+        saved = self._resume(archive)
+        # The archive may be a new one, which numbers its streams in another way.
+        timeline = self._timeline or saved
+        self._timeline = replace(timeline, steady=saved.steady, stamped=saved.stamped)
         self._archive = archive
 
     def _resume(self, archive: Archive) -> Timeline:

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 from rainfade.acquire.timeline import Correction
 from rainfade.archive import Archive
 from rainfade.archive.raw import LIVE, UNDATED_SUFFIX, Readings, Stream
-from rainfade.series.columns import blank
 from rainfade.series.flags import DOUBTFUL_TIME
-from rainfade.series.quantities import QUANTITIES, RADAR_QUANTITIES
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS, iso_time
 
 log = logging.getLogger(__name__)
@@ -72,12 +70,10 @@ def _withdraw(archive: Archive, start: int, end: int, now: int) -> None:
     for subject, first, last in archive.stale.spans():
         if max(first, now + 1) < min(last, end):
             archive.stale.clear(subject, now + 1, end)
-    for owner, kind in archive.minutes.owners().items():
-        names = {"flags", "samples", *(quantity.name for quantity in QUANTITIES[kind])}
-        names -= {*RADAR_QUANTITIES.get(kind, ())}  # a scan is dated by its radar's clock
+    for owner in archive.minutes.owners():
         for day in archive.minutes.days(owner):  # the span itself can be years long
             first, last = max(day * DAY_MINUTES, start), min((day + 1) * DAY_MINUTES, end)
             if first < last:
-                columns = {name: blank(name, last - first) for name in names}
-                if archive.minutes.write(owner, kind, first, columns) and first <= now:
+                erased = archive.minutes.erase(owner, first, np.ones(last - first, bool))
+                if erased and first <= now:
                     archive.stale.add(owner, first, min(last, now + 1))

@@ -142,14 +142,18 @@ class MinuteStore:
             self._store(owner, kind, start + places, merged, start + np.flatnonzero(lost))
         return len(places)
 
-    def erase(self, owner: str, start: int, chosen: NDArray[np.bool_]) -> None:
-        """Blank what some minutes measured. Like any revision, that reaches the sinks."""
+    def erase(self, owner: str, start: int, chosen: NDArray[np.bool_]) -> int:
+        """Blank what some minutes measured, and return how many changed. The sinks are told.
+
+        The radar's columns stay: they do not come from the owner's own readings.
+        """
         with self._db.transaction():
-            if kind := self.owners().get(owner):
-                names = self.column_names(owner, kind) - {REVISION, *RADAR_QUANTITIES.get(kind, ())}
-                old = self.read(owner, names, start, start + len(chosen))
-                new = {name: np.where(chosen, blank(name, 1), old[name]) for name in names}
-                self.write(owner, kind, start, new)
+            if not (kind := self.owners().get(owner)):
+                return 0
+            names = self.column_names(owner, kind) - {REVISION, *RADAR_QUANTITIES.get(kind, ())}
+            old = self.read(owner, names, start, start + len(chosen))
+            new = {name: np.where(chosen, blank(name, 1), old[name]) for name in names}
+            return self.write(owner, kind, start, new)
 
     def reissue(
         self, owner: str, kind: Kind, minutes: Minutes, above: NDArray[np.int64], lost: Minutes

@@ -50,3 +50,20 @@ def test_readings_that_wait_for_the_clock_follow_a_rename(rig, monkeypatch):
     rig.run_to(9)
     assert rig.read("h.level_dbm", 0, 9) == [-45] * 9
     assert rig.total_mm() == pytest.approx(1.8)
+
+
+def test_readings_that_a_stop_could_not_store_follow_a_rename(rig, monkeypatch):
+    monkeypatch.setattr("time.time", rig.clock.now_s)
+    monkeypatch.setattr("rainfade.service.storing.LOCK_WAIT_S", 0)
+    rig.start()
+    rig.run_to(2)
+    with rig.other_connection() as connection:
+        connection.execute("BEGIN IMMEDIATE")
+        rig.run_to(5)
+        rig.stop()
+    rewrite(rig, "devices.io", "devices.box", '"io.', '"box.')
+    assert "Renamed the device" in run(rig, "rename", "io", "box").output
+    rig.start()
+    rig.run_to(7)
+    assert rig.read("h.level_dbm", 0, 7) == [-45] * 7
+    assert rig.read("g.rain_mm", 0, 7) == [0.2] * 7

@@ -242,6 +242,14 @@ def test_readings_that_the_first_release_left_at_a_stop_are_stored(rig):
     assert rig.read("h.level_dbm", -1, 1) == [-47.5, -45]
 
 
+def test_a_file_of_the_first_release_that_cannot_be_opened_does_not_stop_recording(rig, caplog):
+    rig.archive_path.with_name("archive.db.unsaved-1").mkdir()  # not even root can read this
+    rig.start()
+    rig.run_to(1)
+    assert_whole(rig, 1)
+    assert "Cannot read the readings that wait" in caplog.text
+
+
 def test_a_damaged_file_of_waiting_readings_is_kept_and_does_not_stop_recording(rig):
     rig.archive_path.with_name("archive.db.waiting").write_bytes(b"\xff" * 100)
     rig.start()

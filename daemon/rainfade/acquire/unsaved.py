@@ -85,16 +85,20 @@ def store_unsaved(archive: Archive) -> None:
     # The first release wrote plain JSON, to a numbered file for each stop.
     prefix = f"{archive.path.name}.unsaved-"
     older = [path for path in archive.path.parent.iterdir() if path.name.startswith(prefix)]
-    for path in sorted(older, key=lambda path: (len(path.name), path.name)):
-        _store(archive, path, [zlib.compress(path.read_bytes(), 1)])
-    path, parts = _path(archive.path), []
-    with suppress(FileNotFoundError, PermissionError), path.open("rb") as file:
-        parts = _parts(file)
-    if parts:
-        _store(archive, path, parts)
-    if not os.access(path, os.W_OK):  # left by a run as another user
+    reserved = _path(archive.path)
+    for path in [*sorted(older, key=lambda path: (len(path.name), path.name)), reserved]:
+        try:
+            with path.open("rb") as file:
+                parts = _parts(file) if path == reserved else [zlib.compress(file.read(), 1)]
+        except FileNotFoundError:
+            continue
+        except OSError as error:  # no reason to stop recording
+            log.error("Cannot read the readings that wait in %s: %s.", path, error.strerror)
+            continue
+        if parts:
+            _store(archive, path, parts)
+    if not os.access(reserved, os.W_OK):  # left by a run as another user
         release_room(archive.path)
-    reserve_room(archive.path)
 
 
 def _store(archive: Archive, path: Path, parts: list[bytes]) -> None:

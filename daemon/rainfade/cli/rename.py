@@ -2,8 +2,9 @@
 
 import click
 
+from rainfade.acquire.unsaved import store_unsaved
 from rainfade.archive import Archive
-from rainfade.archive.files import daemon_runs
+from rainfade.archive.files import daemon_runs, lock_for_daemon
 from rainfade.cli.mark import derive
 from rainfade.cli.options import progress, station_argument
 from rainfade.pipeline.rename import rename
@@ -22,9 +23,11 @@ def command(station: Station, old: str, new: str) -> None:
     It is safe to interrupt: run it again to finish.
     """
     with Archive(station.archive) as archive:
+        if not (runs := daemon_runs(station.archive)):
+            with lock_for_daemon(station.archive):
+                store_unsaved(archive)  # or the next start would store them under the old name
         try:
             with progress("Renaming") as advance:
-                runs = daemon_runs(station.archive)
                 kinds = rename(station, archive, old, new, daemon_runs=runs, progress=advance)
         except KeyboardInterrupt:
             click.echo("Interrupted. Nothing is lost. Run it again to finish.", err=True)

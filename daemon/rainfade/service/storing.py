@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 from rainfade.acquire.inbox import Inbox
 from rainfade.acquire.poller import Poller
 from rainfade.acquire.recorder import Recorder
-from rainfade.acquire.unsaved import store_unsaved
+from rainfade.acquire.unsaved import reserve_room, store_unsaved
 from rainfade.archive import Archive
 from rainfade.common.clock import Clock
 from rainfade.errors import DamagedArchiveError, RainfadeError
@@ -82,6 +82,7 @@ class Storing:
             )
             if self.last_commit_s is None:
                 store_unsaved(self._archive)
+                reserve_room(self._station.archive)
             late = self._recorder.commit(self._archive)
             if not self._names_noted:  # all that was read under older names is now stored
                 note_running(self._station, self._archive)

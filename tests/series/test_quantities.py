@@ -5,7 +5,7 @@ import pytest
 
 from rainfade.archive import Archive
 from rainfade.export.series import known_series
-from rainfade.series.columns import complete
+from rainfade.series.columns import checked_and_rounded
 from rainfade.series.quantities import QUANTITIES, Quantity
 
 
@@ -15,19 +15,19 @@ def columns():
 
 
 def test_each_column_is_rounded_to_its_quantitys_decimals(columns):
-    stored = complete("weather", columns)
+    stored = checked_and_rounded("weather", columns)
     assert (stored["temperature_c"], stored["wind_direction_deg"]) == (0.333, 0.3)
 
 
 def test_a_declared_quantity_that_nothing_computes_is_an_error(columns):
     del columns["refractivity"]
     with pytest.raises(LookupError, match=r"nothing computes .*refractivity"):
-        complete("weather", columns)
+        checked_and_rounded("weather", columns)
 
 
 def test_a_computed_quantity_that_is_not_declared_is_an_error(columns):
     with pytest.raises(LookupError, match=r"does not declare .*no_such_quantity"):
-        complete("weather", columns | {"no_such_quantity": np.zeros(1)})
+        checked_and_rounded("weather", columns | {"no_such_quantity": np.zeros(1)})
 
 
 def test_an_optional_quantity_appears_only_where_it_has_had_a_value(tmp_path, monkeypatch):

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class History:
+class PollHistory:
     """How a device has fared. It outlasts a reload, so that its alarms do too."""
 
     started_s: float
@@ -47,7 +47,7 @@ class Device:
         self.failures = 0  # in a row
         self.is_troubled = False  # its last poll failed, wholly or in part
         self.gave_value = True  # in its last poll
-        self.history = History(now_s)
+        self.history = PollHistory(now_s)
         intervals_s = (channel.interval_s or 0 for channel in driver.channels.values())
         self._silent_s = max(silent_s, 3 * self.every_s, 3 * max(intervals_s, default=0))
         self._tried_s = now_s  # the point of the grid at which it last failed

@@ -14,7 +14,7 @@ _STREAM_EXTRAS_S = (0, 7, 17)  # a round takes 114 s, which is no common period 
 
 
 class Recovery:
-    """Times are monotonic."""
+    """Tracks how long one bus has given no value. Its times are monotonic."""
 
     def __init__(self, now_s: float) -> None:
         self._since_s = now_s  # the last value from any device, or the last new connection

@@ -81,10 +81,6 @@ class Blobs(Table):
     def set_meta(self, blob_id: int, meta: Mapping[str, Any]) -> None:
         self._db.run("UPDATE blobs SET meta = ? WHERE id = ?", _text(meta), blob_id)
 
-    def rename(self, old: str, new: str) -> None:
-        if self._exists():
-            self._db.run("UPDATE blobs SET stream = ? WHERE stream = ?", new, old)
-
     def remove(self, blob_id: int) -> None:
         """Delete a blob, and all that have it as their origin."""
         self._db.run("DELETE FROM blobs WHERE id = ?1 OR (origin = ?1 AND origin != 0)", blob_id)

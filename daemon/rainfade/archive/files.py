@@ -50,7 +50,7 @@ def lock_for_daemon(archive: Path) -> BinaryIO:
 
 
 def daemon_runs(archive: Path) -> bool:
-    """The lock is not kept, since a long job must not stop a daemon from starting."""
+    """Say whether a daemon has the lock. It is let go at once, so that a daemon can start."""
     try:
         lock_for_daemon(archive).close()
     except RainfadeError:

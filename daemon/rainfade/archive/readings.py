@@ -1,4 +1,4 @@
-"""Raw readings, by stream. They are added and read, and never changed."""
+"""Raw readings, by stream. No value is ever changed, but a date or a stream can be corrected."""
 
 import json
 from collections.abc import Mapping

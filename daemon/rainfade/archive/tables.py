@@ -21,7 +21,7 @@ class State(Table):
 
 
 class StaleSpan(NamedTuple):
-    subject: str  # `device:<id>`, or an owner
+    subject: str  # an owner, `device:<id>`, `mark:<owner>`, `erase:<owner>` or `radar:scans`
     start: int
     end: int
 

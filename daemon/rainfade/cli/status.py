@@ -13,6 +13,7 @@ from rainfade.series.times import iso_time
 from rainfade.station import Station, load_station
 
 _COLOURS = {"ok": "green", "starting": None, "failing": "yellow"}
+_CLOCK_NOTES = {True: ", synchronised", False: ", but with no time server it may drift", None: ""}
 _UNITS_S = (("d", 86_400), ("h", 3600), ("min", 60))
 
 
@@ -94,8 +95,8 @@ def _machine_lines(status: dict[str, Any]) -> Iterator[str]:
     detail = f"{storage['archive_bytes'] / 1e6:,.1f} MB, {storage['free_bytes'] / 1e9:,.1f} GB free"
     detail += f", {storage['lost_readings']} readings lost" if storage["lost_readings"] else ""
     yield _row("archive", storage["state"], detail)
-    steered = {True: ", synchronised", False: ", not synchronised", None: ""}[clock["synchronised"]]
-    yield _row("clock", clock["state"], iso_time(status["time_s"]) + steered)
+    note = _CLOCK_NOTES[clock["synchronised"]]
+    yield _row("clock", clock["state"], iso_time(status["time_s"]) + note)
 
 
 def _row(name: str, state: str, detail: str, error: str | None = None) -> str:

@@ -17,7 +17,6 @@ _TIME_ERROR = 5  # what adjtimex returns while no time server steers the clock
 
 
 @cache
-@cache
 def libc() -> ctypes.CDLL:
     return ctypes.CDLL(None)
 

@@ -17,8 +17,8 @@ class History(NamedTuple):
     holes: Bools  # frozen, but nothing is known of them: an import may fill them
     stored: Columns  # as the archive has them; may be empty if none is frozen
 
-    def keep(self, columns: Columns) -> Columns:
-        """Put the frozen minutes back into newly measured ones."""
+    def with_frozen(self, columns: Columns) -> Columns:
+        """Return newly measured columns, with the stored values in place of frozen minutes."""
         if not self.frozen.any():
             return columns
         kept = self.frozen & ~(self.holes & ~has(columns["flags"], Flag.MISSING))

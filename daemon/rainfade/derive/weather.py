@@ -7,7 +7,7 @@ import numpy as np
 from rainfade.derive.history import History
 from rainfade.derive.samples import Samples, mean_direction_deg, summarise
 from rainfade.propagation.refractivity import refractivity
-from rainfade.series.columns import Columns, complete, flagged_missing
+from rainfade.series.columns import Columns, checked_and_rounded, flagged_missing
 from rainfade.series.spans import Span
 
 
@@ -26,5 +26,5 @@ def weather_minutes(readings: Mapping[str, Samples], history: History, span: Spa
         "samples": samples,
         "flags": flagged_missing(flags, samples > 0),
     }
-    columns = history.keep(complete("weather", columns))
+    columns = history.with_frozen(checked_and_rounded("weather", columns))
     return columns | {"flags": history.mark(columns["flags"])}

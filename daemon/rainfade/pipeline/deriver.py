@@ -33,11 +33,11 @@ from rainfade.archive.tables import StaleSpan
 from rainfade.derive.samples import summarise
 from rainfade.pipeline import gauge, link, weather
 from rainfade.pipeline.groups import Group, groups_of, pieces
-from rainfade.pipeline.inputs import Inputs, Thaw, Work
+from rainfade.pipeline.inputs import Inputs, Unfreeze, Work
 from rainfade.pipeline.writer import MinuteWriter, Report, Request
 from rainfade.series.columns import Columns, has
 from rainfade.series.flags import Flag
-from rainfade.series.quantities import RADAR_SCANS, bare_id, device_owner
+from rainfade.series.quantities import RADAR_SCANS, bare_id, device_owner, is_device
 from rainfade.series.spans import Span, hull, joined, span_of
 from rainfade.series.times import DAY_MINUTES, MINUTE_MS
 from rainfade.station import Station
@@ -79,10 +79,12 @@ class _Use(NamedTuple):
 class Deriver:
     """Derives stale spans, and settles provisional minutes. Several may share one archive."""
 
-    def __init__(self, station: Station, archive: Archive, thaw: Thaw | None = None) -> None:
+    def __init__(
+        self, station: Station, archive: Archive, unfreeze: Unfreeze | None = None
+    ) -> None:
         self._station = station
         self._archive = archive
-        self._inputs = Inputs(station, archive, thaw)
+        self._inputs = Inputs(station, archive, unfreeze)
         self._writer = MinuteWriter(archive, self._inputs)
         self._users = _users(station)
         self._gauges_of = {link: _gauges_of(station, link) for link in station.links}
@@ -113,7 +115,10 @@ class Deriver:
         return found
 
     def due(self, now: int) -> list[StaleSpan]:
-        """Return the stale minutes that have ended. A subject that the station lacks must wait."""
+        """Return the stale minutes that have ended.
+
+        Those of a device or an owner that is not in the station file stay stale, until it returns.
+        """
         return [
             span._replace(end=min(span.end, now))
             for span in self._archive.stale.spans()
@@ -139,8 +144,8 @@ class Deriver:
             requests: _Requests = defaultdict(Request)
             for subject, start, end in piece:
                 self._archive.stale.clear(subject, start, end)
-                live = subject != bare_id(subject)
-                if live:
+                from_device = is_device(subject)  # else from an import, or a person's command
+                if from_device:
                     self._derive_device(subject, start, end)
                 for owner, first, last, delay in self._users[subject]:
                     spans = joined([(max(start - delay, first), min(end, last))])
@@ -148,8 +153,8 @@ class Deriver:
                     measure[owner] += spans
                     request.replace += spans if subject != mark_subject(owner) else []
                     request.erase += spans if subject == erase_subject(owner) else []
-                    request.withdrawn |= not live and subject != owner
-                    request.whole_amounts |= not (live or exact)
+                    request.withdrawn |= subject in (mark_subject(owner), erase_subject(owner))
+                    request.whole_amounts |= not (from_device or exact)
             changed = self._derive_owners(measure, requests, now, later)
             scanned = [span[1:] for span in piece if span.subject == RADAR_SCANS]
             if self._station.radar and self._station.radar.correction == "link":

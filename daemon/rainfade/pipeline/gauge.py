@@ -48,9 +48,7 @@ def minutes(inputs: Inputs, gauge: str, work: Work) -> Iterator[tuple[int, Colum
     spans = [near, *far_spans(read, changed)]
     for span in joined((start, min(end, work.now)) for start, end in spans):
         context = _with_context(span)
-        if (
-            hull([read.span, context]) != read.span
-        ):  # seldom: there is an outage, or the reads are far apart
+        if hull([read.span, context]) != read.span:  # seldom: an outage, or very slow polls
             read = _read(inputs, gauge, context)
         for _ in range(3):  # a day's total, then the hours that cross its ends, then their minutes
             if contested := contested_spans(read, read.span):

@@ -22,7 +22,9 @@ from rainfade.station import Station
 
 _EMPTY = (2**62, -(2**62))  # the extent of a stream with no readings
 
-Thaw = Callable[[Frozen], Bools]  # says which minutes of a frozen span to measure all the same
+# Frozen minutes keep their stored values. A function of this type picks those of a frozen span that
+# are derived anew in spite of that, as when `reprocess` applies a corrected source.
+Unfreeze = Callable[[Frozen], Bools]
 
 
 class Work(NamedTuple):
@@ -34,12 +36,14 @@ class Work(NamedTuple):
 
 
 class Inputs:
-    def __init__(self, station: Station, archive: Archive, thaw: Thaw | None = None) -> None:
+    def __init__(
+        self, station: Station, archive: Archive, unfreeze: Unfreeze | None = None
+    ) -> None:
         self.station = station
         self.settings = SettingsHistory(station, archive)
         self.cache: dict[Any, Any] = {}  # for results that depend on the imports alone
         self._archive = archive
-        self._thaw = thaw
+        self._unfreeze = unfreeze
         self._frozen: dict[str, list[Frozen]] = {}
         self._strikes: list[Mark] = []
         self._gauge_minutes: dict[tuple[str, ...], tuple[Span, Columns]] = {}
@@ -124,8 +128,9 @@ class Inputs:
         for each in self.frozen_spans(owner):
             start, end = max(each.start, span[0]), min(each.end, span[1])
             if start < end and (each.pruned or not pruned_only):
-                thawed = self._thaw(each._replace(start=start, end=end)) if self._thaw else False
-                mask[start - span[0] : end - span[0]] |= np.logical_not(thawed)
+                part = each._replace(start=start, end=end)
+                anew = self._unfreeze(part) if self._unfreeze else False
+                mask[start - span[0] : end - span[0]] |= np.logical_not(anew)
         return mask
 
     def struck(self, stream: Stream, delay_s: float = 0) -> list[tuple[int, int]]:

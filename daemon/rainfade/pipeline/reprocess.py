@@ -63,14 +63,14 @@ def reprocess(
         return Reprocessed(None, Report())
     start, end = asked = hull(span[1:] for span in wanted)
 
-    def thaw(frozen: Frozen) -> Bools:
+    def unfreeze(frozen: Frozen) -> Bools:
         """A corrected source replaces the old one wherever it has readings of its own."""
         span = (frozen.start, frozen.end)
         if frozen.pruned:
             return within([], *span)
         return within([asked], *span) & (erase or _covered(archive, frozen.successor, span))
 
-    deriver = Deriver(station, archive, thaw)
+    deriver = Deriver(station, archive, unfreeze)
     # The radar comes last, since the links' attenuation may correct it.
     groups = sorted(
         deriver.by_group(wanted).items(), key=lambda each: RADAR_SCANS in each[0].members

@@ -122,7 +122,7 @@ def _settled(stored: Columns) -> Bools:
     flags = stored["flags"]
     if "path_rain_rate_mm_h" in stored:  # a link that has no level may still have path rain
         recorded = (flags != Flag.MISSING) | (stored["path_rain_rate_mm_h"] >= 0)
-    else:  # the read that ends an outage still fills it
+    else:  # a `missing` minute is still open: a counter's next read can book rain in it
         recorded = ~has(flags, Flag.MISSING)
     settled: Bools = recorded & ~has(flags, Flag.PROVISIONAL)
     return settled

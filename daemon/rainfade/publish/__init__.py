@@ -3,7 +3,11 @@
 publisher.py   one thread for each sink: connects, retries, and reports its health
 sender.py      takes a batch from the archive's outbox, sends it, and records the answer
 sink.py        what every kind of sink implements
-influxdb/      mqtt/
+refill.py      queues stored minutes again, for `rainfade republish`
+formats.py     minutes as line protocol and as JSON
+influxdb/      the sink for InfluxDB and VictoriaMetrics
+mqtt/          the sink for a broker, and radar maps
+notices/       alarms for people, and the heartbeat
 """
 
 from contextlib import closing

@@ -46,8 +46,8 @@ def rounded(quantity: str, column: Floats) -> Floats:
     return np.asarray(column).round(BY_NAME[quantity].decimals) + 0.0
 
 
-def complete(kind: Kind, columns: Columns) -> Columns:
-    """Return an owner's columns as stored. They must be just the quantities declared for it."""
+def checked_and_rounded(kind: Kind, columns: Columns) -> Columns:
+    """Round an owner's columns as the archive does. Raise if one is absent, or is not declared."""
     declared = {quantity.name for quantity in QUANTITIES[kind]}
     required = {quantity.name for quantity in QUANTITIES[kind] if not quantity.optional}
     if names := required - columns.keys():

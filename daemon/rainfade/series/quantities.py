@@ -174,6 +174,10 @@ def device_owner(device_id: str) -> str:
     return _DEVICE_PREFIX + device_id
 
 
+def is_device(owner: str) -> bool:
+    return owner.startswith(_DEVICE_PREFIX)
+
+
 def bare_id(owner: str) -> str:
     """Return an owner's id as the station file spells it."""
     return owner.removeprefix(_DEVICE_PREFIX)

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 
 class Daemon:
-    """A station's threads and archive. Use it in a `with` block, and call `tend` each second."""
+    """A station's threads and archive. Use it in a `with` block, and call `tend` every 2 s."""
 
     def __init__(
         self, station: Station, clock: Clock | None = None, *, trust_clock: bool = False

@@ -18,7 +18,7 @@ from rainfade.derive.history import History
 from rainfade.derive.samples import minute_flags
 from rainfade.derive.windows import expand, last_true
 from rainfade.propagation.arrays import Floats, Ints
-from rainfade.series.columns import Columns, complete, cut, flagged_missing, has, rounded
+from rainfade.series.columns import Columns, checked_and_rounded, cut, flagged_missing, has, rounded
 from rainfade.series.flags import Flag
 from rainfade.series.quantities import DOUBT, INTERVAL
 from rainfade.series.spans import Span
@@ -32,7 +32,7 @@ def gauge_minutes(inputs: GaugeInputs, history: History, span: Span, now: int) -
     Only those that lie `SPREAD_MINUTES` inside the span have their final spread rate.
     """
     start, end = span
-    columns = history.keep(_booked(inputs, span))
+    columns = history.with_frozen(_booked(inputs, span))
     flags = history.mark(columns["flags"] & ~int(Flag.PROVISIONAL))
     # The next tip may still spread back into a recent minute.
     settled = now - SPREAD_MINUTES - CONFIRM_MINUTES - inputs.delay_minutes
@@ -51,7 +51,7 @@ def gauge_minutes(inputs: GaugeInputs, history: History, span: Span, now: int) -
         for period in periods:
             part = slice(period.start - start, period.end - start)
             rate_mm_h[part] = _corrected(rate_mm_h[part], period.settings.correction)
-    return complete("gauge", columns)
+    return checked_and_rounded("gauge", columns)
 
 
 def _booked(inputs: GaugeInputs, span: Span) -> Columns:

@@ -29,7 +29,7 @@ from rainfade.derive.link.rain import WET_MINUTES, attenuation_db, is_wet, rain_
 from rainfade.derive.windows import window_sum
 from rainfade.propagation.arrays import Bools, Ints
 from rainfade.propagation.events import find_events
-from rainfade.series.columns import Columns, complete, cut, differs, has, rounded
+from rainfade.series.columns import Columns, checked_and_rounded, cut, differs, has, rounded
 from rainfade.series.flags import DEEP, Flag
 from rainfade.series.quantities import INTERVAL
 from rainfade.series.spans import Span, hull
@@ -121,7 +121,7 @@ def link_minutes(inputs: LinkInputs, window: Window) -> tuple[int, Columns] | No
 
     first, end = window.revisable
     final_at = origin + _final_at(own, inputs.link.during(*era))
-    if window.short and not _suffices(own, final_at, window):
+    if window.short and not _is_long_enough(own, final_at, window):
         return None
     # A minute that was final before the change began is left alone.
     final_at = final_at[first - origin : end - origin]
@@ -137,8 +137,8 @@ def link_minutes(inputs: LinkInputs, window: Window) -> tuple[int, Columns] | No
     stored = cut(inputs.stored, first, (start, end))
     derived = cut(path | fades, context[0], (start, end))
     for _, values in measured:  # the stored columns would hide a quantity that nothing computes
-        complete("link", values | derived)
-    columns = complete("link", _overwritten(stored, start, measured) | derived)
+        checked_and_rounded("link", values | derived)
+    columns = checked_and_rounded("link", _overwritten(stored, start, measured) | derived)
 
     recorded = (columns["flags"] != Flag.MISSING) | ~np.isnan(columns["path_rain_rate_mm_h"])
     waiting = recorded & (final_at[start - first :] > window.now)
@@ -156,8 +156,12 @@ def link_minutes(inputs: LinkInputs, window: Window) -> tuple[int, Columns] | No
     return start, {name: np.where(same, stored[name], columns[name]) for name in stored}
 
 
-def _suffices(own: Columns, final_at: Ints, window: Window) -> bool:
-    """Say whether the change bears on no earlier minute, and no minute on an earlier level."""
+def _is_long_enough(own: Columns, final_at: Ints, window: Window) -> bool:
+    """Say whether a short window gives the same minutes as the full one would.
+
+    It does not if a baseline needs levels from before the span that was read. Nor does it if a
+    minute before the revisable span was not yet final when the change began.
+    """
     first = window.revisable[0] - window.read[0]
     recorded = own["flags"] != Flag.MISSING
     cut_short = (recorded & (own["known_from"] < 0))[first - _CONTEXT_MINUTES :]

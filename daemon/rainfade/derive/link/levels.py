@@ -76,7 +76,7 @@ def level_columns(readings: LinkReadings) -> Columns:
     # A receiver that says "unlocked" did measure, even if it gives no level.
     flags = flagged_missing(level.flags, (level.samples > 0) | has(level.flags, DEEP))
     flags &= ~(has(flags, DEEP) * int(Flag.SENTINEL))  # the two together mean a blackout
-    columns = readings.history.keep(columns | {"samples": level.samples, "flags": flags})
+    columns = readings.history.with_frozen(columns | {"samples": level.samples, "flags": flags})
     return columns | {"flags": readings.history.mark(columns["flags"] & ~DERIVED_FLAGS)}
 
 

@@ -28,6 +28,15 @@ def test_struck_levels_are_gone_until_the_strike_is_removed(raining):
     assert_same(before, raining.everything(0, 100))
 
 
+def test_a_struck_level_is_no_fade_though_the_receiver_lost_lock(rig):
+    site = rig(LINK + 'lock_source = "io.lock"\nfloor_dbm = -80\nclear_air_dbm = -50\n')
+    site.record("level", [-50, -79, -79, -50])
+    site.record("lock", [1, 0, 0, 1])
+    strike(site.derive(), "io.level", 1, 3)
+    assert_allclose(site.series("l.attenuation_db", 0, 4), [0, nan, nan, 0])
+    assert site.flags("l", 1, 3) == ["missing+struck"] * 2
+
+
 @pytest.mark.parametrize("edited", [False, True])
 @pytest.mark.parametrize("every", [1, 10, 120])
 def test_false_tips_in_a_struck_span_are_not_booked_after_it(rig, every, edited):

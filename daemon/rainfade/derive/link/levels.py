@@ -141,13 +141,16 @@ def _calibrated(volts: Samples, table: Sequence[Sequence[float]] | None) -> Samp
 
 
 def _with_lock(levels: Samples, lock: Samples, within_ms: int) -> Samples:
-    """Flag the levels whose nearest lock reading is 0. One that never came stays missing."""
+    """Flag the levels whose nearest lock reading is 0.
+
+    A level that never came, or that was struck out, stays missing.
+    """
     lock = lock.usable()
     if not len(lock) or lock.value.all():
         return levels
     nearest = np.searchsorted((lock.time_ms[1:] + lock.time_ms[:-1]) // 2, levels.time_ms)
     near = np.abs(lock.time_ms[nearest] - levels.time_ms) <= within_ms
-    unlocked = near & (lock.value[nearest] == 0) & (levels.flags & int(Flag.NO_ANSWER) == 0)
+    unlocked = near & (lock.value[nearest] == 0) & ~has(levels.flags, Flag.NO_ANSWER | Flag.STRUCK)
     return Samples(levels.time_ms, levels.value, levels.flags | unlocked * int(Flag.UNLOCKED))
 
 

@@ -5,25 +5,25 @@ import math
 import numpy as np
 import pytest
 
-from rainfade.planning import radio, scatter
 from rainfade.planning.outage import Outage, multipath_outage, rain_outage, route_outage
+from rainfade.propagation import budget, scatter
 from rainfade.propagation.coefficients import p838
 
 ANGLES_DEG = [0.5, 1, 2.5, 10, 60]
 
 
 def test_free_space_and_gas():
-    assert radio.free_space_loss_db(18.6, 15.4) == pytest.approx(141.59, abs=0.01)
-    assert [radio.gas_db_km(f) for f in (11.5, 18.6)] == pytest.approx([0.0176, 0.0697], abs=1e-4)
+    assert budget.free_space_loss_db(18.6, 15.4) == pytest.approx(141.59, abs=0.01)
+    assert [budget.gas_db_km(f) for f in (11.5, 18.6)] == pytest.approx([0.0176, 0.0697], abs=1e-4)
 
 
 def test_noise_and_the_weakest_level_that_can_be_measured():
-    assert radio.noise_dbm(28, 5) == pytest.approx(-94.50, abs=0.01)
-    assert pytest.approx(5.87, abs=0.01) == radio.MEASURABLE_ABOVE_NOISE_DB
+    assert budget.noise_dbm(28, 5) == pytest.approx(-94.50, abs=0.01)
+    assert pytest.approx(5.87, abs=0.01) == budget.MEASURABLE_ABOVE_NOISE_DB
 
 
 def test_an_obstacle_stands_on_the_earths_bulge():
-    found = radio.clearance(11.5, 15.4, 5, below_line_m=3.06)
+    found = budget.clearance(11.5, 15.4, 5, below_line_m=3.06)
     assert found == pytest.approx((0, 9.37, 6.03), abs=0.01)
 
 
@@ -31,7 +31,7 @@ def test_an_obstacle_stands_on_the_earths_bulge():
     ("v", "loss_db"), [(-1, 0), (-0.5, 1.96), (0, 6.03), (1, 13.93), (2.4, 20.54)]
 )
 def test_knife_edge_loss(v, loss_db):
-    assert radio.knife_edge_loss_db(v) == pytest.approx(loss_db, abs=0.01)
+    assert budget.knife_edge_loss_db(v) == pytest.approx(loss_db, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -39,18 +39,18 @@ def test_knife_edge_loss(v, loss_db):
     [(49, [40.57, 32.00, 22.05, 7.00, -10]), (37, [36.47, 34.87, 23.98, 12.35, -4.65])],
 )
 def test_the_envelope_of_a_large_and_a_small_dish(peak_dbi, gains_dbi):
-    assert radio.f699_gain_dbi(peak_dbi, [0, *ANGLES_DEG]) == pytest.approx(
+    assert budget.f699_gain_dbi(peak_dbi, [0, *ANGLES_DEG]) == pytest.approx(
         [peak_dbi, *gains_dbi], abs=0.01
     )
 
 
 def test_polarization_helps_most_on_the_axis():
-    assert radio.cross_polar_db([0, 1, 10, 100, 180]) == pytest.approx([25, 25, 12.5, 0, 0])
+    assert budget.cross_polar_db([0, 1, 10, 100, 180]) == pytest.approx([25, 25, 12.5, 0, 0])
 
 
 def test_interference_adds_to_the_noise_as_power():
-    assert radio.degradation_db([-10, -6, 0], 0) == pytest.approx([0.414, 0.973, 3.010], abs=0.001)
-    assert radio.power_sum_dbm(np.array([-90.0, -90.0])) == pytest.approx(-86.99, abs=0.01)
+    assert budget.degradation_db([-10, -6, 0], 0) == pytest.approx([0.414, 0.973, 3.010], abs=0.001)
+    assert budget.power_sum_dbm(np.array([-90.0, -90.0])) == pytest.approx(-86.99, abs=0.01)
 
 
 def test_rain_cells_shrink_as_the_rain_grows():

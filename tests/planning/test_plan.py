@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import math
+from pathlib import Path
 
 import pytest
 
@@ -295,3 +296,62 @@ def test_the_outage_uses_the_stations_rain(tmp_path, plan):
     hop = plan(NETWORK, "--station", site.path)["a"]
     assert hop["r001_mm_h"] == pytest.approx(90)
     assert hop["rain_outage_pct"] == plan(NETWORK.replace("= 42", "= 90"))["a"]["rain_outage_pct"]
+
+
+SHARED_TABLES = NETWORK.partition("[hops.a]")[0]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        b"id,from,to,polarization,power_dbm\na,west,hub,H,20.0\nb,south,hub,,\n",
+        "Hops;;;\r\n\r\nID; From;To;Power dBm\r\na;west;hub;20,0\r\nb;south;hub;20\r\n;;;".encode(
+            "utf-16"
+        ),
+    ],
+)
+def test_hops_come_from_a_spreadsheet_too(new_site, table):
+    site = new_site(f'hops_csv = "hops.csv"\n{SHARED_TABLES}[hops.a]\nextra_loss_db = 3')
+    site.write("hops.csv", table)
+    hop, _ = json.loads(site.run("plan", "--json"))["hops"]
+    expected = [LEVEL_DBM - 3, INTERFERENCE_DBM]
+    assert [hop["level_dbm"], hop["interference_dbm"]] == pytest.approx(expected, abs=0.02)
+
+
+def test_a_table_with_places_needs_no_other_file(new_site):
+    site = new_site()
+    places = [
+        f"{end}_{key}"
+        for end in ("from", "to")
+        for key in ("latitude", "longitude", "antenna_altitude_m")
+    ]
+    radio = (
+        "frequency_ghz,polarization,bandwidth_mhz,noise_figure_db,threshold_dbm,power_dbm,gain_dbi"
+    )
+    row = "Hop 1,West,007,0,-0.089832,50,0,0,50,10,v,28,5,-70,20,37"
+    site.path = site.write("hops.csv", f"id,from,to,{','.join(places)},{radio}\n{row}")
+    (hop,) = json.loads(site.run("plan", "--json"))["hops"]
+    assert (hop["id"], hop["to"], hop["level_dbm"]) == ("Hop 1", "007", LEVEL_DBM)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("a,west,hub", "needs a header row"),
+        ("id,from,to\na,west,hub\na,south,hub", "line 3: give it an `id` that no other hop has"),
+        ("id,from,to,power_dbm\na,west,hub,20,5", "line 2: it has more cells than the header"),
+        ("id,from,to,power_dbm\na,west,hub,20 dBm", "hops.a.power_dbm: must be a number"),
+        ("id,from,to,power\na,west,hub,20", "Did you mean `power_dbm`?"),
+        ("id,from,to,to_latitude\na,west,hub,1", "sites.hub.latitude: hops.csv gives another"),
+    ],
+)
+def test_a_mistake_in_the_spreadsheet_is_named(new_site, table, message):
+    site = new_site(f'hops_csv = "hops.csv"\n{SHARED_TABLES}')
+    site.write("hops.csv", table)
+    assert message in site.fail("plan")
+
+
+def test_the_shipped_examples_proposed_hop_harms_only_by_rain_scatter(plan):
+    found = plan((Path(__file__).parents[2] / "config" / "network.toml").read_text("utf-8"))
+    (proposed,) = found["proposed"]  # its path crosses that of h18, on the same channel
+    assert (proposed["victims"], [one["id"] for one in proposed["scatter"]]) == ([], ["h18"])

@@ -44,7 +44,10 @@ def command(
     as_json: bool,
     as_csv: bool,
 ) -> None:
-    """Work out the level, margin, outage and interference of each hop in a NETWORK file."""
+    """Work out the level, margin, outage and interference of each hop in a NETWORK file.
+
+    NETWORK is TOML, or a table of hops as CSV.
+    """
     if station is None and (start is not None or end is not None):
         raise click.UsageError("--from and --to choose a station's record, so add --station.")
     if output and output.suffix.lower() not in (".html", ".htm"):

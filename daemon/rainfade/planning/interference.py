@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rainfade.common.earth import MEAN_RADIUS_M, Vectors, upward
-from rainfade.planning import radio, scatter
 from rainfade.planning.network import SAME_SITE_M, Hop, Network
+from rainfade.propagation import budget, scatter
 from rainfade.propagation.arrays import Floats, Ints, floats
 from rainfade.propagation.coefficients import TILT_DEG, p838
 
@@ -42,7 +42,7 @@ class Ends:
         self.axis = path_m / (1000 * self.length_km[:, None])
         self.peak_dbi = np.array(setting("gain_dbi"), float)
         self.feeder_loss_db = np.array(setting("feeder_loss_db"), float)
-        self.diameter_wavelengths = radio.diameter_wavelengths(self.peak_dbi)
+        self.diameter_wavelengths = budget.diameter_wavelengths(self.peak_dbi)
         self.beamwidth_deg = 70 / self.diameter_wavelengths
         self._antenna = np.array([name or "" for name in setting("antenna")])
         self._patterns = {name: np.array(a.pattern).T for name, a in network.antennas.items()}
@@ -53,7 +53,7 @@ class Ends:
     def gain_dbi(self, hops: Ints, off_axis_deg: Floats) -> Floats:
         """Return the gain by the maker's table, or else by the ITU's envelope."""
         peak_dbi, antenna = self.peak_dbi[hops], self._antenna[hops]
-        gain_dbi = radio.f699_gain_dbi(peak_dbi, off_axis_deg)
+        gain_dbi = budget.f699_gain_dbi(peak_dbi, off_axis_deg)
         for name, (angles_deg, losses_db) in self._patterns.items():
             own = antenna == name
             gain_dbi[own] = peak_dbi[own] - np.interp(off_axis_deg[own], angles_deg, losses_db)
@@ -105,7 +105,7 @@ class Paths:
         self._sent_dbm = floats([hop.power_dbm for hop in self._hops]) - self.tx.feeder_loss_db
         self._gas_db_km = floats(
             [
-                radio.gas_db_km(hop.frequency_ghz) if hop.gas_db_km is None else hop.gas_db_km
+                budget.gas_db_km(hop.frequency_ghz) if hop.gas_db_km is None else hop.gas_db_km
                 for hop in self._hops
             ]
         )
@@ -155,7 +155,7 @@ class Paths:
             - self._loss_db(hops, distance_km)
             + self.rx.gain_dbi(victims, victim_deg)
             - self.rx.feeder_loss_db[victim]
-            - crossed * radio.cross_polar_db(np.maximum(source_deg, victim_deg))
+            - crossed * budget.cross_polar_db(np.maximum(source_deg, victim_deg))
             - sources.rejection_db
         )
         return Direct(hops, level_dbm, distance_km, source_deg, victim_deg)
@@ -208,7 +208,7 @@ class Paths:
         ]
 
     def _loss_db(self, hops: Ints | slice, distance_km: Floats) -> Floats:
-        free_space_db = radio.free_space_loss_db(self._frequency_ghz[hops], distance_km)
+        free_space_db = budget.free_space_loss_db(self._frequency_ghz[hops], distance_km)
         return free_space_db + self._gas_db_km[hops] * distance_km
 
 

@@ -11,7 +11,8 @@ from typing import Any, Literal
 from pydantic import Field
 
 from rainfade.common.earth import Vectors, position_m
-from rainfade.planning.radio import GAS_RANGE_GHZ
+from rainfade.planning.hops_csv import read_hops
+from rainfade.propagation.budget import GAS_RANGE_GHZ
 from rainfade.station.fields import Curve, Latitude, Longitude, Positive
 from rainfade.station.mistakes import Mistakes, Model, StationFileError, choices
 from rainfade.station.text import read_tables, tables_by_id
@@ -20,6 +21,7 @@ from rainfade_drivers.contract import Settings
 SAME_SITE_M = 10.0  # on the ground: two heights on one mast are one site
 
 _TABLES = ("sites", "hops", "defaults", "antennas", "routes")
+_CSV_KEY = "hops_csv"
 _HOP_RANGE_KM = (SAME_SITE_M / 1000, 200.0)
 
 
@@ -102,11 +104,16 @@ class Network:
 
 def load_network(path: Path) -> Network:
     """Read and check a network file. Raises RainfadeError, with every mistake at once."""
-    tables, warnings = read_tables(path, "network file", "docs/planning.md has an example.")
+    tables: dict[str, Any] = {_CSV_KEY: path.name}
+    warnings: list[str] = []
+    if path.suffix.lower() != ".csv":
+        tables, warnings = read_tables(path, "network file", "docs/planning.md has an example.")
     mistakes = Mistakes(path.parent)
-    for name in tables.keys() - _TABLES:
-        mistakes.add(name, f"unknown table. {choices(name, _TABLES)}")
+    for name in tables.keys() - {*_TABLES, _CSV_KEY}:
+        mistakes.add(name, f"unknown table. {choices(name, [*_TABLES, _CSV_KEY])}")
     groups = {name: tables_by_id(tables, name, mistakes) for name in _TABLES if name != "defaults"}
+    if _CSV_KEY in tables:
+        _add_csv(path.parent / str(tables[_CSV_KEY]), groups, mistakes)
     defaults = tables.get("defaults", {})
     if not isinstance(defaults, dict):
         mistakes.add("defaults", "write it as one table, [defaults]")
@@ -126,6 +133,16 @@ def load_network(path: Path) -> Network:
     if mistakes.found:
         raise StationFileError(path, mistakes.found)
     return network
+
+
+def _add_csv(path: Path, groups: Mapping[str, dict[str, Any]], mistakes: Mistakes) -> None:
+    """Add a table's hops and sites. The network file may give them further keys."""
+    for name, rows in zip(("hops", "sites"), read_hops(path, mistakes), strict=True):
+        for id_, row in rows.items():
+            own = groups[name].get(id_, {})
+            for key in (key for key in own.keys() & row.keys() if own[key] != row[key]):
+                mistakes.add(f"{name}.{id_}.{key}", f"{path.name} gives another value. Remove one")
+            groups[name][id_] = row | own
 
 
 def _hop(id_: str, table: dict[str, Any], defaults: dict[str, Any], found: Mistakes) -> Hop | None:

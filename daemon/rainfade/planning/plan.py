@@ -8,11 +8,11 @@ import numpy as np
 
 from rainfade.analysis.rows import Row, number
 from rainfade.common.earth import azimuth_deg
-from rainfade.planning import radio
 from rainfade.planning.interference import SCATTER_RATES_MM_H, Crossing, Direct, Paths
 from rainfade.planning.measured import Measured, MeasuredLink
 from rainfade.planning.network import Hop, Network, Route
 from rainfade.planning.outage import Outage, multipath_outage, rain_outage, route_outage
+from rainfade.propagation import budget
 from rainfade.propagation.scaling import OUTAGE_PCT_PER_KM
 
 LISTED_SOURCES = 10  # for each hop. The sum counts all of them.
@@ -29,7 +29,11 @@ def plan_network(network: Network, measured: Measured) -> dict[str, Any]:
         "hops": list(hops.values()),
         "routes": [_route(id_, route, hops) for id_, route in network.routes.items()],
         "proposed": [
-            {"id": id_, "victims": sorted(victims, key=lambda row: -row["lost_margin_db"])}
+            {
+                "id": id_,
+                "victims": sorted(victims, key=lambda row: -row["lost_margin_db"]),
+                "scatter": _scattered_by(id_, hops),
+            }
             for id_, victims in planner.victims.items()
         ],
         "notes": [*measured.notes, *_notes(network, list(hops.values()))],
@@ -54,17 +58,17 @@ class _Planner:
         level_dbm = (
             self._open_path_dbm[at] - hop.extra_loss_db - (obstacle.loss_db if obstacle else 0)
         )
-        noise_dbm = radio.noise_dbm(hop.bandwidth_mhz, hop.noise_figure_db)
+        noise_dbm = budget.noise_dbm(hop.bandwidth_mhz, hop.noise_figure_db)
         threshold_dbm = hop.threshold_dbm
         if threshold_dbm is None:
             threshold_dbm = noise_dbm + (hop.required_cn_db or 0)
 
         sources, same_site = paths.sources(at)
         direct = paths.direct(at, sources)
-        interference_dbm = radio.power_sum_dbm(direct.level_dbm)
-        degradation_db = float(radio.degradation_db(interference_dbm, noise_dbm))
+        interference_dbm = budget.power_sum_dbm(direct.level_dbm)
+        degradation_db = float(budget.degradation_db(interference_dbm, noise_dbm))
         margin_db = level_dbm - threshold_dbm - degradation_db
-        weakest_dbm = noise_dbm + degradation_db + radio.MEASURABLE_ABOVE_NOISE_DB
+        weakest_dbm = noise_dbm + degradation_db + budget.MEASURABLE_ABOVE_NOISE_DB
         crossings = paths.crossings(at, sources, LISTED_SOURCES)
         self._note_harm(id_, direct, noise_dbm, degradation_db, margin_db)
 
@@ -113,20 +117,22 @@ class _Planner:
             row |= _beside_measured(link, level_dbm, margin_db, weakest_dbm)
         return row | {"problems": list(_problems(row, hop, self._measured.max_shortfall_db))}
 
-    def _clearance(self, hop: Hop, length_km: float) -> radio.Clearance | None:
+    def _clearance(self, hop: Hop, length_km: float) -> budget.Clearance | None:
         if hop.obstacle is None:
             return None
         ends_m = [self._network.sites[s].antenna_altitude_m for s in (hop.from_site, hop.to_site)]
         line_m = float(np.interp(hop.obstacle.distance_km, [0, length_km], ends_m))
         below_line_m = line_m - hop.obstacle.top_altitude_m
-        return radio.clearance(hop.frequency_ghz, length_km, hop.obstacle.distance_km, below_line_m)
+        return budget.clearance(
+            hop.frequency_ghz, length_km, hop.obstacle.distance_km, below_line_m
+        )
 
     def _interferers(self, direct: Direct, noise_dbm: float) -> list[Row]:
         return [
             {
                 "id": self._ids[direct.hop[at]],
                 "interference_dbm": _db(direct.level_dbm[at]),
-                "degradation_db": _db(radio.degradation_db(direct.level_dbm[at], noise_dbm)),
+                "degradation_db": _db(budget.degradation_db(direct.level_dbm[at], noise_dbm)),
                 "distance_km": round(float(direct.distance_km[at]), 3),
                 "source_off_axis_deg": _db(direct.source_off_axis_deg[at]),
                 "victim_off_axis_deg": _db(direct.victim_off_axis_deg[at]),
@@ -141,7 +147,7 @@ class _Planner:
             "id": self._ids[crossing.hop],
             "interference_dbm": _db(crossing.level_dbm[worst]),
             "rain_rate_mm_h": float(SCATTER_RATES_MM_H[worst]),
-            "degradation_db": _db(radio.degradation_db(crossing.level_dbm[worst], noise_dbm)),
+            "degradation_db": _db(budget.degradation_db(crossing.level_dbm[worst], noise_dbm)),
             "source_distance_km": round(float(crossing.source_distance_m) / 1000, 3),
             "victim_distance_km": round(float(crossing.victim_distance_m) / 1000, 3),
             "angle_deg": _db(crossing.angle_deg),
@@ -198,6 +204,14 @@ def _problems(row: Row, hop: Hop, max_shortfall_db: float) -> Iterator[str]:
             yield f"{cause} outage"
     if (row.get("shortfall_db") or 0) > max_shortfall_db:
         yield "weaker than planned"
+
+
+def _scattered_by(source: str, hops: dict[str, Row]) -> list[Row]:
+    """Return the hops that rain scatters a source into. Each row bears its victim's id."""
+    rows = (
+        one | {"id": i} for i, hop in hops.items() for one in hop["scatter"] if one["id"] == source
+    )
+    return sorted(rows, key=lambda row: -row["degradation_db"])
 
 
 def _route(id_: str, route: Route, all_hops: dict[str, Row]) -> Row:

@@ -5,7 +5,7 @@ from typing import Any
 
 from rainfade.analysis.rows import Row
 from rainfade.planning.network import Network
-from rainfade.report.blocks import Block, Section, cell, fixed, note, section, table, text
+from rainfade.report.blocks import NO_VALUE, Block, Section, cell, fixed, note, section, table, text
 
 _NOTICEABLE_DB = 0.1  # a source that costs less margin than this is only in the JSON
 _BOUNDS = {None: "", "at_most": "≤ ", "at_least": "≥ "}
@@ -162,12 +162,29 @@ def _conflicts(hops: list[Row]) -> Block | None:
 
 
 def _harm(proposed: Row) -> Block:
-    keys = ("interference_dbm", "lost_margin_db", "margin_db")
+    direct = [
+        [
+            victim["id"],
+            "direct",
+            *_numbers(victim, ["interference_dbm", "lost_margin_db", "margin_db"]),
+        ]
+        for victim in proposed["victims"]
+    ]
+    scattered = [
+        [
+            victim["id"],
+            "rain scatter",
+            *_numbers(victim, ["interference_dbm", "degradation_db"]),
+            NO_VALUE,
+        ]
+        for victim in proposed["scatter"]
+        if victim["degradation_db"] >= _NOTICEABLE_DB
+    ]
     return table(
-        f"What {proposed['id']} would cost the other hops.",
-        ["Victim", "dBm", "Lost, dB", "Margin left, dB"],
-        ([victim["id"], *_numbers(victim, keys)] for victim in proposed["victims"]),
-    ) or text(f"{proposed['id']} would cost no other hop any margin.")
+        f"What the proposed hop {proposed['id']} would cost the other hops.",
+        ["Victim", "Path", "dBm", "Lost, dB", "Margin left, dB"],
+        direct + scattered,
+    ) or text(f"The proposed hop {proposed['id']} would cost no other hop any margin.")
 
 
 def _measured(hops: list[Row]) -> Block | None:

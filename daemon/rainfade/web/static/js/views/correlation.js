@@ -189,7 +189,7 @@ function gaugeBars(station, data) {
       `From ${counted(data.minutes, "minute")} with rain or a fade of any cause. `,
       data.coarse_minutes > 0 && `${coarse} `,
       data.time_s.length < data.minutes && `${drawn} `,
-      "Minutes that are set aside or beyond the receiver's range are left out.",
+      "Minutes that are marked or beyond the receiver's range are left out.",
     ),
   ];
 }

@@ -155,7 +155,7 @@ def test_every_format_comes_back_with_its_flags(new_site, name):
     first.run("export", "-o", first.folder / name)
     second.take(first.folder / name)
     with rainfade.open(first.path) as before:
-        span = {"start": before.time[0], "end": before.time[-1] + 60}
+        span = {"start": before.time[0], "end": before.time[-1] + np.timedelta64(60, "s")}
         with rainfade.open(second.path, **span) as after:
             for series in ("g.rain_mm", "g.flags", "h.rain_mm", "h.rain_rate_mm_h", "l.level_dbm"):
                 np.testing.assert_array_equal(after[series], before[series], series)

@@ -61,7 +61,7 @@ def settling(totals: StatisticsAccumulator) -> Iterator[Row]:
     """
     first = np.datetime64(totals.start, "m").astype("datetime64[M]")
     for years in range(1, len(list(months(totals.start, totals.end))) // 12 + 1):
-        before = str(first + 12 * years)
+        before = str(first + np.timedelta64(12 * years, "M"))
         found = [
             (series, percent, "mm/h", rate)
             for series, weights, rain in _rain_distributions(totals, before)

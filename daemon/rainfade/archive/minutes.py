@@ -10,7 +10,7 @@ import itertools
 import json
 import math
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -100,7 +100,7 @@ class MinuteStore:
                     days[:, day - first_day] = _roll_up(quantity, column)
         return Hours(*hours[:, start_hour - first_day * 24 : end_hour - first_day * 24])
 
-    def span(self, *owners: str, also: Iterable[str] = ()) -> tuple[int, int] | None:
+    def span(self, *owners: str, also: Sequence[str] = ()) -> tuple[int, int] | None:
         """Return [start, end) of what is recorded for these owners, or for all.
 
         A minute that is only `missing` counts if it has a value of a quantity in `also`.
@@ -211,9 +211,10 @@ class MinuteStore:
         minutes = self._db.rows("SELECT minute FROM tail WHERE owner = ?", owner)
         return sorted({minute // DAY_MINUTES for (minute,) in minutes})
 
-    def _edge(self, owner: str, last: bool, also: Iterable[str]) -> int | None:
+    def _edge(self, owner: str, last: bool, also: Sequence[str]) -> int | None:
         """Return an owner's first or last recorded minute. An undone import leaves blank days."""
-        for day in self._days_inward(owner, last):
+        # A day with only `also` has no packed flags, but every stored day has revisions.
+        for day in self._days_inward(owner, REVISION if also else "flags", last):
             columns = self._read_day(owner, ["flags", *also], day)
             flagged = columns.pop("flags") != Flag.MISSING
             recorded = np.flatnonzero(np.any([flagged, *map(np.isfinite, columns.values())], 0))
@@ -221,10 +222,10 @@ class MinuteStore:
                 return day * DAY_MINUTES + int(recorded[-1 if last else 0])
         return None
 
-    def _days_inward(self, owner: str, last: bool) -> Iterator[int]:
+    def _days_inward(self, owner: str, column: str, last: bool) -> Iterator[int]:
         """Return an owner's days from its first or its last on. Mostly, one is enough."""
         sql = f"SELECT day FROM days {_SERIES} ORDER BY day {'DESC' * last} LIMIT 1 OFFSET ?"
-        found = (self._db.value(sql, owner, "flags", skip) for skip in itertools.count())
+        found = (self._db.value(sql, owner, column, skip) for skip in itertools.count())
         packed = itertools.takewhile(lambda day: day is not None, found)
         return heapq.merge(sorted(self._tail_days(owner), reverse=last), packed, reverse=last)
 

@@ -32,8 +32,9 @@ _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # each rese
 class Reader:
     """Starts its child at the first file, and again after a crash. Close it to free the memory."""
 
-    def __init__(self, sampling: Sampling) -> None:
+    def __init__(self, sampling: Sampling, *, niceness: int = 0) -> None:
         self._sampling = sampling
+        self._niceness = niceness
         self._child: subprocess.Popen[bytes] | None = None
 
     def read(
@@ -44,7 +45,7 @@ class Reader:
         `wanted` is asked a few times a second. Once it says no, the reading ends with an OSError.
         """
         _check_file(path)
-        child = self._child = self._child or _start_child()
+        child = self._child = self._child or _start_child(self._niceness)
         assert child.stdin is not None
         assert child.stdout is not None
         answer: object = None
@@ -93,9 +94,9 @@ def _check_file(path: Path) -> None:
         )
 
 
-def _start_child() -> subprocess.Popen[bytes]:
+def _start_child(niceness: int) -> subprocess.Popen[bytes]:
     check_extra()
-    pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__]
+    pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__, str(niceness)]
     return subprocess.Popen(
         command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, env=os.environ | _ONE_THREAD
     )
@@ -130,7 +131,7 @@ def _limit_self() -> None:
     import resource
 
     with suppress(OSError):
-        os.nice(10)
+        os.nice(int(sys.argv[1]))
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
     with suppress(OSError, ValueError):  # a lower limit may hold already

@@ -132,7 +132,8 @@ class FolderWatch:
             self.beat_s = time.monotonic()
             return not stop.is_set()
 
-        self._reader = self._reader or Reader(Sampling.of(self._station, self._settings))
+        if self._reader is None:  # at low priority, so that it delays no poll
+            self._reader = Reader(Sampling.of(self._station, self._settings), niceness=10)
         try:
             with closing(self._reader.read(path, wanted)) as batches:
                 if store.take_in(path, batches, self._clock.now_s()).file:

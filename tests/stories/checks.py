@@ -38,6 +38,7 @@ def _minutes(archive, owner, names):
 @check
 def no_rain_is_invented_and_any_shortfall_is_flagged(world, archive):
     """Compare with the truth between each pair of minute edges at which a count was read."""
+    world.counters["g"].files_overlap = bool(world.imports)
     for name, counter in world.counters.items():
         minutes, rain_mm, flags = _minutes(
             archive, world.keys.get(name, name), ["rain_mm", "flags"]

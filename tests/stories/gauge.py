@@ -38,6 +38,7 @@ class TipCounter:
         self.tips_s, self.wrap = tips_s, wrap
         self.reads = []
         self.garbage = []  # functions of the true count, one for each of the next reads
+        self.files_overlap = False  # imported files tell of the same rain
         self._offset, self._resets = count, 0
 
     def tips(self, start_s, end_s):
@@ -105,6 +106,10 @@ class TipCounter:
                 yield Excuse("a hidden reset", *times_s, unflagged=True)
             elif restarted and self.wrap - old.count <= self._tips_to_expect(old, new, *beside):
                 yield Excuse("a reset near the wrap", *times_s, self.wrap - old.count, True)
+            edge_s = 60 * round(new.time_s / 60)
+            if self.files_overlap and abs(new.time_s - edge_s) <= 5:
+                tips = self.tips(*sorted((new.time_s, edge_s)))
+                yield Excuse("a read beside a file's edge", edge_s - 5, edge_s + 5, tips, tips > 0)
         yield from self._bad_read_excuses()
 
     def _tips_to_expect(self, old, new, before, after):

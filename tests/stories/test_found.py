@@ -56,6 +56,30 @@ FOUND = {
             (11, "rain", {"seed": 777}),
         ],
     ),
+    "it rains between two counts that are dated years back": (
+        {"first_count": 0},
+        [
+            (26, "rain", {"seed": 265}),
+            (127, "stray_stamp", {"error_s": -345600000, "restarts": False}),
+            (67, "stray_stamp", {"error_s": -345600000, "restarts": False}),
+        ],
+    ),
+    "a count is dated ahead, and the clock passes that date between two polls": (
+        {"every_s": 60},
+        [
+            (223, "stray_stamp", {"error_s": 607, "restarts": True}),
+            (227, "clock_error", {"error_s": 7200, "seconds": 20}),
+        ],
+    ),
+    "a file fills an outage that ends three seconds after a minute": (
+        {"wrap": 256, "first_count": 112},
+        [
+            (26, "rain", {"seed": 611}),
+            (37, "restart", {"how": "kill", "seconds": 600, "restarts": False}),
+            (3, "restart", {"how": "stop", "seconds": 75, "restarts": False}),
+            (211, "import_file", {"target": "rain_mm", "interval": 2, "rows": 8}),
+        ],
+    ),
     "a file covers a step that was booked across a clock error": (
         {"wrap": 256, "first_count": 236, "every_s": 60},
         [

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rainfade.acquire.inbox import Batch, Inbox
-from rainfade.acquire.redating import redate
+from rainfade.acquire.redating import redate, withdraw
 from rainfade.acquire.timeline import Records, Setting, Timeline
 from rainfade.archive import Archive
 from rainfade.archive.raw import RECORD, UNDATED_SUFFIX, Stream
@@ -86,6 +86,7 @@ class Recorder:
         timeline, held, behind, late = self._timeline, self.held, False, False
         synchronised, trusted = bool(self._clock.synchronised()), self._trust_clock
         parts = [np.empty(0, RECORD)]
+        closed_ms = int((self.stored_until_s or 0) // 60) * MINUTE_MS
         with archive.transaction():
             for batch in batches:
                 timeline = timeline.set_to(Setting(self._boot, batch.offset_ms, batch.first_ms))
@@ -113,11 +114,11 @@ class Recorder:
                 elif len(polled):
                     archive.held.add(self._boot, batch.offset_ms, polled)
                     held += len(polled)
+            _reopen(archive, closed_ms, batches[-1], behind=behind)
             records = np.concatenate(parts)
             self._append(archive, records)
             if timeline != self._timeline:
                 archive.state.set(_STATE, timeline.to_json())
-        closed_ms = (self.stored_until_s or 0) // 60 * MINUTE_MS
         self._timeline, self.held, self.behind, self._trust_clock = timeline, held, behind, False
         if not behind:
             self.stored_until_s = (batches[-1].last_ms + batches[-1].offset_ms) / 1000
@@ -160,6 +161,16 @@ class Recorder:
             self._streams |= new
             self._ids = np.array([self._streams[name].id for name in names], np.uint32)
         return self._ids
+
+
+def _reopen(archive: Archive, closed_ms: int, newest: Batch, *, behind: bool) -> None:
+    """Withdraw the minutes that a clock closed while it was ahead, between two polls.
+
+    It dated no reading, so nothing else would correct them.
+    """
+    now = (newest.last_ms + newest.offset_ms) // MINUTE_MS
+    if not behind and now < closed_ms // MINUTE_MS:
+        withdraw(archive, now, closed_ms // MINUTE_MS, now)
 
 
 def _records(data: bytearray, ids: NDArray[np.uint32]) -> Records:

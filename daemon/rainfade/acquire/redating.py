@@ -36,7 +36,7 @@ def redate(archive: Archive, correction: Correction, stamped: Collection[int], n
             )
     # The minutes that a clock skipped can hold rain that was spread over them.
     start = max(min(wrong[0].first_ms // MINUTE_MS, now), correction.before.last_ms // MINUTE_MS)
-    _withdraw(archive, start, wrong[-1].last_ms // MINUTE_MS + 1, now)
+    withdraw(archive, start, wrong[-1].last_ms // MINUTE_MS + 1, now)
 
 
 def _move(archive: Archive, stream: Stream, correction: Correction) -> None:
@@ -65,7 +65,7 @@ def _without_first_doubt(readings: Readings) -> NDArray[np.uint8]:
     return quality
 
 
-def _withdraw(archive: Archive, start: int, end: int, now: int) -> None:
+def withdraw(archive: Archive, start: int, end: int, now: int) -> None:
     """Blank a span. What has passed of it is derived again, from the readings that it has now."""
     for subject, first, last in archive.stale.spans():
         if max(first, now + 1) < min(last, end):

@@ -156,6 +156,7 @@ class _Verdicts:
         reads = self.reads
         stray = np.diff(reads.time_ms) > _LONGEST_GAP_MS
         if (at := reads.lone_start) >= 0:
+            stray[:at] = stray[at]  # years too early: their rain is booked on its true date too
             large = max(_STRAY_MM / self._counter.unit_mm, reads.value[at])
             # Only rain among the lone reads themselves speaks for a wrap.
             wrapped = reads.total[at + 1] < reads.total[at] == reads.total[0] and not self.flags[at]

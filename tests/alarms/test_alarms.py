@@ -134,7 +134,7 @@ def test_a_channel_that_fails_on_a_device_that_answers_is_an_alarm(rig):
 
 def test_one_dead_quantity_of_a_weather_sensor_is_an_alarm(rig):
     rig.add('[weather.w]\nhumidity_pct = "io.lock"\ntemperature_c = "io.level"\n')
-    rig.io.set(level=lambda t: float("nan") if t < 480 else -20.0)
+    rig.io.set(level=lambda t: float("nan") if t < 480 else -30.0)
     rig.start()
     rig.run_to(7)
     assert rig.alarms() == {("no_value", "h"), ("no_value", "w")}

@@ -143,6 +143,9 @@ def read_netcdf(file: Any) -> tuple[list[str], int, Iterator[Block]]:
     ):
         raise RainfadeError("it is NetCDF, but in neither the OpenSense layout nor rainfade's own.")
     count = file["time"].shape[0]
-    pieces = (slice(first, first + _PIECE_ROWS) for first in range(0, count, _PIECE_ROWS))
+    # Some versions of h5netcdf pad a slice that passes the end, with zeros.
+    pieces = (
+        slice(first, min(first + _PIECE_ROWS, count)) for first in range(0, count, _PIECE_ROWS)
+    )
     blocks = (Block(file["time"][p] // 60, {name: file[name][p] for name in names}) for p in pieces)
     return names, count, blocks

@@ -2,10 +2,11 @@
 
 import re
 import subprocess
+from pathlib import Path
 
 import pytest
 
-from rainfade_drivers.registry import driver_names
+from rainfade_drivers.registry import driver_names, find_driver
 from rainfade_simulators import ModbusDevice, Register
 from rainfade_simulators import instruments as sim
 from tests.drivers.kit import attempt, build, good, poll_until, transcript, values
@@ -124,7 +125,9 @@ each_case = pytest.mark.parametrize(
 
 def test_every_named_driver_has_a_case():
     generic = {"modbus", "text", "mqtt", "rainfade-station"}
-    assert {case[0] for case in CASES} == set(driver_names()) - generic
+    # Radios are tested in tests/drivers/snmp, against recorded walks and the values of their MIBs.
+    radios = {name for name in driver_names() if "snmp" in find_driver(name, Path()).bus_kinds}
+    assert {case[0] for case in CASES} == set(driver_names()) - generic - radios
 
 
 @pytest.fixture

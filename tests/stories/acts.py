@@ -93,9 +93,13 @@ def power_cut(world, seconds, clock):
         return
     cut_s = world.now_s
     world.kill()
+    if cut_s < world.proven_at_s and not world.has_time_server:
+        world.unproven_s.append((world.booted_s, cut_s))
+    wrong_s = cut_s - world.wrong_clock_s[-1][0] if world.clock_error_s > 0 else 0
     world.set_clock(0)
     world.wait(seconds)
     world.boot(world.now_s)
+    world.proven_at_s = world.now_s + wrong_s + UNSAVED_S if wrong_s else 0
     reset(world, "g")
     errors_s = {"as saved": cut_s - world.now_s, "1970": -START * 60, "local time": 7200}
     if clock in errors_s and "clock" not in world.busy:

@@ -79,7 +79,7 @@ def each_level_is_in_its_true_minute_or_flagged(world, archive):
 @check
 def a_fault_costs_only_its_own_minutes(world, archive):
     minutes, levels = _minutes(archive, "h", ["level_dbm"])
-    excused_s = world.killed_s + world.wrong_clock_s
+    excused_s = world.killed_s + world.wrong_clock_s + world.unproven_s
     read = {int(time_s // 60) for time_s in world.levels_s if not _within(excused_s, time_s)}
     lost = read - set(minutes[~np.isnan(levels)].tolist()) - {world.now_s // 60}
     assert not lost, f"no level: minutes {sorted(lost)}"

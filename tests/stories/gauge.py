@@ -114,11 +114,12 @@ class TipCounter:
 
     def _tips_to_expect(self, old, new, before, after):
         """Return three tips, and twice the rain that the minutes beside a step make likely."""
-        ends_s = [read.time_s for read in self.reads if abs(read.time_s - old.time_s) <= 300]
-        sides_s = [(start_s, old.time_s) for start_s in [before.time_s, *ends_s]]
-        ends_s = [read.time_s for read in self.reads if abs(read.time_s - new.time_s) <= 300]
-        sides_s += [(new.time_s, end_s) for end_s in [after.time_s, *ends_s]]
-        a_minute = max(self.tips(start, end) * 60 / max(end - start, 60) for start, end in sides_s)
+        times_s = [read.time_s for read in self.reads]
+        starts_s = [before.time_s, *(each for each in times_s if abs(each - old.time_s) <= 300)]
+        ends_s = [after.time_s, *(each for each in times_s if abs(each - new.time_s) <= 300)]
+        sides_s = [(each, old.time_s) for each in starts_s], [(new.time_s, each) for each in ends_s]
+        rates = [max(self.tips(a, b) * 60 / max(b - a, 60) for a, b in side) for side in sides_s]
+        a_minute = min(rates) if new.count == 0 and new.time_s - old.time_s > 300 else max(rates)
         minutes = min((new.time_s - old.time_s) / 60, 60)
         shower = min(max(new.count, 15 / 60 * minutes / TIP_MM), 5 / TIP_MM) if new.count else 0
         return 3 + 2 * max(a_minute * minutes, shower)

@@ -80,6 +80,45 @@ FOUND = {
             (211, "import_file", {"target": "rain_mm", "interval": 2, "rows": 8}),
         ],
     ),
+    "a counter restarts twice in a minute, near its wrap": (
+        {"wrap": 256, "first_count": 224, "every_s": 60},
+        [
+            (47, "rain", {"seed": 805}),
+            (58, "restart", {"how": "kill", "seconds": 75, "restarts": False}),
+            (3, "reset", {"counter": "n"}),
+            (78, "reset", {"counter": "n"}),
+            (101, "rain", {"seed": 110}),
+        ],
+    ),
+    "drizzle ends five minutes before a long power cut": (
+        {"wrap": 256, "first_count": 218, "every_s": 20},
+        [(29, "rain", {"seed": 836}), (353, "power_cut", {"seconds": 5000, "clock": "right"})],
+    ),
+    "the power fails again before a clock with no time server is believed": (
+        {"wrap": 256, "first_count": 224, "every_s": 20},
+        [
+            (265, "clock_error", {"error_s": 34560000, "seconds": 130}),
+            (112, "power_cut", {"seconds": 10, "clock": "1970"}),
+            (47, "power_cut", {"seconds": 10, "clock": "right"}),
+        ],
+    ),
+    "a counter restarts near its wrap while the clock is ahead": (
+        {"wrap": 65536, "first_count": 65497, "every_s": 60},
+        [
+            (47, "rain", {"seed": 882}),
+            (73, "clock_error", {"error_s": 607, "seconds": 130}),
+            (14, "outage", {"device": "io", "seconds": 200, "restarts": True}),
+            (79, "restart", {"how": "kill", "seconds": 600, "restarts": False}),
+        ],
+    ),
+    "one stray count is years old, and one from after a reset is an hour old": (
+        {"wrap": 256, "first_count": 59, "every_s": 60},
+        [
+            (3, "rain", {"seed": 814}),
+            (272, "stray_stamp", {"error_s": -345600000, "restarts": False}),
+            (101, "stray_stamp", {"error_s": -3607, "restarts": True}),
+        ],
+    ),
     "a file covers a step that was booked across a clock error": (
         {"wrap": 256, "first_count": 236, "every_s": 60},
         [

@@ -95,6 +95,8 @@ class World:
         self.strays_s = []  # the errors of the node's next stamps
         self.killed_s = []  # (start, end): readings of these times may be lost
         self.wrong_clock_s = []  # (start, end)
+        self.unproven_s = []  # (start, end) of boots whose right clock nothing could confirm
+        self.proven_at_s = 0  # when the clock of this boot will have been right for long enough
         self.clock_error_s = 0
         self.has_time_server = False
         self.imports = []  # files that are imported now
@@ -104,7 +106,7 @@ class World:
         self.keys |= {"tip_mm": TIP_MM, "position_km": 1, "clear_air_dbm": -40, "more": ""}
         self.daemon = None
         self._due, self._order = [], count()
-        self._booted_s, self.clock = 0, SteppedClock(0)
+        self.booted_s, self.clock = 0, SteppedClock(0)
         self.boot(-BOOT_S)
 
     def __enter__(self):
@@ -121,7 +123,7 @@ class World:
 
     @property
     def now_s(self):
-        return round(self._booted_s + self.clock.monotonic_s(), 3)
+        return round(self.booted_s + self.clock.monotonic_s(), 3)
 
     def iso(self, minute):
         return iso_time(60 * (START + minute))
@@ -189,7 +191,7 @@ class World:
 
     def boot(self, since_s):
         """Give the station a new boot, with a right clock, that began at a true time."""
-        self._booted_s, self.clock = since_s, SteppedClock(START * 60 + since_s)
+        self.booted_s, self.clock = since_s, SteppedClock(START * 60 + since_s)
         self.clock.synchronised = lambda: self.has_time_server and not self.clock_error_s
         self.clock.advance(BOOT_S)
 

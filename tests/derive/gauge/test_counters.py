@@ -57,9 +57,12 @@ def test_bad_reads_and_resets_invent_no_rain(reads, tips, bad, resets, every_s):
         ([253, 253], [0, 0], 3, 0),  # three tips are always possible
         ([252, 252], [0, 0], 0, 4),
         ([236, 240], [24, 28], 48, 0),
-        ([232, 233], [0, 0], 24, 0),  # 10 tips are expected, so 23 are allowed
-        ([231, 232], [0, 0], 1, 24),
-        ([233, 233], [0, 1], 24, 0),
+        ([232, 233], [0, 1], 25, 0),  # 10 tips are expected, so 23 are allowed
+        ([231, 232], [0, 1], 2, 24),
+        ([232, 233], [0, 0], 1, 23),  # to end just on 0, it must rain on both sides
+        ([233, 233], [0, 1], 1, 23),
+        ([220, 222], [1, 1], 37, 0),
+        ([222, 222], [1, 3], 37, 0),
         ([36, 40], [8, 12], 16, 216),  # a reset in rain
         ([228, 228], [1, 1], 29, 0),  # it rained, so 2.5 mm are expected
         ([227, 227], [1, 1], 1, 29),
@@ -238,5 +241,5 @@ def test_each_leap_is_judged_by_itself():
 @pytest.mark.parametrize(("before_s", "is_wrap"), [(240, True), (360, False)])
 def test_rain_speaks_for_a_wrap_for_five_minutes(before_s, is_wrap):
     at_s = np.append(np.arange(-420, 1, 60), [600, 660])
-    reads = np.where(at_s > 0, 0, 210 + 20 * (at_s > -before_s))
-    assert steps(reads, BYTE, at_s=at_s).rain_mm[-2] == pytest.approx(5.2 * is_wrap)
+    reads = np.where(at_s > 0, 1, 200 + 20 * (at_s > -before_s))
+    assert steps(reads, BYTE, at_s=at_s).rain_mm[-2] == pytest.approx(7.4 if is_wrap else 0.2)

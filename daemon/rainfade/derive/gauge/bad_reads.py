@@ -35,7 +35,7 @@ _JUMP = 16.0  # to a count that neither rain nor a start from 0 explains
 _EACH_BAD_READ = 0.3  # after the first of a run
 _EACH_CHANGE = 4.0  # within a run: a false count stays the same, and a true one moves with the rain
 _EACH_BAD_HOUR = 6.0  # that a run lasts, at the pace of the reads on either side of it
-_BOTH_AT_ONCE = 3.0  # bad reads, and a reset or a jump, in one step
+_BOTH_AT_ONCE = 3.0  # bad reads, and a wrap, a reset or a jump, in one step
 _EACH_LOG_TIP = 0.7
 _USUAL_MM = 10.0  # rain that is no surprise in an hour. It grows with the root of the time.
 _SURPRISING_MM = 10.0  # each of these beyond what was expected costs 1 more
@@ -86,20 +86,20 @@ def _costs(reads: Reads, places: Ints, drops: Bools) -> Iterator[Ints]:
         allowed = new - bad > 0
         old = np.maximum(new - bad - 1, 0)
         allowed &= (bad == 0) | (drops_before[new] > drops_before[old])
-        step_cost, possible = _step_costs(reads, old, new)
+        step_cost, plain = _step_costs(reads, old, new)
         run_cost = (
             _BAD_RUN
             + _EACH_BAD_READ * (bad - 1)
             + _EACH_CHANGE * (changes[new - 1] - changes[old + 1])
             + _EACH_BAD_HOUR * (bad - 1) * np.minimum(apart_ms[old], apart_ms[new - 1]) / HOUR_MS
-            + _BOTH_AT_ONCE * ~possible
+            + _BOTH_AT_ONCE * ~plain
         )
         costs = np.rint(1000 * (step_cost + np.where(bad > 0, run_cost, 0))).astype(np.int64)
         yield from np.where(allowed | (bad == 0), costs, _NEVER).reshape(len(block), -1)
 
 
 def _step_costs(reads: Reads, old: Ints, new: Ints) -> tuple[Floats, Bools]:
-    """Return the cost of the cheapest explanation of each step, and whether it needs no fault."""
+    """Return the cost of the cheapest explanation of each step, and whether it is plain rain."""
     counter, duration_ms = reads.counter, reads.duration_ms(old, new)
     last = len(reads.value) - 1
     rates = [
@@ -123,4 +123,4 @@ def _step_costs(reads: Reads, old: Ints, new: Ints) -> tuple[Floats, Bools]:
     wrap = _WRAP + of_rain(wrapped) + on_zero
     fault = np.fmin(_RESET + of_rain(reads.from_zero(old, new)), _JUMP)
     fault[old == reads.lone_start] = _BAD_RUN  # a stray date is as likely as a bad read
-    return np.where(np.isnan(plain), np.fmin(wrap, fault), plain), ~np.isnan(plain) | (wrap < fault)
+    return np.where(np.isnan(plain), np.fmin(wrap, fault), plain), ~np.isnan(plain)

@@ -120,11 +120,14 @@ class _Verdicts:
         if not len(at := self._drops):
             return
         reads, counter = self.reads, self._counter
-        duration_ms, expected = reads.duration_ms(at, at + 1), self._expected(at)
+        duration_ms, sides = reads.duration_ms(at, at + 1), self._expected(at)
         wrapped, new = reads.wrapped(at, at + 1), reads.value[at + 1]
         stamped_ms = reads.time_ms[at + 1] - reads.time_ms[at]  # a clock step adds no shower
         shower = np.maximum(new, counter.at_rate(_SHOWER_MM_H, stamped_ms)) * (new > 0)
         shower = np.minimum(shower, _SHOWER_MM / counter.unit_mm)
+        # After an outage, a count of just 0 points to a reset. Then it must rain on both sides.
+        on_zero = (new == 0) & (stamped_ms > BESIDE_MINUTES * MINUTE_MS)
+        expected = np.where(on_zero, sides.min(axis=0), sides.max(axis=0))
         is_wrap = self._accounts_for(wrapped - new, np.maximum(expected, shower))
 
         restarted = reads.from_zero(at, at + 1)
@@ -143,7 +146,8 @@ class _Verdicts:
         alone = ~np.isin(at - 1, at) & ~np.isin(at + 1, at)
         replaced = alone & (rise > _REPLACED * self._counter.most(reads.duration_ms(at, at + 1)))
         # A cloudburst may last only minutes, so the very next one speaks for it too.
-        is_rain = self._accounts_for(rise, np.maximum(self._expected(at), self._expected(at, 1)))
+        expected = np.maximum(self._expected(at), self._expected(at, 1)).max(axis=0)
+        is_rain = self._accounts_for(rise, expected)
         self.flags[at[replaced]] |= _RESET
         self._doubt(at[~replaced & ~is_rain], rise[~replaced & ~is_rain], NOT_RAIN)
         self.step[at[is_rain]] = rise[is_rain]
@@ -188,7 +192,8 @@ class _Verdicts:
         off = np.intersect1d(off, seen)
         unseen_ms = np.append((resets_ms - time_ms[at])[counted], time_ms[off + 1] - time_ms[off])
         at = np.append(at[counted], off)
-        allowed_ms = np.where(self._expected(at) > 0, 0, AT_RESET_MS)  # in rain, any second counts
+        raining = self._expected(at).max(axis=0) > 0
+        allowed_ms = np.where(raining, 0, AT_RESET_MS)
         self.flags[at[unseen_ms > allowed_ms]] |= int(Flag.LOWER_BOUND)
 
     def judge_bad_reads(self, every: Reads, trusted: Bools) -> None:
@@ -210,7 +215,7 @@ class _Verdicts:
         return step <= _MARGIN * expected + self._counter.spare
 
     def _expected(self, at: Ints, minutes: int = BESIDE_MINUTES) -> Floats:
-        """Return what some steps would be at the rate before or after them, the higher of the two.
+        """Return what some steps would be at the rate before them, and at the rate after them.
 
         A rate is taken over some minutes, or over one step if that is longer. It holds for an hour.
         """
@@ -224,7 +229,7 @@ class _Verdicts:
             (total[new] - total[old]) / _NANO / np.maximum(time_ms[new] - time_ms[old], MINUTE_MS)
             for old, new in ((np.maximum(first, 0), at), (at + 1, np.minimum(end, last)))
         ]
-        expected: Floats = np.maximum(*rates) * np.minimum(time_ms[at + 1] - time_ms[at], HOUR_MS)
+        expected: Floats = np.array(rates) * np.minimum(time_ms[at + 1] - time_ms[at], HOUR_MS)
         return expected
 
 

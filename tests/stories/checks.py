@@ -38,7 +38,9 @@ def _minutes(archive, owner, names):
 @check
 def no_rain_is_invented_and_any_shortfall_is_flagged(world, archive):
     """Compare with the truth between each pair of minute edges at which a count was read."""
-    world.counters["g"].files_overlap = bool(world.imports)
+    polled = world.counters["g"]
+    polled.files_overlap = bool(world.imports)
+    polled.reads = [read for read in polled.reads if not _within(world.unproven_s, read.time_s)]
     for name, counter in world.counters.items():
         minutes, rain_mm, flags = _minutes(
             archive, world.keys.get(name, name), ["rain_mm", "flags"]

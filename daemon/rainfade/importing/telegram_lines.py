@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from rainfade.errors import RainfadeError
@@ -39,10 +40,13 @@ class Logged(NamedTuple):
 
 
 def logged_telegrams(
-    content: Content, stated: parsivel.Layout | None, time_cells: Sequence[int]
+    content: Content,
+    stated: parsivel.Layout | None,
+    time_cells: Sequence[int],
+    most_lines: int | None = None,
 ) -> Iterator[Logged]:
     reader, model, stamp = parsivel.TelegramReader(stated), None, None
-    for number, text in _lines(content):
+    for number, text in islice(_lines(content), most_lines):
         own, end = _leading_stamp(text)
         if own and not _WORD.search(text, end):  # it stands above its telegram
             stamp = own

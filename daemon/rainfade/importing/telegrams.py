@@ -9,7 +9,6 @@ from array import array
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import islice
 from statistics import median
 from typing import NamedTuple
 
@@ -38,7 +37,7 @@ from rainfade_drivers.protocols.telegrams import (
 
 _NAMES = {Model.PARSIVEL: "OTT Parsivel", Model.THIES: "Thies LPM"}
 _DRIVERS = {Model.PARSIVEL: "ott-parsivel", Model.THIES: "thies-lpm"}
-_SAMPLE_LINES = 30  # a telegram must come within these
+_SAMPLE_LINES = 1000  # a telegram must end within these; one of numbered fields takes about 60
 _SURELY_A_PARSIVEL = re.compile(r"0\d{3}[.,]\d{3}\W+0\d{3}[.,]\d\d|^(9\d:|\x03)")
 _PACKED = re.compile(r"^(20\d{6})(?=\d{6}\.)")  # without a T, it would pass for a number
 _NO_INTERVAL = INTERVAL_KEY * COUNT_LIMIT
@@ -108,7 +107,7 @@ def _looks_like_telegrams(content: Content) -> bool:
     """Two numbers side by side may look like a Parsivel's rate and total. That is not enough."""
     return any(
         each.model is Model.THIES or each.counts is not None or _SURELY_A_PARSIVEL.search(text)
-        for _, text, each, _ in islice(logged_telegrams(content, None, ()), _SAMPLE_LINES)
+        for _, text, each, _ in logged_telegrams(content, None, (), _SAMPLE_LINES)
         if each
     )
 

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from rainfade.archive import Archive
-from rainfade.cli.options import progress, span_options, station_argument
+from rainfade.cli.options import check_files_or_list, progress, span_options, station_argument
 from rainfade.importing.options import Options
 from rainfade.importing.read import read_file
 from rainfade.importing.store import find_import, plan_imports, store_imports, undo_import
@@ -117,11 +117,7 @@ def command(
       rainfade import station.toml tips.csv --map 2=roof.tip_mm --timezone UTC
       rainfade import station.toml --undo 3
     """
-    if listing and (files or undo):
-        raise click.UsageError("--list takes no FILE and no --undo.")
-    if not listing and not files:
-        what = "an import's number or file; --list shows them" if undo else "a FILE to import"
-        raise click.UsageError(f"Give {what}.")
+    check_files_or_list(files, listing, undo, "a FILE to import", "an import's number or file")
     if listing:
         _list(station)
     elif undo:

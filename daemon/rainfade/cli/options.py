@@ -1,7 +1,7 @@
 """Arguments and options that several commands share."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
@@ -59,6 +59,17 @@ class Number(click.FloatRange):
         if math.isnan(number := super().convert(value, param, ctx)):
             self.fail("nan is not a number", param, ctx)
         return number
+
+
+def check_files_or_list(
+    files: Sequence[object], listing: bool, undo: bool, to_add: str, to_undo: str
+) -> None:
+    """Check a command that takes files in, and has `--list` and `--undo`."""
+    if listing and (files or undo):
+        raise click.UsageError("--list takes no FILE and no --undo.")
+    if not listing and not files:
+        what = f"{to_undo}; --list shows them" if undo else to_add
+        raise click.UsageError(f"Give {what}.")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import click
 
 from rainfade.archive import Archive
-from rainfade.cli.options import progress, station_argument
+from rainfade.cli.options import check_files_or_list, progress, station_argument
 from rainfade.common.words import counted
 from rainfade.export.series import parse_every
 from rainfade.pipeline import derive_pending
@@ -55,11 +55,7 @@ def command(
       rainfade radar station.toml scans/*.h5
       rainfade radar station.toml --undo 3
     """
-    if listing and (files or undo):
-        raise click.UsageError("--list takes no FILE and no --undo.")
-    if not listing and not files:
-        what = "a file's number or name; --list shows them" if undo else "a FILE to take in"
-        raise click.UsageError(f"Give {what}.")
+    check_files_or_list(files, listing, undo, "a FILE to take in", "a file's number or name")
     if listing:
         _list(station)
     elif undo:

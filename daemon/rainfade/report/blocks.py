@@ -1,5 +1,6 @@
 """The parts of a section, as plain data. Every string is text, never markup."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -65,6 +66,11 @@ def numeric_columns(block: Block) -> list[bool]:
 
 def figure(caption: str, drawing: Figure) -> Block:
     return {"kind": "figure", "caption": caption, "figure": drawing}
+
+
+def script_json(data: object) -> str:
+    """Return JSON for a script element. With no `<` in it, no name can end the element."""
+    return json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
 def cell(value: object) -> str:

@@ -1,13 +1,12 @@
 """Puts the dashboard's map into a page that stands alone."""
 
-import json
 import re
 from dataclasses import replace
 from importlib.resources import files
 
 from rainfade.archive import Archive
 from rainfade.errors import RainfadeError
-from rainfade.report.blocks import Section, section
+from rainfade.report.blocks import Section, script_json, section
 from rainfade.report.map import longest_span_min, map_minutes, wettest_hour
 from rainfade.series.times import iso_minute
 from rainfade.station import Station
@@ -48,7 +47,7 @@ def map_scripts(shown: object) -> str:
         _IMPORT.sub("", module.read_text("utf-8"))
         for module in (*modules, files(__package__).joinpath("map.js"))
     )
-    data = json.dumps(shown, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = script_json(shown)
     return (
         f"<style>{static.joinpath('css/map.css').read_text('utf-8')}</style>\n"
         f'<script type="application/json" id="map-data">{data}</script>\n'

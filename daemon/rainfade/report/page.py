@@ -1,6 +1,5 @@
 """The report: one HTML file that needs no network."""
 
-import json
 from collections.abc import Iterator, Sequence
 from html import escape
 from importlib.resources import files
@@ -9,7 +8,15 @@ from itertools import count
 from rainfade.analysis.accumulator import StatisticsAccumulator
 from rainfade.archive import Archive
 from rainfade.common.files import plotly_script
-from rainfade.report.blocks import Block, Section, clock_time, numeric_columns, section, text
+from rainfade.report.blocks import (
+    Block,
+    Section,
+    clock_time,
+    numeric_columns,
+    script_json,
+    section,
+    text,
+)
 from rainfade.report.map_page import map_scripts, map_sections
 from rainfade.report.network import in_detail
 from rainfade.report.sections import events_sections, link_rain_section, totals_sections
@@ -118,7 +125,7 @@ def _block(block: Block, numbers: dict[str, Iterator[int]]) -> str:
 
 
 def _scripts(drawings: list[object]) -> str:
-    data = json.dumps(drawings, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
+    data = script_json(drawings)
     return (
         f'<script type="application/json" id="figures">{data}</script>\n'
         f"<script>{plotly_script().read_text(encoding='utf-8')}</script>\n<script>{_asset('report.js')}</script>"
